@@ -1,0 +1,1 @@
+"""Drivers that iterate around the models, and their results."""

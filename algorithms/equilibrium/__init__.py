@@ -1,0 +1,1 @@
+"""Traffic equilibrium under range and battery limits."""

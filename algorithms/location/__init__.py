@@ -1,0 +1,1 @@
+"""Charger location with drivers who react."""

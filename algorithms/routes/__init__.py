@@ -1,0 +1,1 @@
+"""Compiled path search and the store of generated paths."""

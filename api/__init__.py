@@ -1,0 +1,1 @@
+"""Plan transport networks with electric vehicles."""

@@ -1,0 +1,1 @@
+"""Frozen, validated problem data, and the readers that produce it."""

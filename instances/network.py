@@ -1,0 +1,90 @@
+"""A road network with its demand, vehicle classes and chargers."""
+
+import math
+from dataclasses import dataclass
+
+from voltway.instances.base import Flags, Floats, Id, Indices, Instance
+
+
+@dataclass(frozen=True, kw_only=True)
+class VehicleClass:
+    """Drivers who share costs and limits. The fields are the `.dat` symbols."""
+
+    name: Id
+    theta: float = 0.1
+    probit_variance: float = 0.2
+    toll_weight: float = 0.0
+    length_weight: float = 0.0
+    driving_range: float | None = None
+    reserve: float = 0.0
+    start_charge: float = 1.0
+    end_charge: float = 0.0
+    charge_time: float = 0.0
+    charger_utility: float = 0.0
+    battery: float | None = None
+    energy_per_length: float = 0.0
+    energy_per_time: float = 0.0
+    stranding_cost: float = math.inf
+
+    @property
+    def electric(self) -> bool:
+        """Whether the class has a range or a battery."""
+        return self.driving_range is not None or self.battery is not None
+
+    @property
+    def usable_charge(self) -> float:
+        """The range or battery less its reserve; infinite for a class with neither."""
+        full = self.battery if self.driving_range is None else self.driving_range
+        return math.inf if full is None else full * (1 - self.reserve)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class NetworkInstance(Instance):
+    """The data of `assign` and `locate`.
+
+    Arrays follow the order of `nodes`, `links` or the pairs, and refer to a node by its position.
+    """
+
+    nodes: tuple[Id, ...]
+    x: Floats
+    """NaN where a node has no coordinates, as is `y`."""
+    y: Floats
+    is_centroid: Flags
+    node_has_charger: Flags
+    node_is_candidate: Flags
+
+    links: tuple[Id, ...]
+    tail: Indices
+    head: Indices
+    is_open: Flags
+    """False for a link that nobody can drive. Its numbers are finite placeholders."""
+    free_time: Floats
+    capacity: Floats
+    """Positive on every link, and infinite on one that never congests."""
+    length: Floats
+    b: Floats
+    power: Floats
+    toll: Floats
+    flow_limit: Floats
+    """Infinite where there is none."""
+    link_has_charger: Flags
+    link_is_candidate: Flags
+
+    classes: tuple[VehicleClass, ...]
+    origin: Indices
+    """One entry for each pair of different nodes that has trips, as in `destination`."""
+    destination: Indices
+    demand: Floats
+    """Trips by class and pair, after `share` and `demand_scale`."""
+    intrazonal_trips: float = 0.0
+    """Trips that start and end at one node. They are counted but not assigned."""
+
+    stations: int | None = None
+    detour: float = 0.0
+    energy_uses_modified_time: bool = False
+
+    def __repr__(self) -> str:
+        return (
+            f"<NetworkInstance: {len(self.nodes)} nodes, {len(self.links)} links, "
+            f"{len(self.origin)} pairs, {len(self.classes)} classes>"
+        )

@@ -1,0 +1,1 @@
+"""Result files, terminal tables, figures and the HTML page."""

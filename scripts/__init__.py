@@ -1,0 +1,1 @@
+"""The command line, the thesis reproduction and the benchmarks."""
