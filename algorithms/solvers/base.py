@@ -7,10 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
-from voltway.algorithms.results import Status
+from voltway.algorithms.errors import SolverError
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
+
+    from voltway.algorithms.results import Status
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,4 +50,24 @@ class Solver(Protocol):
     @property
     def name(self) -> str: ...
 
+    @property
+    def threaded(self) -> bool:
+        """Whether it takes a number of threads. Asking any other for several is an error."""
+
     def solve(self, model: ConcreteModel, options: SolverOptions) -> Solution: ...
+
+
+def unbounded(solver: str) -> SolverError:
+    """The error for a model whose objective improves without end."""
+    return SolverError(
+        f"{solver} found the model unbounded. Give bounds to the variables that were added to it."
+    )
+
+
+def require_one_thread(solver: str, options: SolverOptions) -> None:
+    """Refuse several threads for a solver that has one."""
+    if options.threads is not None and options.threads > 1:
+        raise SolverError(
+            f"{solver} runs on one thread, and cannot use {options.threads}. "
+            "Leave out the number of threads, or choose highs."
+        )

@@ -1,0 +1,130 @@
+"""HiGHS, in this process."""
+
+import threading
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
+from typing import Any
+
+import highspy
+import numpy as np
+
+from voltway.algorithms.errors import SolverError
+from voltway.algorithms.solvers.base import SolverOptions, unbounded
+from voltway.algorithms.solvers.program import LinearSolver, Outcome, Program
+from voltway.instances.base import Floats
+
+_STATUS = highspy.HighsModelStatus
+_LIMITS = {
+    *(_STATUS.kTimeLimit, _STATUS.kIterationLimit, _STATUS.kSolutionLimit, _STATUS.kInterrupt),
+    *(_STATUS.kObjectiveBound, _STATUS.kObjectiveTarget, _STATUS.kMemoryLimit, _STATUS.kUnknown),
+}
+
+
+class Highs(LinearSolver):
+    """The embedded LP and MILP solver."""
+
+    name = "highs"
+    threaded = True
+
+    def run(self, program: Program, options: SolverOptions, start: Floats | None) -> Outcome:
+        highs = highspy.Highs()
+        _set_options(highs, _own_options(options) | dict(options.raw))
+        _pass_program(highs, program)
+        if start is not None and program.integer.any():
+            known = np.flatnonzero(~np.isnan(start)).astype(np.int32)
+            if known.size:
+                highs.setSolution(known.size, known, start[known])
+        _run_until(highs, options.interrupted)
+
+        status = highs.getModelStatus()
+        if status == _STATUS.kUnboundedOrInfeasible and program.cost.any():
+            # Without its objective a program cannot be unbounded, which settles the question.
+            found = self.run(replace(program, cost=0 * program.cost), options, None).status
+            if found != "solved":
+                return Outcome(status=found)
+            status = _STATUS.kUnbounded
+        if status == _STATUS.kUnbounded:
+            raise unbounded(self.name)
+        if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+            return Outcome(status="infeasible")
+        if status != _STATUS.kOptimal and status not in _LIMITS:
+            raise SolverError(f"HiGHS failed: {highs.modelStatusToString(status)}.")
+        return _outcome(highs, program, solved=status == _STATUS.kOptimal)
+
+
+def _own_options(options: SolverOptions) -> dict[str, Any]:
+    given = {
+        "output_flag": False,
+        "time_limit": options.time_limit,
+        "mip_rel_gap": options.gap,
+        # The absolute gap would otherwise end the search early on a small objective.
+        "mip_abs_gap": None if options.gap is None else 1e-9,
+        "threads": options.threads,
+    }
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def _set_options(highs: Any, options: Mapping[str, Any]) -> None:
+    for name, value in options.items():
+        if highs.getOptionType(name)[0] != highspy.HighsStatus.kOk:
+            raise SolverError(f"HiGHS has no option {name!r}.")
+        if highs.setOptionValue(name, str(value)) == highspy.HighsStatus.kError:
+            raise SolverError(f"HiGHS does not accept {value!r} for its option {name!r}.")
+
+
+def _pass_program(highs: Any, program: Program) -> None:
+    matrix = program.matrix.tocsc()
+    status = highs.passModel(
+        *(matrix.shape[1], matrix.shape[0], matrix.nnz),
+        *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), program.offset),
+        *(program.cost, program.lower, program.upper, program.row_lower, program.row_upper),
+        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+        program.integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        largest = np.abs(matrix.data).max(initial=0)
+        raise SolverError(f"HiGHS refused the model, whose largest coefficient is {largest:g}.")
+
+
+def _run_until(highs: Any, interrupted: threading.Event | None) -> None:
+    """Solve on a new thread, which leaves this one free to see Ctrl-C.
+
+    HiGHS fixes its thread count once for each calling thread, so this also lets it change.
+    """
+    abandoned = threading.Event()
+
+    def poll(event: Any) -> None:
+        if abandoned.is_set() or (interrupted is not None and interrupted.is_set()):
+            event.interrupt()
+
+    def solve() -> None:
+        highs.run()
+        highspy.Highs.resetGlobalScheduler(False)
+
+    for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+        callback.subscribe(poll)
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            job = pool.submit(solve)
+            while not wait([job], timeout=0.1).done:
+                pass
+            job.result()
+        finally:
+            abandoned.set()
+
+
+def _outcome(highs: Any, program: Program, *, solved: bool) -> Outcome:
+    info, solution = highs.getInfo(), highs.getSolution()
+    feasible = solved or info.primal_solution_status == highspy.kSolutionStatusFeasible
+    if program.integer.any():
+        bound, duals = info.mip_dual_bound if info.valid else np.inf, None
+    else:
+        bound = info.objective_function_value if solved else np.inf
+        duals = np.array(solution.row_dual) if solved else None
+    return Outcome(
+        status="solved" if solved else "limit",
+        x=np.array(solution.col_value) if feasible else None,
+        bound=bound if np.isfinite(bound) else None,
+        duals=duals,
+    )
