@@ -1,0 +1,64 @@
+"""Tables as CSV that keeps every digit, and that a spreadsheet cannot mistake for formulas."""
+
+import re
+from typing import Any, TextIO
+
+import numpy as np
+import pandas as pd
+
+_ROWS_AT_ONCE = 50_000
+_FORMULA = re.compile(r"['\s]*[=+\-@]")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+# Some spreadsheets also split on semicolons and tabs.
+_NEEDS_QUOTES = '",;\t\r\n'
+
+
+def write_csv(table: pd.DataFrame, file: TextIO) -> None:
+    """Write the columns of `table`, a block of rows at a time so that memory stays flat."""
+    file.write(",".join(_cell(name) for name in table.columns) + "\n")
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        block = table.iloc[start : start + _ROWS_AT_ONCE]
+        columns = [_cells(column) for _, column in block.items()]
+        file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
+
+
+def _cells(column: pd.Series) -> Any:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
+        return np.array([_cell(value) for value in distinct.tolist()], dtype=object)[codes].tolist()
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
+        return _number_cells(column)
+    values = column.tolist()
+    return values if _is_plain_text(values) else [_cell(value) for value in values]
+
+
+def _number_cells(column: pd.Series) -> Any:
+    """Formatting takes most of the time, so each distinct number is formatted once."""
+    codes, distinct = pd.factorize(column.to_numpy())
+    missing = ""  # Its code is -1.
+    return np.array([*map(repr, distinct.tolist()), missing], dtype=object)[codes].tolist()
+
+
+def _is_plain_text(values: list[Any]) -> bool:
+    """Whether every value can be written as it is, found without a look at each."""
+    try:
+        text = "".join(values)
+    except TypeError:
+        return False
+    return not any(mark in text for mark in _NEEDS_QUOTES + "=+-@")
+
+
+def _cell(value: object) -> str:
+    if type(value) is int:
+        return str(value)
+    if not isinstance(value, str):
+        if pd.isna(value) is True:
+            return ""
+        if isinstance(value, float | np.number):
+            return str(value)
+    text = str(value)
+    if _FORMULA.match(text) and not _NUMBER.fullmatch(text):
+        text = "'" + text
+    if any(mark in text for mark in _NEEDS_QUOTES):
+        text = '"' + text.replace('"', '""') + '"'
+    return text
