@@ -1,0 +1,122 @@
+"""Paths stored by their shared endings.
+
+A step is a link and the step that follows it. Steps that end a path follow no other. A path is
+the number of its first step, and a step always has a higher number than the one that follows it.
+So a sum over every path is one pass up the steps, and loading all paths is one pass down.
+"""
+
+import math
+
+import numpy as np
+
+from voltway.algorithms.routes.graph import Charge, Graph
+from voltway.algorithms.routes.jit import inline, kernel
+from voltway.instances.base import Floats, Indices, Offsets
+
+LINK, NEXT, CHILD, SIBLING = range(4)
+
+
+def new_steps(link_count: int) -> Indices:
+    """An empty trie, in which step 0 stands for the end of every path."""
+    steps = np.empty((4, max(16, link_count)), np.int32)
+    steps[:, 0] = 0
+    return steps
+
+
+@kernel
+def with_room(steps: Indices, count: int, more: int) -> Indices:
+    if count + more <= steps.shape[1]:
+        return steps
+    larger = np.empty((4, (count + more) * 3 // 2), np.int32)
+    for row in range(4):
+        for step in range(count):
+            larger[row, step] = steps[row, step]
+    return larger
+
+
+@inline
+def step_before(steps: Indices, count: int, following: int, link: int) -> tuple[int, int]:
+    """Find or add the step that drives a link before another step. Also return the new count."""
+    step = steps[CHILD, following]
+    while step:
+        if steps[LINK, step] == link:
+            return step, count
+        step = steps[SIBLING, step]
+    steps[LINK, count], steps[NEXT, count], steps[CHILD, count] = link, following, 0
+    steps[SIBLING, count], steps[CHILD, following] = steps[CHILD, following], count
+    return count, count + 1
+
+
+@kernel
+def sum_paths(steps: Indices, count: int, paths: Indices, by_link: Floats, out: Floats) -> None:
+    total = np.empty(count)
+    total[0] = 0.0
+    for step in range(1, count):
+        total[step] = by_link[np.uint32(steps[LINK, step])] + total[np.uint32(steps[NEXT, step])]
+    for at in range(len(paths)):
+        out[at] = total[np.uint32(paths[at])]
+
+
+@kernel
+def load_paths(steps: Indices, count: int, paths: Indices, by_path: Floats, out: Floats) -> None:
+    passing = np.zeros(count)
+    for at in range(len(paths)):
+        passing[np.uint32(paths[at])] += by_path[at]
+    for step in range(count - 1, 0, -1):
+        flow = passing[step]
+        passing[np.uint32(steps[NEXT, step])] += flow
+        out[np.uint32(steps[LINK, step])] += flow
+
+
+@kernel
+def list_links(steps: Indices, paths: Indices) -> tuple[Offsets, Indices]:
+    """The number of links of each path, and all of their links in driving order."""
+    sizes = np.zeros(len(paths), np.int64)
+    for at, step in enumerate(paths):
+        while step:
+            sizes[at], step = sizes[at] + 1, steps[NEXT, step]
+    links, at = np.empty(sizes.sum(), np.int32), 0
+    for step in paths:
+        while step:
+            links[at], step = steps[LINK, step], steps[NEXT, step]
+            at += 1
+    return sizes, links
+
+
+@kernel
+def worst_legs(
+    steps: Indices,
+    count: int,
+    paths: Indices,
+    graph: Graph,
+    charge: Charge,
+    drain: Floats,
+    measure: Floats,
+) -> tuple[Floats, Floats]:
+    """By how much each path's tightest leg exceeds its charge, and that leg's sum of `measure`."""
+    # By step: the leg that is open at its tail, and the tightest of those after it.
+    legs = np.empty((count, 4))
+    for step in range(1, count):
+        link, following = steps[LINK, step], steps[NEXT, step]
+        need, measured, worst, at_worst = charge.left_at_end, 0.0, -math.inf, 0.0
+        if following:
+            need, measured = legs[following, 0], legs[following, 1]
+            worst, at_worst = legs[following, 2], legs[following, 3]
+        if graph.node_has_charger[graph.head[link]]:
+            if following and need > worst:
+                worst, at_worst = need, measured
+            need, measured = 0.0, 0.0
+        part = 0.5 if graph.link_has_charger[link] else 1.0
+        need, measured = need + part * drain[link], measured + part * measure[link]
+        if graph.link_has_charger[link]:
+            if need > worst:
+                worst, at_worst = need, measured
+            need, measured = part * drain[link], part * measure[link]
+        legs[step, 0], legs[step, 1], legs[step, 2], legs[step, 3] = need, measured, worst, at_worst
+    excess, of_leg = np.empty(len(paths)), np.empty(len(paths))
+    for at, step in enumerate(paths):
+        charged = graph.node_has_charger[graph.tail[steps[LINK, step]]]
+        first = legs[step, 0] + (0.0 if charged else charge.missing_at_start)
+        excess[at] = max(first, legs[step, 2]) - charge.full
+        of_leg[at] = legs[step, 1] if first >= legs[step, 2] else legs[step, 3]
+    return excess, of_leg
