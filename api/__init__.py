@@ -1,1 +1,65 @@
-"""Plan transport networks with electric vehicles."""
+"""Plan transport networks with electric vehicles.
+
+`assign` finds where mixed petrol and electric traffic goes, `locate` where public chargers should
+stand, and `swap` where to build battery-swap stations for buses. `load` reads their data.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__all__ = [
+    "Equilibrium",
+    "InfeasibleError",
+    "InputError",
+    "LimitError",
+    "LocationResult",
+    "NetworkInstance",
+    "SolverError",
+    "SwapInstance",
+    "SwapResult",
+    "VoltwayWarning",
+    "assign",
+    "load",
+    "locate",
+    "models",
+    "swap",
+    "write_dat",
+]
+
+if TYPE_CHECKING:
+    from voltway import models
+    from voltway._assign import Equilibrium, assign
+    from voltway._locate import LocationResult, locate
+    from voltway._swap import SwapResult, swap
+    from voltway.algorithms.errors import InfeasibleError, LimitError, SolverError
+    from voltway.instances import load, write_dat
+    from voltway.instances.errors import InputError, VoltwayWarning
+    from voltway.instances.network import NetworkInstance
+    from voltway.instances.swapping import SwapInstance
+
+    __version__: str
+else:
+    # Each name is imported at its first use, so that a command pays only for what it runs.
+    _HOMES = {
+        "_assign": ["Equilibrium", "assign"],
+        "_locate": ["LocationResult", "locate"],
+        "_swap": ["SwapResult", "swap"],
+        "algorithms.errors": ["InfeasibleError", "LimitError", "SolverError"],
+        "instances": ["load", "write_dat"],
+        "instances.errors": ["InputError", "VoltwayWarning"],
+        "instances.network": ["NetworkInstance"],
+        "instances.swapping": ["SwapInstance"],
+    }
+
+    def __getattr__(name):
+        if name == "__version__":
+            return import_module("importlib.metadata").version("voltway")
+        if name == "models":
+            return import_module("voltway.models")
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"voltway.{home}"), name)
+        raise AttributeError(f"module 'voltway' has no attribute {name!r}")
+
+    def __dir__():
+        return [*__all__, "__version__"]

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import TextIO
 
 from voltway.reports.text import printable
@@ -22,7 +23,7 @@ def progress_line(
     if quiet:
         yield lambda line: None
     elif not _is_terminal(sys.stderr):
-        yield _announce_compiling
+        yield cache(_announce_compiling)  # Each line once.
     else:
         # Solvers redirect the standard streams while they run, so draw through a copy.
         handle = os.dup(sys.stderr.fileno())

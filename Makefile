@@ -1,0 +1,38 @@
+# Each target makes its own environment. Only Python 3.11 or later is needed beforehand.
+
+RECENT := import sys; sys.exit(sys.version_info < (3, 11))
+PYTHON ?= $(shell for name in python3 python python3.14 python3.13 python3.12 python3.11; do \
+	$$name -c '$(RECENT)' 2>/dev/null && echo $$name && break; done)
+
+DEMO := .venv
+DEV := .venv-dev
+
+.PHONY: demo test lint clean
+
+demo: $(DEMO)/installed
+	$(DEMO)/bin/voltway assign sioux-falls --out out/assign
+	$(DEMO)/bin/voltway locate nguyen-dupuis --out out/locate
+	$(DEMO)/bin/voltway swap melbourne --out out/swap
+
+test: $(DEV)/installed
+	PATH="$(CURDIR)/$(DEV)/bin:$$PATH" $(DEV)/bin/python -m pytest -n auto --maxprocesses 4 $(ARGS)
+
+# mypy cannot follow the package_dir mapping of setup.cfg, so it reads a copy laid out as installed.
+lint: $(DEV)/installed
+	$(DEV)/bin/ruff check .
+	$(DEV)/bin/ruff format --check .
+	rm -rf build/typed && mkdir -p build/typed
+	cp -R api build/typed/voltway
+	cp -R instances models algorithms reports scripts build/typed/voltway
+	MYPYPATH=build/typed $(DEV)/bin/mypy -p voltway
+
+clean:
+	rm -rf $(DEMO) $(DEV) build dist *.egg-info .mypy_cache .pytest_cache .ruff_cache
+
+$(DEV)/installed: EXTRAS := [dev]
+$(DEMO)/installed $(DEV)/installed: setup.cfg pyproject.toml
+	@"$(PYTHON)" -c '$(RECENT)' 2>/dev/null || \
+		{ echo "voltway needs Python 3.11 or later: make PYTHON=/path/to/python"; exit 1; }
+	"$(PYTHON)" -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --editable ".$(EXTRAS)"
+	touch $@

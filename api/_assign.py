@@ -1,0 +1,93 @@
+"""`assign`: where does mixed petrol and electric traffic go?"""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from voltway._job import Extension, Job, Overrides
+from voltway._result import PublicResult
+from voltway.algorithms.equilibrium import result as plain
+from voltway.algorithms.equilibrium.driver import solve_equilibrium
+from voltway.algorithms.equilibrium.options import EquilibriumOptions
+from voltway.algorithms.run import Run
+from voltway.instances.errors import InputError
+from voltway.instances.network import NetworkInstance
+from voltway.reports.folder import Folder
+
+TABLES = ("history", "links", "paths", "unserved", "pairs", "charging")
+
+
+class Equilibrium(PublicResult, plain.Equilibrium):
+    """The traffic on a network: `links`, `paths`, `pairs`, `charging` and `unserved`."""
+
+    case: NetworkInstance
+
+
+def assign(
+    *inputs: Any,
+    choice: str = "logit",
+    paths: int | Literal["all"] | None = None,
+    method: str = "auto",
+    allow_unserved: bool = False,
+    seed: int | None = None,
+    draws: int | None = None,
+    extend: Extension | None = None,
+    warm_start: Equilibrium | None = None,
+    solver: str = "auto",
+    solver_options: Mapping[str, Any] | None = None,
+    tol: float | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    set: Overrides | None = None,
+    out: Folder | None = None,
+    quiet: bool = False,
+) -> Equilibrium:
+    """Find the traffic equilibrium of a network, given as an instance or as inputs to `load`.
+
+    Args:
+        choice: How drivers choose: "logit", "path-size", "probit" or "deterministic".
+        paths: How many cheapest feasible paths each round adds for a class and pair, or "all".
+        method: "auto", or the thesis's "msa" or "dual".
+        allow_unserved: Assign the rest when some trips have no feasible path.
+        seed: Seeds probit's draws.
+        draws: Probit's draws in each loading.
+        extend: Called with each newly built Pyomo subproblem, which it may change.
+        warm_start: An earlier result on the same network, to start from.
+        solver: "auto", "native", "highs", "glpk", "ipopt" or another name that Pyomo knows.
+        solver_options: Options in the solver's own words.
+        tol: The gap at which to stop.
+        time_limit: Seconds after which to return the best result so far.
+        threads: How many threads to use.
+        set: Changes to the data, such as `{"driving_range[ev]": 30}`.
+        out: A folder to write the results to.
+        quiet: Show no progress.
+
+    Raises:
+        InputError: The input or an argument is bad.
+        InfeasibleError: There is no equilibrium, as when some trips have no feasible path.
+        SolverError: The solver is missing or failed.
+    """
+    if warm_start is not None and not isinstance(warm_start, plain.Equilibrium):
+        raise InputError(
+            "warm_start must be a result of assign, or the `equilibrium` of a result of locate, "
+            f"not a {type(warm_start).__name__}."
+        )
+
+    def solve(case: NetworkInstance, options: EquilibriumOptions, run: Run) -> Equilibrium:
+        return Equilibrium._from_driver(solve_equilibrium(case, options, run, warm_start))
+
+    options = EquilibriumOptions(
+        choice=choice,
+        paths=paths,
+        method=method,
+        solver=solver,
+        tol=tol,
+        allow_unserved=allow_unserved,
+        seed=seed,
+        draws=draws,
+        extend=extend,
+        solver_options=solver_options or {},
+    )
+    job = Job(name="assign", kind=NetworkInstance, tables=TABLES, solve=solve)
+    return job.run(
+        inputs, options, set=set, out=out, quiet=quiet, time_limit=time_limit, threads=threads
+    )

@@ -1,0 +1,172 @@
+"""The steps around every solve: check, read, solve, write, warn."""
+
+import math
+import signal
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, is_dataclass
+from numbers import Integral, Real
+from typing import Any, Generic, TypeVar
+
+from voltway._result import PublicResult
+from voltway.algorithms.errors import InfeasibleError, LimitError
+from voltway.algorithms.run import Run
+from voltway.instances import load
+from voltway.instances.base import Instance
+from voltway.instances.errors import InputError, VoltwayWarning
+from voltway.instances.network import NetworkInstance
+from voltway.instances.swapping import SwapInstance
+from voltway.reports.files import check_destination, write_outcome
+from voltway.reports.folder import Folder
+from voltway.reports.progress import progress_line
+from voltway.reports.text import printable_lines
+
+Case = TypeVar("Case", bound=Instance)
+Outcome = TypeVar("Outcome", bound=PublicResult)
+
+Overrides = Mapping[str, Any] | Sequence[str]
+Extension = Callable[[Any], object]
+
+_KINDS: dict[type[Instance], tuple[str, str]] = {
+    NetworkInstance: ("a road network (LINKS and demand)", "assign or locate"),
+    SwapInstance: ("bus depots and sites (DEPOTS and SITES)", "swap"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job(Generic[Case, Outcome]):
+    """One verb: the data that it takes, the tables that it gives, and its driver."""
+
+    name: str
+    kind: type[Case]
+    tables: tuple[str, ...]
+    solve: Callable[[Case, Any, Run], Outcome]
+
+    def run(
+        self,
+        inputs: Sequence[Any],
+        options: Any,
+        *,
+        set: Overrides | None,
+        out: Folder | None,
+        quiet: bool,
+        time_limit: float | None,
+        threads: int | None,
+    ) -> Outcome:
+        """Do the job for a public function, whose caller the warnings then point at."""
+        limits = _checked_limits(time_limit, threads)
+        _check_hooks(options)
+        if out is not None:
+            check_destination(out, self.tables)
+        with progress_line(quiet) as report:
+            report("reading the input")
+            case = self._checked_kind(load(*inputs, set=set))
+
+        with _ctrl_c() as interrupted, progress_line(quiet, interrupted) as report:
+            report("solving")
+            run = Run(**limits, report=report, interrupted=interrupted)
+            try:
+                result = self.solve(case, options, run)
+            except (InfeasibleError, LimitError) as error:
+                if out is not None:
+                    _write_failure(out, error, case, {**_settings(options), **limits}, run)
+                raise
+            result = result._from_driver(result, settings={**result.settings, **limits})
+            if out is not None:
+                report("writing the results")
+                result.write(out)
+
+        _warn(*result.notes)
+        if result.status == "limit":
+            _warn(f"not solved: {result.message.rstrip('.')}. This is the best result so far.")
+        return result
+
+    def _checked_kind(self, case: Instance) -> Case:
+        if isinstance(case, self.kind):
+            return case
+        given, verbs = _KINDS[type(case)]
+        raise InputError(
+            f"{self.name} needs {_KINDS[self.kind][0]}, but the input holds {given}. "
+            f"Use {verbs} on it, or give other input."
+        )
+
+
+def _checked_limits(time_limit: object, threads: object) -> dict[str, Any]:
+    limits: dict[str, Any] = {"time_limit": None, "threads": None}
+    if time_limit is not None and time_limit != math.inf:
+        is_number = isinstance(time_limit, Real) and not isinstance(time_limit, bool)
+        limits["time_limit"] = float(time_limit) if is_number else math.nan  # type: ignore[arg-type]
+        if not limits["time_limit"] > 0:
+            raise InputError(f"the time limit must be seconds above 0, not {time_limit!r}.")
+    if threads is not None:
+        if isinstance(threads, bool) or not isinstance(threads, Integral) or int(threads) < 1:
+            raise InputError(f"threads must be a whole number, 1 or more, not {threads!r}.")
+        limits["threads"] = int(threads)
+    return limits
+
+
+def _check_hooks(options: Any) -> None:
+    if options.extend is not None and not callable(options.extend):
+        raise InputError(
+            f"an extension must be a function that takes the model, not {options.extend!r}."
+        )
+    if not isinstance(options.solver_options, Mapping):
+        raise InputError(
+            f"solver_options must map names to values, not be {options.solver_options!r}."
+        )
+    if hasattr(options, "equilibrium"):
+        _check_hooks(options.equilibrium)
+
+
+@contextmanager
+def _ctrl_c() -> Iterator[threading.Event]:
+    """The first Ctrl-C sets the event, which asks for the best result so far. A second aborts."""
+    interrupted = threading.Event()
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+    ):
+        yield interrupted
+        return
+
+    def ask_to_stop(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        interrupted.set()
+
+    signal.signal(signal.SIGINT, ask_to_stop)
+    try:
+        yield interrupted
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _settings(options: Any) -> dict[str, Any]:
+    """The options as they were given, with an extension reduced to the fact that there is one."""
+    given = {member.name: getattr(options, member.name) for member in fields(options)}
+    given["extend"] = options.extend is not None
+    return {name: _settings(v) if is_dataclass(v) else v for name, v in given.items()}
+
+
+def _write_failure(
+    out: Folder, error: Exception, case: Instance, settings: Mapping[str, Any], run: Run
+) -> None:
+    """Record a solve with no result, so that an earlier run's files cannot pass for its own."""
+    infeasible = isinstance(error, InfeasibleError)
+    summary = {
+        "status": "infeasible" if infeasible else "limit",
+        "objective": None,
+        "gap": None,
+        "solver": settings["solver"],
+        "seconds": run.seconds,
+        "message": str(error),
+        "notes": [],
+        "settings": settings,
+    }
+    write_outcome(out, summary, getattr(error, "tables", {}), case)
+
+
+def _warn(*messages: str) -> None:
+    for message in messages:
+        warnings.warn(printable_lines(message), VoltwayWarning, stacklevel=4)

@@ -1,0 +1,88 @@
+"""`locate`: where should public chargers stand, given that drivers react?"""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from voltway._assign import TABLES, Equilibrium
+from voltway._job import Extension, Job, Overrides
+from voltway._result import PublicResult
+from voltway.algorithms.equilibrium.options import EquilibriumOptions
+from voltway.algorithms.location import result as plain
+from voltway.algorithms.location.driver import solve_location
+from voltway.algorithms.location.options import LocationOptions
+from voltway.algorithms.run import Run
+from voltway.instances.network import NetworkInstance
+from voltway.reports.folder import Folder
+
+
+class LocationResult(PublicResult, plain.LocationResult):
+    """A layout of chargers: `chargers`, `charger_nodes`, `proven` and its `equilibrium`."""
+
+    case: NetworkInstance
+    equilibrium: Equilibrium
+
+
+def locate(
+    *inputs: Any,
+    stations: int | None = None,
+    objective: str = "link-flow",
+    method: str = "auto",
+    choice: str = "logit",
+    paths: int | Literal["all"] | None = None,
+    seed: int | None = None,
+    draws: int | None = None,
+    extend: Extension | None = None,
+    extend_equilibrium: Extension | None = None,
+    solver: str = "auto",
+    equilibrium_solver: str = "auto",
+    solver_options: Mapping[str, Any] | None = None,
+    tol: float | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    set: Overrides | None = None,
+    out: Folder | None = None,
+    quiet: bool = False,
+) -> LocationResult:
+    """Choose where chargers stand on a network, given as an instance or as inputs to `load`.
+
+    Args:
+        stations: How many to add. By default, the data's `stations`.
+        objective: "link-flow", "captured", "travel-time" or "served".
+        method: "auto", "alternate", "search" or "exact".
+        seed: Seeds the restarts of "search", and probit's draws.
+        extend: Called with each newly built Pyomo model of the layout, which it may change.
+        extend_equilibrium: The same for the subproblem of each equilibrium.
+        solver: The solver of the layout's model, which `solver_options` are for.
+        equilibrium_solver: The solver of each equilibrium.
+        tol: The gap of each equilibrium, and the relative gap of the layout's model.
+
+    The other arguments, and the errors, are those of `assign`.
+    """
+    options = LocationOptions(
+        stations=stations,
+        objective=objective,
+        method=method,
+        solver=solver,
+        tol=tol,
+        seed=seed,
+        extend=extend,
+        solver_options=solver_options or {},
+        equilibrium=EquilibriumOptions(
+            choice=choice,
+            paths=paths,
+            solver=equilibrium_solver,
+            tol=tol,
+            seed=seed if choice == "probit" else None,
+            draws=draws,
+            extend=extend_equilibrium,
+        ),
+    )
+    job = Job(name="locate", kind=NetworkInstance, tables=TABLES, solve=_solve)
+    return job.run(
+        inputs, options, set=set, out=out, quiet=quiet, time_limit=time_limit, threads=threads
+    )
+
+
+def _solve(case: NetworkInstance, options: LocationOptions, run: Run) -> LocationResult:
+    plan = solve_location(case, options, run)
+    return LocationResult._from_driver(plan, equilibrium=Equilibrium._from_driver(plan.equilibrium))

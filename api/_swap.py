@@ -1,0 +1,61 @@
+"""`swap`: where should bus battery-swap stations stand, and with what equipment?"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from voltway._job import Extension, Job, Overrides
+from voltway._result import PublicResult
+from voltway.algorithms.run import Run
+from voltway.algorithms.swapping import result as plain
+from voltway.algorithms.swapping.driver import solve_swapping
+from voltway.algorithms.swapping.options import SwapOptions
+from voltway.instances.swapping import SwapInstance
+from voltway.reports.folder import Folder
+
+TABLES = ("history", "stations", "allocation", "schedule")
+
+
+class SwapResult(PublicResult, plain.SwapResult):
+    """A plan of swap stations: `stations`, `allocation`, `schedule`, `costs` and `bound`."""
+
+    case: SwapInstance
+
+
+def swap(
+    *inputs: Any,
+    formulation: str = "auto",
+    extend: Extension | None = None,
+    solver: str = "auto",
+    solver_options: Mapping[str, Any] | None = None,
+    tol: float | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    set: Overrides | None = None,
+    out: Folder | None = None,
+    quiet: bool = False,
+) -> SwapResult:
+    """Plan battery-swap stations at least daily cost, from an instance or inputs to `load`.
+
+    Args:
+        formulation: "slots", "steady" (for even demand at one price) or "auto".
+        extend: Called with the newly built Pyomo model, which it may change.
+        solver: "auto", "highs", "glpk" or another MILP solver that Pyomo knows.
+        tol: The relative gap at which to stop.
+
+    The other arguments, and the errors, are those of `assign`.
+    """
+    options = SwapOptions(
+        formulation=formulation,
+        solver=solver,
+        tol=tol,
+        extend=extend,
+        solver_options=solver_options or {},
+    )
+    job = Job(name="swap", kind=SwapInstance, tables=TABLES, solve=_solve)
+    return job.run(
+        inputs, options, set=set, out=out, quiet=quiet, time_limit=time_limit, threads=threads
+    )
+
+
+def _solve(case: SwapInstance, options: SwapOptions, run: Run) -> SwapResult:
+    return SwapResult._from_driver(solve_swapping(case, options, run))

@@ -1,0 +1,49 @@
+"""The `voltway` command. Commands import what they need when they run, so `--help` is quick."""
+
+from typing import Annotated
+
+import typer
+
+import voltway
+from voltway.scripts.cli import catalogue, solving
+from voltway.scripts.cli.console import say, with_exit_codes
+
+# Help is plain text: typer's rich help would double the time to the first line.
+app = typer.Typer(
+    help="Plan transport networks with electric vehicles.",
+    epilog="Try: voltway assign sioux-falls --out out",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+for command in (
+    solving.assign,
+    solving.locate,
+    solving.swap,
+    catalogue.examples,
+    catalogue.solvers,
+):
+    app.command()(with_exit_codes(command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"voltway {voltway.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Flags that come before the command."""
+
+
+def main() -> None:
+    """Run the command line."""
+    app(prog_name="voltway")

@@ -1,0 +1,90 @@
+"""The arguments and flags that several commands share."""
+
+from contextlib import suppress
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+Inputs = Annotated[
+    list[str],
+    Argument(
+        metavar="INPUT",
+        help="Files, folders or bundled names (see `voltway examples`). Later ones override.",
+        show_default=False,
+    ),
+]
+Overrides = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Change a symbol, or 'NAME[INDEX]'. Repeatable."),
+]
+
+Choice = Annotated[
+    str,
+    Option(metavar="MODEL", help="Route choice: logit, path-size, probit or deterministic."),
+]
+Paths = Annotated[
+    str | None,
+    Option(metavar="K|all", help="Cheapest feasible paths added for each pair.  [default: 5]"),
+]
+Seed = Annotated[int | None, Option(metavar="N", help="Seed of the random numbers.")]
+Draws = Annotated[
+    int | None, Option(metavar="N", help="Probit's draws in each loading.  [default: 200]")
+]
+
+Solver = Annotated[
+    str, Option(metavar="NAME", help="A name from `voltway solvers`, or any that Pyomo knows.")
+]
+SolverOptions = Annotated[
+    list[str] | None,
+    Option(
+        "--solver-option",
+        metavar="NAME=VALUE",
+        help="An option in the solver's own words. Repeatable.",
+    ),
+]
+Tol = Annotated[
+    float | None,
+    Option(metavar="X", help="The gap to stop at.  [default: 1e-6 for most models and solvers]"),
+]
+TimeLimit = Annotated[
+    float | None, Option(metavar="SECONDS", help="Stop then, with the best result so far.")
+]
+Threads = Annotated[int | None, Option(metavar="N", help="How many threads to use.")]
+Out = Annotated[
+    str | None, Option(metavar="DIR", help="Write summary.json and the tables to this folder.")
+]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
+
+
+def parse_paths(text: str | None) -> int | Literal["all"] | None:
+    """The value of `--paths`."""
+    from voltway.instances.errors import InputError
+
+    if text is None:
+        return None
+    if text == "all":
+        return "all"
+    try:
+        return int(text)
+    except ValueError:
+        raise InputError(f"--paths must be a whole number or 'all', not {text!r}.") from None
+
+
+def parse_solver_options(items: list[str] | None) -> dict[str, Any]:
+    """The values of `--solver-option`, as numbers where they read as such."""
+    from voltway.instances.errors import InputError
+
+    options: dict[str, Any] = {}
+    for item in items or []:
+        name, equals, value = (part.strip() for part in item.partition("="))
+        if not name or not equals:
+            raise InputError(f"--solver-option needs NAME=VALUE, as in presolve=off, not {item!r}.")
+        options[name] = _number_or_text(value)
+    return options
+
+
+def _number_or_text(text: str) -> int | float | str:
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return text

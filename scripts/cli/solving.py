@@ -1,0 +1,147 @@
+"""The three solving commands. Each hands its flags to the Python call of the same name."""
+
+from typing import Annotated
+
+from typer import Option
+
+import voltway as vw
+from voltway.scripts.cli import flags
+from voltway.scripts.cli.console import ExitCode, say
+
+
+def assign(
+    inputs: flags.Inputs,
+    choice: flags.Choice = "logit",
+    paths: flags.Paths = None,
+    method: Annotated[
+        str, Option(metavar="NAME", help="auto, or the thesis's msa or dual.")
+    ] = "auto",
+    allow_unserved: Annotated[
+        bool,
+        Option("--allow-unserved", help="Assign the rest when some trips have no feasible path."),
+    ] = False,
+    seed: flags.Seed = None,
+    draws: flags.Draws = None,
+    solver: flags.Solver = "auto",
+    solver_options: flags.SolverOptions = None,
+    tol: flags.Tol = None,
+    time_limit: flags.TimeLimit = None,
+    threads: flags.Threads = None,
+    set: flags.Overrides = None,
+    out: flags.Out = None,
+    quiet: flags.Quiet = False,
+) -> ExitCode:
+    """Find where mixed petrol and electric traffic goes."""
+    from voltway.reports.terminal import describe_equilibrium
+
+    result = vw.assign(
+        *inputs,
+        choice=choice,
+        paths=flags.parse_paths(paths),
+        method=method,
+        allow_unserved=allow_unserved,
+        seed=seed,
+        draws=draws,
+        solver=solver,
+        solver_options=flags.parse_solver_options(solver_options),
+        tol=tol,
+        time_limit=time_limit,
+        threads=threads,
+        set=set,
+        out=out,
+        quiet=quiet,
+    )
+    return _finish(result.status, describe_equilibrium(result), out, quiet)
+
+
+def locate(
+    inputs: flags.Inputs,
+    stations: Annotated[
+        int | None, Option(metavar="N", help="Chargers to add.  [default: the data's `stations`]")
+    ] = None,
+    objective: Annotated[
+        str, Option(metavar="NAME", help="link-flow, captured, travel-time or served.")
+    ] = "link-flow",
+    method: Annotated[
+        str, Option(metavar="NAME", help="auto, alternate, search or exact.")
+    ] = "auto",
+    choice: flags.Choice = "logit",
+    paths: flags.Paths = None,
+    seed: flags.Seed = None,
+    draws: flags.Draws = None,
+    solver: Annotated[
+        str, Option(metavar="NAME", help="The MILP solver of the covering model.")
+    ] = "auto",
+    solver_options: flags.SolverOptions = None,
+    equilibrium_solver: Annotated[
+        str, Option(metavar="NAME", help="The solver of each layout's equilibrium.")
+    ] = "auto",
+    tol: flags.Tol = None,
+    time_limit: flags.TimeLimit = None,
+    threads: flags.Threads = None,
+    set: flags.Overrides = None,
+    out: flags.Out = None,
+    quiet: flags.Quiet = False,
+) -> ExitCode:
+    """Choose where public chargers stand, given that drivers react."""
+    from voltway.reports.terminal import describe_layout
+
+    result = vw.locate(
+        *inputs,
+        stations=stations,
+        objective=objective,
+        method=method,
+        choice=choice,
+        paths=flags.parse_paths(paths),
+        seed=seed,
+        draws=draws,
+        solver=solver,
+        solver_options=flags.parse_solver_options(solver_options),
+        equilibrium_solver=equilibrium_solver,
+        tol=tol,
+        time_limit=time_limit,
+        threads=threads,
+        set=set,
+        out=out,
+        quiet=quiet,
+    )
+    return _finish(result.status, describe_layout(result), out, quiet)
+
+
+def swap(
+    inputs: flags.Inputs,
+    formulation: Annotated[
+        str, Option(metavar="NAME", help="auto, slots, or steady for even demand at one price.")
+    ] = "auto",
+    solver: flags.Solver = "auto",
+    solver_options: flags.SolverOptions = None,
+    tol: flags.Tol = None,
+    time_limit: flags.TimeLimit = None,
+    threads: flags.Threads = None,
+    set: flags.Overrides = None,
+    out: flags.Out = None,
+    quiet: flags.Quiet = False,
+) -> ExitCode:
+    """Plan battery-swap stations for buses, and their equipment."""
+    from voltway.reports.terminal import describe_swap_plan
+
+    result = vw.swap(
+        *inputs,
+        formulation=formulation,
+        solver=solver,
+        solver_options=flags.parse_solver_options(solver_options),
+        tol=tol,
+        time_limit=time_limit,
+        threads=threads,
+        set=set,
+        out=out,
+        quiet=quiet,
+    )
+    return _finish(result.status, describe_swap_plan(result), out, quiet)
+
+
+def _finish(status: str, description: str, out: str | None, quiet: bool) -> ExitCode:
+    if not quiet:
+        where = "Add --out DIR for the full tables." if out is None else f"Results are in {out}"
+        say(f"{description}\n\n{where}")
+    return ExitCode.SOLVED if status == "solved" else ExitCode.LIMIT
