@@ -1,0 +1,63 @@
+"""Bounds and valid inequalities of the swapping model, all derived from the data."""
+
+import numpy as np
+from pyomo.environ import ConcreteModel, Constraint, Expression, quicksum
+
+from voltway.instances.base import Floats, Id
+from voltway.instances.swapping import SwapInstance
+from voltway.models.swap_rates import Rates, round_up
+
+ROOM = 10_000
+"""The equipment that an extension may ask for at a site, beyond all that the demand can need."""
+
+
+def add_ceilings(m: ConcreteModel, case: SwapInstance, rates: Rates, *, tight: bool) -> None:
+    """Equipment stands at open stations only."""
+    most_robots, most_chargers, most_batteries = (
+        dict(zip(case.sites, (most + (0 if tight else ROOM)).tolist(), strict=True))
+        for most in _greatest_needs(case, rates, steady=len(m.SLOTS) == 1)
+    )
+
+    def robots_if_open(m: ConcreteModel, site: Id) -> Expression:
+        return m.robots[site] <= most_robots[site] * m.station[site]
+
+    def chargers_if_open(m: ConcreteModel, site: Id, kind: Id) -> Expression:
+        return m.chargers[site, kind] <= most_chargers[site] * m.station[site]
+
+    def batteries_if_open(m: ConcreteModel, site: Id) -> Expression:
+        return m.batteries[site] <= most_batteries[site] * m.station[site]
+
+    m.robots_if_open = Constraint(m.SITES, rule=robots_if_open)
+    m.chargers_if_open = Constraint(m.SITES, m.CHARGER_TYPES, rule=chargers_if_open)
+    m.batteries_if_open = Constraint(m.SITES, rule=batteries_if_open)
+
+
+def add_totals(m: ConcreteModel, case: SwapInstance, rates: Rates) -> None:
+    """All stations together need at least the robots that a single one would."""
+    m.total_robots = Constraint(expr=quicksum(m.robots.values()) >= least_robots(case, rates))
+
+
+def least_robots(case: SwapInstance, rates: Rates) -> float:
+    """The robots that the busiest slot needs."""
+    swaps = case.slot_swaps.sum(axis=0)
+    if case.whole_swaps:
+        swaps = round_up(swaps, 1e-6)
+    return float(round_up(swaps.max() * rates.robot_slots, 1e-6))
+
+
+def _greatest_needs(
+    case: SwapInstance, rates: Rates, *, steady: bool
+) -> tuple[Floats, Floats, Floats]:
+    """The robots, chargers of a type and batteries that no schedule exceeds, by site."""
+    arrivals = np.isfinite(case.distance).T @ case.slot_swaps
+    rounding = 1 if case.whole_swaps else 0
+    most = rates.site_capacity / case.slots if steady else rates.site_capacity
+    peak = np.minimum(arrivals.max(axis=1), most) + rounding
+    robots = np.maximum(1, np.ceil(peak * rates.robot_slots))
+    longest = int(rates.charge_slots.max())
+    if steady:
+        return robots, np.ceil(peak * longest), np.ceil(peak * longest)
+    daily = np.minimum(arrivals.sum(axis=1), rates.site_capacity) + rounding * case.slots
+    charging = np.ceil(daily * np.ceil(longest / case.slots))
+    # No more than one day's batteries ever need to be waiting, nor to be full.
+    return robots, charging, charging + np.ceil(2 * daily)
