@@ -1,0 +1,90 @@
+"""The one form in which every reader hands over what it found."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from voltway.instances.base import Id
+from voltway.instances.errors import InputError, shown
+
+Rows = NDArray[np.intp]
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+
+
+class Text(str):
+    """An id that was given as text, and stays text even if it looks like an integer."""
+
+    __slots__ = ()
+
+
+def id_of(key: str) -> Id:
+    """An id as it was written: 7 is an integer, while 007 and "7" are text."""
+    return int(key) if type(key) is str and _INTEGER.fullmatch(key) else str(key)
+
+
+def keys_of(ids: Iterable[Id]) -> list[str]:
+    """The inverse of `id_of`."""
+    return [Text(each) if isinstance(each, str) else str(each) for each in ids]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The members of one set, or some entries of one parameter, in columns.
+
+    Ids are matched by their text. A value is text or a number, and None or NaN if not given.
+    """
+
+    symbol: str
+    source: str
+    keys: tuple[Sequence[str], ...] = ()
+    values: Any = None
+    """A sequence with one value for each row; None for a set."""
+    lines: Any = None
+    """The line of each row, where the source has lines."""
+    action: Literal["give", "default", "fill", "override"] = "give"
+    """`default` and `fill` hold one value: for the entries not given, or for all.
+
+    With `fill` and `override`, a value that is not given unsets what was there.
+    """
+    table: str = ""
+    """The table that the block is a column of, for messages."""
+    unit: str = "line"
+
+    def __len__(self) -> int:
+        return len(self.keys[0] if self.values is None else self.values)
+
+    def place(self, row: int = 0) -> str:
+        if self.lines is None or row >= len(self.lines):
+            return self.source
+        return f"{self.source}, {self.unit} {self.lines[row]}"
+
+    def entry(self, row: int) -> str:
+        """A row's name, such as `demand[1,3]`."""
+        index = ",".join(shown(column[row]) for column in self.keys)
+        return f"{self.symbol}[{index}]" if self.keys else self.symbol
+
+    def error(self, row: int, problem: str) -> InputError:
+        table = f", in {self.table}" if self.table else ""
+        return InputError(f"{self.place(row)}{table}: {problem}")
+
+    def only(self, wanted: NDArray[np.bool_]) -> "Block":
+        """The block with only the wanted rows."""
+        if wanted.all():
+            return self
+        rows = np.flatnonzero(wanted)
+        return replace(
+            self,
+            keys=tuple(_taken(column, rows) for column in self.keys),
+            values=_taken(self.values, rows),
+            lines=_taken(self.lines, rows),
+        )
+
+
+def _taken(column: Any, rows: Rows) -> Any:
+    if column is None:
+        return None
+    return column[rows] if isinstance(column, np.ndarray) else [column[i] for i in rows.tolist()]

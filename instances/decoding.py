@@ -1,0 +1,99 @@
+"""From a file's bytes to clean text, for every reader."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from voltway.instances import limits
+from voltway.instances.errors import InputError, shown, warn
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_INVISIBLE = re.compile("[\ufeff\u200b\u2060]")
+_ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000]")
+
+
+def name_of(path: Path) -> str:
+    """A path as messages give it."""
+    return shown(path, most=400)
+
+
+def check_file(path: Path) -> None:
+    """Refuse what is not a plain file of a size that we read."""
+    try:
+        size = path.stat().st_size
+    except (OSError, ValueError) as error:
+        raise unreadable(path, error) from None
+    if not path.is_file():
+        raise InputError(f"{name_of(path)} is not a plain file. Save the data to one.")
+    if size > limits.FILE_BYTES:
+        raise InputError(
+            f"{name_of(path)} has {size:,} bytes, above the limit of {limits.FILE_BYTES:,}. "
+            "Split it into several files, or leave out the rows that are not needed."
+        )
+
+
+def unreadable(path: Path, error: Exception) -> InputError:
+    cause = getattr(error, "strerror", None) or shown(error, most=200)
+    return InputError(f"{name_of(path)} cannot be read: {cause}. Check its name and permissions.")
+
+
+def read_bytes(path: Path) -> bytes:
+    check_file(path)
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def decode(data: bytes, name: str) -> str:
+    """The text, with `\\n` for line ends, plain spaces, and accents in their composed form."""
+    text = _characters(data, name).removesuffix("\x1a")
+    if "\0" in text:
+        raise InputError(f"{name} is not a text file. Save it as plain text, in UTF-8.")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return tidy(text)
+
+
+def tidy(text: str) -> str:
+    """Remove the differences between texts that a reader cannot see."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text)))
+
+
+def _characters(data: bytes, name: str) -> str:
+    encoding = next((e for mark, e in _MARKS if data.startswith(mark)), None) or _unmarked(data)
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    if encoding:
+        raise InputError(
+            f"{name}, line {line}: this is not {encoding.upper()}, as the start of the file is. "
+            "Save the file again, in UTF-8."
+        )
+    if b"\0" not in data:
+        warn(
+            f"{name}, line {line}: this is not UTF-8, so the file is read as Windows-1252. "
+            "If names come out wrong, save it in UTF-8."
+        )
+    # Five bytes have no meaning in Windows-1252. They must stay distinct, since ids may hold them.
+    table = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+    return data.decode("latin-1").translate(table)
+
+
+def _unmarked(data: bytes) -> str | None:
+    """UTF-16 without its mark shows as zeros in every second byte."""
+    start = data[:400]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) // 4 and min(even, odd) <= len(start) // 50:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None

@@ -1,0 +1,1 @@
+"""One reader for each format. Each turns its input into blocks, and judges no value."""

@@ -1,0 +1,100 @@
+"""Split `.dat` text into tokens that remember their lines."""
+
+import re
+from bisect import bisect_left
+
+import numpy as np
+
+from voltway.instances.blocks import Rows, Text
+from voltway.instances.errors import InputError, shown
+
+_NEEDS_CARE = re.compile(r"""[#"'“„‘,;:=()\[\]{}]|/\*""")  # noqa: RUF001
+_TOKEN = re.compile(
+    r"""(?P<word>(?:[^\s#"'“„‘,;:=()\[\]{}/]|/(?!\*))(?:[^\s#",;:=()\[\]{}/]++|/(?!\*))*+)
+      | (?P<mark>:\s*=|[;:=()\[\]{}])
+      | (?P<quoted>"(?:[^"]++|"")*+"|'(?:[^']++|'')*+')
+      | (?P<typeset>[“„][^“”]*+[“”]|‘[^’]*+’)
+      | (?P<comment>\#.*|/\*.*?\*/)
+      | (?P<unclosed>["'“„‘]|/\*)""",  # noqa: RUF001
+    re.VERBOSE,
+)
+_QUOTED = '"'  # starts the token of a quoted text, which thus differs from any word or mark
+
+
+class Tokens:
+    """The words, quoted texts and punctuation marks of a file. Commas count as spaces."""
+
+    def __init__(self, text: str, source: str) -> None:
+        self.source = source
+        self.items: list[str] = []
+        self._marks: list[int] = []
+        self._has_quotes = False
+        self._comment_line = 0
+        items, ends, needs_care = self.items, [], _NEEDS_CARE.search
+        for number, line in enumerate(text.split("\n"), 1):
+            if self._comment_line or needs_care(line):
+                self._scan(line, number)
+            else:
+                items += line.split()
+            ends.append(len(items))
+        if self._comment_line:
+            raise self._unclosed("/*", self._comment_line)
+        self._line_ends = np.array(ends)
+
+    def _scan(self, line: str, number: int) -> None:
+        if self._comment_line:
+            _, closed, line = line.partition("*/")
+            self._comment_line = 0 if closed else self._comment_line
+        for match in _TOKEN.finditer(line):
+            kind, token = match.lastgroup, match.group()
+            if kind == "word":
+                self.items.append(token)
+            elif kind == "mark":
+                self._marks.append(len(self.items))
+                self.items.append(":=" if token.endswith("=") else token)
+            elif kind in ("quoted", "typeset"):
+                self._has_quotes = True
+                self.items.append(_QUOTED + token[1:-1].replace(token[0] * 2, token[0]))
+            elif token == "/*":
+                self._comment_line = number
+                return
+            elif kind == "unclosed":
+                raise self._unclosed(token, number)
+
+    def _unclosed(self, opening: str, line: int) -> InputError:
+        remedy = "End the comment with */" if opening == "/*" else "Close it on the same line"
+        return InputError(f"{self.source}, line {line}: this {opening} is never closed. {remedy}.")
+
+    def next_mark(self, start: int) -> int:
+        """The position of the first punctuation mark from `start` on, or the end."""
+        found = bisect_left(self._marks, start)
+        return self._marks[found] if found < len(self._marks) else len(self.items)
+
+    def lines(self, positions: Rows) -> Rows:
+        return np.searchsorted(self._line_ends, positions, side="right") + 1
+
+    def line(self, position: int) -> int:
+        return int(self._line_ends.searchsorted(min(position, len(self.items) - 1), "right")) + 1
+
+    def place(self, position: int) -> str:
+        return f"{self.source}, line {self.line(position)}"
+
+    def error(self, position: int, problem: str) -> InputError:
+        return InputError(f"{self.place(position)}: {problem}")
+
+    def described(self, position: int) -> str:
+        if position >= len(self.items):
+            return "the end of the file"
+        return f"'{shown(self.items[position].removeprefix(_QUOTED))}'"
+
+    def unquoted(self, tokens: list[str]) -> list[str]:
+        if not self._has_quotes:
+            return tokens
+        return [Text(token[1:]) if token[0] == _QUOTED else token for token in tokens]
+
+    def values(self, tokens: list[str]) -> list[str] | list[str | None]:
+        """The tokens without their quotes, and None for each `.`."""
+        texts = self.unquoted(tokens)
+        if "." not in tokens:
+            return texts
+        return [None if token == "." else text for token, text in zip(tokens, texts, strict=True)]
