@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from types import MappingProxyType
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class Glpk(LinearSolver):
 
     name = "glpk"
     threaded = False
+    boxed_options = MappingProxyType({"dual": True, "flip": True, "nopresol": True})
 
     def __init__(self, executable: str) -> None:
         self.executable = executable

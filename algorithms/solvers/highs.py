@@ -4,6 +4,7 @@ import threading
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
+from types import MappingProxyType
 from typing import Any
 
 import highspy
@@ -26,6 +27,7 @@ class Highs(LinearSolver):
 
     name = "highs"
     threaded = True
+    boxed_options = MappingProxyType({"presolve": "off"})
 
     def run(self, program: Program, options: SolverOptions, start: Floats | None) -> Outcome:
         highs = highspy.Highs()

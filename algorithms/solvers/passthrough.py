@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import LinearExpression
 
 from voltway.algorithms.errors import SolverError
 from voltway.algorithms.solvers.base import Solution, SolverOptions, require_one_thread, unbounded
 from voltway.algorithms.solvers.compiled import active_objective, compile_model
+from voltway.algorithms.solvers.numbered import numbered_model, row_duals
 from voltway.algorithms.solvers.process import find_executable
 from voltway.algorithms.solvers.program import FEASIBILITY, LinearSolver, Outcome, Program
 from voltway.instances.base import Floats
@@ -52,6 +52,7 @@ class PassThrough(LinearSolver):
         self.name = name
         self.dialect = next((DIALECTS[w] for w in name.split("_") if w in DIALECTS), Dialect())
         self.threaded = self.dialect.threads is not None
+        self.takes_time_limit = self.dialect.time_limit is not None
         self.interface = _choose_interface(name)
 
     def solve(self, model: pyo.ConcreteModel, options: SolverOptions) -> Solution:
@@ -63,7 +64,7 @@ class PassThrough(LinearSolver):
         return super().solve(model, options)
 
     def run(self, program: Program, options: SolverOptions, start: Floats | None) -> Outcome:
-        model = _as_model(program, start)
+        model = numbered_model(program, start)
         found = self._solve_as_it_is(model, options)
         if found.objective is None:
             return Outcome(status=found.status, bound=found.bound)
@@ -71,9 +72,7 @@ class PassThrough(LinearSolver):
         x = np.clip(x, program.lower, program.upper)  # solvers omit the variables that nothing uses
         if found.status == "limit" and not program.admits(x):
             return Outcome(status="limit", bound=found.bound)
-        duals = np.zeros_like(program.row_lower)
-        for (row, _), constraint in model.rows.items():
-            duals[row] += found.duals.get(constraint, 0.0)
+        duals = row_duals(model, found.duals, program)
         return Outcome(
             status=found.status, x=x, bound=found.bound, duals=duals if found.duals else None
         )
@@ -208,39 +207,3 @@ def _bound(results: Any, objective: Any) -> float | None:
     problem = results.problem
     bound = problem.lower_bound if objective.is_minimizing() else problem.upper_bound
     return float(bound) if isinstance(bound, int | float) and abs(bound) < 1e20 else None
-
-
-def _as_model(program: Program, start: Floats | None) -> pyo.ConcreteModel:
-    m = pyo.ConcreteModel()
-    lower, upper = program.lower.tolist(), program.upper.tolist()
-    m.x = pyo.Var(
-        range(len(lower)),
-        domain=lambda m, j: pyo.Integers if program.integer[j] else pyo.Reals,
-        bounds=lambda m, j: (lower[j], upper[j]),
-    )
-    x = list(m.x.values())
-    if start is not None:
-        for column in np.flatnonzero(~np.isnan(start)):
-            x[column].set_value(float(start[column]), skip_validation=True)
-    costs = LinearExpression(linear_coefs=program.cost.tolist(), linear_vars=x)
-    m.objective = pyo.Objective(expr=costs + program.offset)
-
-    # Interfaces disagree on the dual of a row with two bounds, and on empty rows: neither is sent.
-    m.zero = pyo.Var(bounds=(0, 0))
-    m.rows = pyo.Constraint(pyo.Any)
-    matrix = program.matrix.tocsr()
-    bounds = zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True)
-    for row, (low, high) in enumerate(bounds):
-        span = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        body = LinearExpression(
-            linear_coefs=matrix.data[span].tolist() or [1.0],
-            linear_vars=[x[column] for column in matrix.indices[span]] or [m.zero],
-        )
-        if low == high:
-            m.rows[row, "="] = body == low
-            continue
-        if low > -math.inf:
-            m.rows[row, ">"] = body >= low
-        if high < math.inf:
-            m.rows[row, "<"] = body <= high
-    return m

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -41,9 +43,9 @@ class Program:
         """The objective at `x`."""
         return float(self.cost @ x + self.offset)
 
-    def admits(self, x: Floats) -> bool:
-        """Whether `x` is feasible."""
-        rows = self.matrix @ x
+    def admits(self, x: Floats, rows: Floats | None = None) -> bool:
+        """Whether `x` is feasible. `rows` are the rows' values, if not `matrix @ x`."""
+        rows = self.matrix @ x if rows is None else rows
         whole = x[self.integer]
         slacks = [x - self.lower, self.upper - x, rows - self.row_lower, self.row_upper - rows]
         slacks.append(-np.abs(whole - np.round(whole)))
@@ -71,6 +73,9 @@ class LinearSolver(ABC):
 
     name: str
     threaded: bool
+    takes_time_limit = True
+    boxed_options: Mapping[str, Any] = MappingProxyType({})
+    """Raw options that suit an LP with few rows and many columns, all of them bounded."""
 
     @abstractmethod
     def run(self, program: Program, options: SolverOptions, start: Floats | None) -> Outcome:

@@ -1,0 +1,166 @@
+"""The Pyomo subproblem on one path set, kept while only the paths' costs change."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from voltway.algorithms.errors import SolverError
+from voltway.algorithms.solvers.compiled import CompiledModel, compile_model
+from voltway.algorithms.solvers.nonlinear import NonlinearProgram
+from voltway.instances.base import Flags, Floats
+from voltway.instances.fixed_paths import FixedPaths
+from voltway.instances.network import NetworkInstance
+from voltway.models.path_subproblem import build_path_subproblem
+
+_STRUCTURE = ("group_class", "group_pair", "group_demand", "group_start", "link_start", "links")
+_DEFINITIONS = ("demand_is_met", "class_flow_definition", "link_flow_definition")
+_FLOWS = ("path_flow", "class_flow", "link_flow", "unrouted", "unmet")
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """Where the members of an indexed variable stand in the program."""
+
+    is_free: Flags
+    columns: Any
+    """Of the free members."""
+    fixed_values: Floats
+
+    def values(self, x: Floats) -> Floats:
+        """Each member's value at `x`."""
+        return self.pick(x, self.fixed_values)
+
+    def pick(self, by_column: Floats, otherwise: Floats | float = 0.0) -> Floats:
+        """Each member's entry in an array over the columns, which the fixed members lack."""
+        picked = np.zeros(len(self.is_free)) + otherwise
+        picked[self.is_free] = by_column[self.columns]
+        return picked
+
+
+class PathModel:
+    """The model, its program, and the places of its own parts in that program."""
+
+    def __init__(
+        self,
+        case: NetworkInstance,
+        paths: FixedPaths,
+        *,
+        entropy: bool,
+        extend: Callable[[Any], object] | None,
+    ) -> None:
+        self.case, self.paths, self.entropy = case, paths, entropy
+        self.has_user_parts = extend is not None
+        unpenalised = replace(paths, penalty=np.zeros_like(paths.penalty))
+        self.model = m = build_path_subproblem(
+            case, unpenalised, entropy=entropy, extend=extend and _guarded(extend)
+        )
+        self.is_extended = m.component("shortfall_price") is not None
+        # What an extension wrote into these parameters stays on top of the driver's values.
+        self._added_cost = _values(m.fixed_cost.values()) - paths.fixed_cost
+        self._added_penalty = _values(m.penalty.values())
+
+        self.group = np.repeat(np.arange(len(paths.group_demand)), np.diff(paths.group_start))
+        self.path_class = paths.group_class[self.group]
+        self.theta = np.array([vehicles.theta for vehicles in case.classes])[self.path_class]
+        offset = np.repeat(self.path_class * len(case.links), np.diff(paths.link_start))
+        self.incidence = sparse.csr_array(
+            (np.ones(len(paths.links)), paths.links + offset, paths.link_start),
+            shape=(len(self.group), len(case.classes) * len(case.links)),
+        )
+        """By path, and by class and link."""
+        self._set_costs(paths)
+        self._compile()
+
+    def fits(self, paths: FixedPaths) -> bool:
+        """Whether these are the same paths, whatever their costs."""
+        return all(np.array_equal(getattr(paths, n), getattr(self.paths, n)) for n in _STRUCTURE)
+
+    def update(self, paths: FixedPaths) -> None:
+        """Take the costs of paths that fit."""
+        change = paths.fixed_cost + paths.penalty - self.paths.fixed_cost - self.paths.penalty
+        if not change.any():
+            return
+        self._set_costs(paths)
+        if self.has_user_parts:
+            self._compile()  # those parts may use the parameters anywhere
+        else:
+            self.program.linear.cost[self.path_flow.columns] += change
+
+    def scale_shortfall_price(self, factor: float) -> None:
+        """Make the flow that the paths cannot carry or supply dearer, or cheaper."""
+        price = self.model.shortfall_price
+        change = price.value * (factor - 1)
+        price.set_value(price.value + change)
+        for slack in (self.unrouted, self.unmet):
+            self.program.linear.cost[slack.columns] += change
+
+    def point(self, path_flow: Floats) -> Floats:
+        """The program's variables at these flows. Added variables keep the values they hold."""
+        x = np.nan_to_num(self.compiled.values())
+        by_class = self.incidence.T @ path_flow
+        by_link = by_class.reshape(len(self.case.classes), -1).sum(axis=0)
+        flows = self.path_flow, self.class_flow, self.link_flow
+        for variables, values in zip(flows, (path_flow, by_class, by_link), strict=True):
+            x[variables.columns] = values[variables.is_free]
+        return x
+
+    def rows(self, constraints: Iterable[Any]) -> Any:
+        """The row of each active constraint."""
+        return np.array([self._row[id(constraint)] for constraint in constraints], dtype=int)
+
+    def added_parts(self) -> list[str]:
+        """The names of the constraints that extensions added."""
+        found = self.model.component_objects(pyo.Constraint, active=True)
+        return [part.name for part in found if part.name not in _DEFINITIONS]
+
+    def _set_costs(self, paths: FixedPaths) -> None:
+        self.paths = replace(paths, fixed_cost=+paths.fixed_cost, penalty=+paths.penalty)
+        costs = paths.fixed_cost + self._added_cost, paths.penalty + self._added_penalty
+        for parameter, cost in zip((self.model.fixed_cost, self.model.penalty), costs, strict=True):
+            parameter.store_values(dict(enumerate(cost.tolist())), check=False)
+
+    def _compile(self) -> None:
+        m = self.model
+        self.compiled = compile_model(m)
+        self.compiled.require_continuous("an equilibrium needs duals, which it would take away")
+        self.program = NonlinearProgram.of(self.compiled)
+        self.path_flow, self.class_flow, self.link_flow, self.unrouted, self.unmet = (
+            _locate(m.component(name), self.compiled) for name in _FLOWS
+        )
+        self._row = {id(part): row for row, part in enumerate(self.compiled.constraints)}
+        self.demand_rows, self.class_rows, self.link_rows = (
+            self.rows(m.component(name).values()) for name in _DEFINITIONS
+        )
+
+
+def _values(members: Iterable[Any]) -> Floats:
+    return np.array([member.value for member in members], dtype=float)
+
+
+def _locate(variable: Any, compiled: CompiledModel) -> Variables:
+    position = compiled.columns.position
+    columns = np.array([position.get(id(member), -1) for member in variable.values()], dtype=int)
+    return Variables(columns >= 0, columns[columns >= 0], _values(variable.values()))
+
+
+def _guarded(extend: Callable[[Any], object]) -> Callable[[Any], None]:
+    """Refuse an extension that undoes what the flows mean, on which the driver relies."""
+
+    def guarded(m: Any) -> None:
+        parts = {name: m.component(name) for name in (*_FLOWS, *_DEFINITIONS, "penalty")}
+        rows = [(row, row.expr) for name in _DEFINITIONS for row in parts[name].values()]
+        extend(m)
+        changed = [name for name, part in parts.items() if m.component(name) is not part]
+        changed += [row.name for row, was in rows if not row.active or row.expr is not was]
+        changed += [f.name for f in parts["path_flow"].values() if f.lb is None or f.lb < 0]
+        if changed:
+            raise SolverError(
+                f"The extension removes or loosens {changed[0]}, which defines the equilibrium. "
+                "It may add variables and constraints, fix or bound flows, and change the objective."
+            )
+
+    return guarded

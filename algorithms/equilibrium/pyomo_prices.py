@@ -1,0 +1,193 @@
+"""What a point of the Pyomo subproblem means: flows, shadow prices and the gap that is left."""
+
+from functools import cached_property
+
+import numpy as np
+
+from voltway.algorithms.equilibrium.pyomo_model import PathModel, Variables
+from voltway.algorithms.equilibrium.subproblem import SubproblemSolution
+from voltway.instances.base import Flags, Floats
+from voltway.models.path_subproblem import LOG_GUARD
+
+# Relative sizes below which a difference is rounding, and a flow or a slack is a solver's noise.
+_ROUNDING = 1e-11
+_NOISE = 1e-8
+
+
+class PricedPoint:
+    """A solver's values and duals, read as an equilibrium.
+
+    A flow's price is what the extensions add to its marginal cost: through the objective, through
+    the duals of their constraints, and through the bounds that they put on it.
+    """
+
+    def __init__(self, model: PathModel, x: Floats, duals: Floats) -> None:
+        self.model, self.x, self.duals = model, x, duals
+        self.demand = model.paths.group_demand
+        self.path_flow = np.maximum(model.path_flow.values(x), 0.0)
+        self.link_flow = (model.incidence.T @ self.path_flow).reshape(self._by_class).sum(axis=0)
+        self.unrouted = _without_noise(model.unrouted.values(x), self.demand)
+        unmet = model.unmet.values(x).reshape(self._by_class).sum(axis=0)
+        self.unmet = _without_noise(unmet, self.demand.max())
+        self.shortfall = float(self.unrouted.sum() + self.unmet.sum())
+
+        self.gradient = model.program.gradient(x)
+        self.reduced_cost = self.gradient - model.program.pull(x, duals)
+        slacks = np.append(model.unrouted.columns, model.unmet.columns)
+        self.objective = model.compiled.sign * (
+            model.program.objective(x) - float(model.program.linear.cost[slacks] @ x[slacks])
+        )
+        self.link_price, self.path_price = np.zeros(self._by_class), np.zeros_like(self.path_flow)
+        if model.is_extended:
+            self._find_prices()
+        self.cost = path_costs(model, self.link_flow, self.link_price) + self.path_price
+
+    @cached_property
+    def error(self) -> float:
+        """The gap on these paths, or any larger fault in the constraints or the added variables."""
+        gap = choice_gap(self.model, self.path_flow, self.cost)
+        errors = np.array([gap, self._violation(), self._added_variables_error()])
+        return float(np.nan_to_num(errors, nan=np.inf).max())
+
+    def solution(self, *, converged: bool) -> SubproblemSolution:
+        """The answer for the driver."""
+        model, flow = self.model, self.path_flow
+        if not model.is_extended:
+            return SubproblemSolution(path_flow=flow, converged=converged)
+        same_for_all = (self.link_price == self.link_price[0]).all()
+        return SubproblemSolution(
+            path_flow=flow,
+            converged=converged,
+            objective=self.objective,
+            link_price=self.link_price[0] if same_for_all else self.link_price,
+            path_price=self.path_price if self.path_price.any() else None,
+            queue_delay=self._queue_delay(),
+            unrouted=self.unrouted,
+            unmet=self.unmet,
+        )
+
+    @property
+    def _by_class(self) -> tuple[int, int]:
+        return len(self.model.case.classes), len(self.model.case.links)
+
+    @cached_property
+    def _added_duals(self) -> Floats:
+        """The duals of the added rows. An interior point leaves specks on those that are slack."""
+        model, linear = self.model, self.model.program.linear
+        duals = self.duals.copy()
+        duals[np.concatenate([model.demand_rows, model.class_rows, model.link_rows])] = 0
+        binds = _is_pressed(model.program.rows(self.x), linear.row_lower, linear.row_upper, duals)
+        return np.where(binds, duals, 0.0)
+
+    def _find_prices(self) -> None:
+        model, paths, linear = self.model, self.model.paths, self.model.program.linear
+        lower = linear.lower.copy()
+        own_bound = model.path_flow.columns[lower[model.path_flow.columns] == 0]
+        lower[own_bound] = -np.inf
+        at_bound = _is_pressed(self.x, lower, linear.upper, self.reduced_cost)
+        pull = model.program.pull(self.x, self._added_duals)
+
+        def price(variables: Variables, own_slope: Floats, by_definitions: Floats) -> Floats:
+            slope = variables.pick(self.gradient)
+            is_own = np.abs(slope - own_slope) <= _ROUNDING * (np.abs(slope) + self._cost_scale)
+            direct = np.where(is_own, 0.0, slope - own_slope) - variables.pick(pull)
+            is_held = variables.pick(at_bound.astype(float), 1.0) > 0
+            return np.where(is_held, by_definitions - own_slope, direct)
+
+        of_class, of_link = self.duals[model.class_rows], self.duals[model.link_rows]
+        time = link_times(model, np.where(self.link_flow > 0, model.link_flow.values(self.x), 0))
+        on_link = price(model.link_flow, time, of_link)
+        beyond_link = (of_class.reshape(self._by_class) - of_link).ravel()
+        on_class = price(model.class_flow, np.zeros_like(of_class), beyond_link)
+        self.link_price = on_link + on_class.reshape(self._by_class)
+
+        own_slope = paths.fixed_cost + paths.penalty
+        if model.entropy:
+            guarded = self.path_flow + LOG_GUARD
+            own_slope = own_slope + (np.log(guarded) - LOG_GUARD / guarded) / model.theta
+        of_group = self.duals[model.demand_rows][model.group]
+        self.path_price = price(model.path_flow, own_slope, of_group - model.incidence @ of_class)
+
+    def _queue_delay(self) -> Floats | None:
+        limited = np.flatnonzero(self.model.case.flow_limit < np.inf)
+        if not limited.size:
+            return None
+        delay, limits = np.zeros(self._by_class[1]), self.model.model.flow_limit
+        for position in limited:
+            limit = limits[self.model.case.links[position]]
+            if limit.active:
+                delay[position] = max(0.0, -self._added_duals[self.model.rows([limit])[0]])
+        return delay
+
+    @cached_property
+    def _cost_scale(self) -> float:
+        return cost_scale(self.model, self.path_flow)
+
+    def _violation(self) -> float:
+        """How far the worst row is from its bounds, beside the size of its terms."""
+        program, linear = self.model.program, self.model.program.linear
+        rows = program.rows(self.x)
+        excess = np.abs(np.clip(rows, linear.row_lower, linear.row_upper) - rows)
+        size = abs(linear.matrix) @ np.abs(self.x) + np.abs(rows)
+        return float((excess / np.maximum(size, min(1.0, self.demand.mean()))).max())
+
+    def _added_variables_error(self) -> float:
+        """The gap sees only flows. An added variable has to be at its own optimum too."""
+        model, linear = self.model, self.model.program.linear
+        judged = ~_is_pressed(self.x, linear.lower, linear.upper, self.reduced_cost)
+        for own in (
+            model.path_flow,
+            model.class_flow,
+            model.link_flow,
+            model.unrouted,
+            model.unmet,
+        ):
+            judged[own.columns] = False
+        size = np.maximum(np.abs(self.gradient), self._cost_scale)
+        return float((np.abs(self.reduced_cost) / size)[judged].max(initial=0))
+
+
+def link_times(model: PathModel, flow: Floats) -> Floats:
+    """Each link's time at these flows."""
+    case = model.case
+    return case.free_time * (1 + case.b * (np.abs(flow) / case.capacity) ** case.power)
+
+
+def path_costs(model: PathModel, link_flow: Floats, link_price: Floats | float = 0.0) -> Floats:
+    """Each path's cost with its penalty, and with the prices of its links."""
+    by_class = np.zeros((len(model.case.classes), 1)) + link_times(model, link_flow) + link_price
+    driving: Floats = model.incidence @ by_class.ravel()
+    return driving + model.paths.fixed_cost + model.paths.penalty
+
+
+def cost_scale(model: PathModel, path_flow: Floats) -> float:
+    """The error in a path's cost that makes a gap of about 1."""
+    if model.entropy:
+        return float(1 / model.theta.max())
+    free_flow = np.abs(path_costs(model, np.zeros(len(model.case.links))))
+    return float(free_flow @ path_flow / max(path_flow.sum(), LOG_GUARD)) or 1.0
+
+
+def choice_gap(model: PathModel, flow: Floats, cost: Floats) -> float:
+    """How far the routed trips are from the choices that they would make at these costs."""
+    first = model.paths.group_start[:-1]
+    excess = cost - np.minimum.reduceat(cost, first)[model.group]
+    if not model.entropy:
+        return float(flow @ excess / max(flow @ np.abs(cost), LOG_GUARD))
+    weight = np.exp(-model.theta * excess)
+    chosen = weight * (np.add.reduceat(flow, first) / np.add.reduceat(weight, first))[model.group]
+    return float(np.abs(flow - chosen).sum() / model.paths.group_demand.sum())
+
+
+def _without_noise(slack: Floats, scale: Floats | float) -> Floats:
+    return np.where(slack > _NOISE * scale, slack, 0.0)
+
+
+def _is_pressed(value: Floats, lower: Floats, upper: Floats, dual: Floats) -> Flags:
+    """Whether each value is at the bound against which its dual presses it.
+
+    An interior point only nears a bound. There, the dual is the larger of itself and the slack.
+    """
+    slack = np.where(dual > 0, value - lower, upper - value)
+    size = np.maximum(np.abs(value), 1.0)
+    return slack <= np.clip(np.abs(dual), _NOISE * size, 1e-4 * size)

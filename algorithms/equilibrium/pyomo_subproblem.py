@@ -1,0 +1,138 @@
+"""The fixed-path subproblem, solved as a Pyomo model."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from voltway.algorithms.equilibrium.pyomo_model import PathModel
+from voltway.algorithms.equilibrium.pyomo_prices import (
+    PricedPoint,
+    choice_gap,
+    cost_scale,
+    path_costs,
+)
+from voltway.algorithms.equilibrium.subproblem import SubproblemSolution
+from voltway.algorithms.errors import InfeasibleError
+from voltway.algorithms.run import Run
+from voltway.algorithms.solvers.base import SolverOptions
+from voltway.algorithms.solvers.convex import Start
+from voltway.algorithms.solvers.registry import convex_solver
+from voltway.instances.base import Floats
+from voltway.instances.fixed_paths import FixedPaths
+from voltway.instances.network import NetworkInstance
+
+_PATIENCE = 12
+"""After this many solutions without a gain of a tenth, the solver has stalled."""
+_PRICE_RISE, _MOST_RISES = 100.0, 5
+
+
+class PyomoSubproblem:
+    """Solves one case's subproblem on any solver but `native`, and under any extension."""
+
+    def __init__(
+        self,
+        case: NetworkInstance,
+        *,
+        solver: str = "auto",
+        entropy: bool = True,
+        extend: Callable[[Any], object] | None = None,
+        solver_options: Mapping[str, Any] | None = None,
+        run: Run | None = None,
+    ) -> None:
+        self._case, self._entropy, self._extend = case, entropy, extend
+        self._solver, self._run = convex_solver(solver), run or Run()
+        self._options = SolverOptions(
+            # The path search uses the threads, whether or not the solver can.
+            threads=self._run.threads if self._solver.threaded else None,
+            raw=dict(solver_options or {}),
+            duals=True,
+            interrupted=self._run.interrupted,
+        )
+        self._model: PathModel | None = None
+        self.name, self.default_tol = self._solver.name, self._solver.accuracy
+
+    def solve(self, paths: FixedPaths, start: Floats | None, tol: float) -> SubproblemSolution:
+        """Find flows whose gap on `paths` is at most `tol`, from the flows `start` if given."""
+        if not len(paths.group_demand):
+            return SubproblemSolution(path_flow=np.zeros(0), converged=True)
+        model = self._model_of(paths)
+        flow = _feasible_start(model, start)
+        point = self._refine(model, flow, tol)
+        if point is None:
+            return SubproblemSolution(path_flow=flow, converged=False)
+        point = self._squeeze_shortfall(model, point, tol)
+        model.compiled.load(point.x)
+        return point.solution(converged=point.error <= tol)
+
+    def _model_of(self, paths: FixedPaths) -> PathModel:
+        if self._model is not None and self._model.fits(paths):
+            self._model.update(paths)
+        else:
+            self._model = None  # frees its memory before the next one is built
+            self._model = PathModel(self._case, paths, entropy=self._entropy, extend=self._extend)
+        self._solver.check(self._model.compiled, self._model.program)
+        return self._model
+
+    def _refine(self, model: PathModel, flow: Floats, tol: float) -> PricedPoint | None:
+        """The first solution within `tol`, or the best before a stall or a stop."""
+
+        def options() -> SolverOptions:
+            limit = None if self._run.time_limit is None else self._run.remaining
+            return replace(self._options, time_limit=limit, gap=tol)
+
+        best, record, waited = None, np.inf, 0
+        for outcome in self._solver.solutions(model.program, _start(model, flow), options):
+            if outcome.status == "infeasible" and best is None:
+                raise self._contradiction(model)
+            if outcome.x is None or outcome.duals is None:
+                break
+            point = PricedPoint(model, outcome.x, outcome.duals)
+            if best is None or point.error < best.error:
+                best = point
+            record, waited = (
+                (point.error, 0) if point.error < 0.9 * record else (record, waited + 1)
+            )
+            if best.error <= tol or waited >= _PATIENCE or self._run.stop_reason:
+                break
+        return best
+
+    def _squeeze_shortfall(self, model: PathModel, point: PricedPoint, tol: float) -> PricedPoint:
+        """Raise the shortfall's price while that shrinks it: the rest is the paths' fault."""
+        for _ in range(_MOST_RISES):
+            if not point.shortfall or self._run.stop_reason:
+                break
+            model.scale_shortfall_price(_PRICE_RISE)
+            dearer = self._refine(model, _feasible_start(model, point.path_flow), tol)
+            if dearer is None or dearer.shortfall > (1 - 1e-4) * point.shortfall:
+                model.scale_shortfall_price(1 / _PRICE_RISE)
+                break
+            point = dearer
+        return point
+
+    def _contradiction(self, model: PathModel) -> InfeasibleError:
+        parts = ", ".join([*model.added_parts(), "any fixed or bounded variables"])
+        return InfeasibleError(
+            f"{self.name} found no flows that meet what was added to the equilibrium ({parts}), "
+            "even with trips left out. Look for conditions that contradict one another."
+        )
+
+
+def _feasible_start(model: PathModel, start: Floats | None) -> Floats:
+    """Flows that meet the demand, in the proportions of `start`."""
+    flow = np.zeros(len(model.group)) if start is None else np.maximum(start, 0.0)
+    first = model.paths.group_start[:-1]
+    flow = np.where(np.add.reduceat(flow, first)[model.group] > 0, flow, 1.0)
+    scaled: Floats = flow * (model.paths.group_demand / np.add.reduceat(flow, first))[model.group]
+    return scaled
+
+
+def _start(model: PathModel, flow: Floats) -> Start:
+    x = model.point(flow)
+    link_flow = (model.incidence.T @ flow).reshape(len(model.case.classes), -1).sum(axis=0)
+    gap = choice_gap(model, flow, path_costs(model, link_flow))
+    influential = np.ones(len(x), dtype=bool)
+    influential[model.path_flow.columns] = False
+    error = cost_scale(model, flow) * min(max(gap, 1e-9), 1.0)
+    return Start(x=x, slope_error=error, influential=influential)
