@@ -64,7 +64,7 @@ class Tree(NamedTuple):
 @kernel
 def new_tree(graph: Graph, capacity: int, wanted: int, walks: bool) -> Tree:
     nodes, state = len(graph.is_centroid), np.zeros(1, STATE)
-    state[0].wanted, state[0].walks = wanted, walks
+    state[0].walks = walks
     room = capacity + _PLANTINGS
     return Tree(
         state,

@@ -129,9 +129,7 @@ def build_tree(guide: Guide, graph: Graph, driver: Driver, destination: int) -> 
 
 
 @inner
-def build_labels(
-    guide: Guide, graph: Graph, driver: Driver, destination: int, walks: bool
-) -> int:
+def build_labels(guide: Guide, graph: Graph, driver: Driver, destination: int, walks: bool) -> int:
     """Label correction backwards, repeated until no label runs round a negative cycle."""
     outcome = LEARNT
     while outcome == LEARNT:
@@ -165,7 +163,8 @@ def _spread_labels(
                 return TOO_LARGE
             if not _extend(guide, graph, driver, rest, link, count):
                 continue
-            if driver.cost[link] < 0 and (cycle_end := _negative_cycle(labels, count)) >= 0:
+            cycle_end = _negative_cycle(labels, count) if driver.cost[link] < 0 else -1
+            if cycle_end >= 0:
                 if not _remember_cycle(guide, graph, count, cycle_end):
                     return TOO_LARGE
                 outcome = LEARNT
@@ -255,9 +254,7 @@ def trip_cost(charge: Charge, cost: float, drained: float, excess: float) -> flo
 
 
 @inline
-def cheapest_finish(
-    guide: Guide, charge: Charge, node: int, start: np.record
-) -> tuple[float, int]:
+def cheapest_finish(guide: Guide, charge: Charge, node: int, start: np.record) -> tuple[float, int]:
     """A lower bound on any trip with this start, and the link by which the bound goes on."""
     least, link = math.inf, -1
     at = guide.first[node]

@@ -46,7 +46,13 @@ class Effort(NamedTuple):
 
 @inner
 def climb(
-    tree: Tree, guide: Guide, graph: Graph, driver: Driver, effort: Effort, kind: int, negative: bool
+    tree: Tree,
+    guide: Guide,
+    graph: Graph,
+    driver: Driver,
+    effort: Effort,
+    kind: int,
+    negative: bool,
 ) -> tuple[int, bool]:
     """Search one pair. Return the kind of guide that is left, and whether the answer is proven."""
     state = tree.state[0]

@@ -21,7 +21,7 @@ class Query(NamedTuple):
     destination: Indices
     ceiling: Floats
     """Only cheaper paths are wanted. A charger at the origin is not counted."""
-    wanted: int
+    wanted: Indices
     walks: bool
     effort: Effort
     most_paths: int
@@ -38,17 +38,18 @@ def search_pairs(
     drain: Floats,
     charge: Charge,
     query: Query,
-) -> tuple[Indices, int, Indices, Flags]:
+) -> tuple[Indices, int, Indices, Indices, Flags]:
     """Add each pair's cheapest paths to the trie, for each row of link costs in `draws`.
 
     Return the trie and its size, rows of (pair, path) for the paths that are not among `known`,
-    and which pairs were cut short.
+    how many draws found each path, and which pairs were cut short.
     """
     guide = new_guide(graph, query.effort.labels)
-    tree = new_tree(graph, 3 * query.effort.starts, query.wanted, query.walks)
+    most_wanted = np.int64(query.wanted.max())
+    tree = new_tree(graph, 3 * query.effort.starts, most_wanted, query.walks)
     state, nodes = tree.state[0], len(graph.is_centroid)
     state.listing = query.most_paths > 0
-    is_known = np.zeros(steps.shape[1], np.bool_)
+    is_known, hits = np.zeros(count, np.bool_), np.zeros(steps.shape[1], np.int32)
     for path in known:
         is_known[path] = True
     new, new_count = np.empty((1024, 2), np.int32), 0
@@ -56,7 +57,7 @@ def search_pairs(
     step_at, trail = np.zeros(nodes, np.int32), np.empty(nodes, np.int32)
     for cost in draws:
         driver, negative = Driver(cost, drain, charge), cost.min() < 0
-        only_tree = query.wanted == 1 and charge.full == math.inf and not negative
+        only_tree = most_wanted == 1 and charge.full == math.inf and not negative
         state.destination, kind = -1, NO_GUIDE
         for pair in range(len(query.origin)):
             if query.destination[pair] != state.destination:
@@ -67,6 +68,7 @@ def search_pairs(
                     build_tree(guide, graph, driver, state.destination)
                     step_at[:] = 0
             state.origin, state.ceiling = query.origin[pair], query.ceiling[pair]
+            state.wanted = query.wanted[pair]
             if only_tree:
                 state.found = guide.labels[state.origin].cost < state.ceiling
             else:
@@ -76,22 +78,23 @@ def search_pairs(
                 room = nodes if only_tree else _size_of(tree, tree.found[rank])
                 if count + room > steps.shape[1]:
                     steps = trie.with_room(steps, count, room)
-                    is_known = _lengthened(is_known, steps.shape[1])
+                    hits = _lengthened(hits, steps.shape[1])
                 if only_tree:
                     path, count = _store_branch(steps, count, guide, graph, tree, step_at, trail)
                 else:
                     path, count = _store_start(steps, count, tree, tree.found[rank])
-                if not is_known[path]:
+                hits[path] += 1
+                if hits[path] == 1 and not (path < len(is_known) and is_known[path]):
                     if new_count == len(new):
                         new = _lengthened(new.ravel(), 4 * new_count).reshape(-1, 2)
-                    is_known[path], new[new_count, 0], new[new_count, 1] = True, pair, path
+                    new[new_count, 0], new[new_count, 1] = pair, path
                     new_count += 1
             if query.most_paths and (
-                cut_short[pair] or state.found == query.wanted or new_count > query.most_paths
+                cut_short[pair] or state.found == state.wanted or new_count > query.most_paths
             ):
                 cut_short[pair] = True
-                return steps, count, new[:0], cut_short
-    return steps, count, new[:new_count], cut_short
+                return steps, count, new[:0], hits, cut_short
+    return steps, count, new[:new_count], hits, cut_short
 
 
 @kernel

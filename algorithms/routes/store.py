@@ -1,9 +1,8 @@
 """The paths that have been generated, and sums and loads over them."""
 
-import copy
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -52,13 +51,14 @@ class PathStore:
     def __len__(self) -> int:
         return len(self.first_step)
 
-    def copy(self) -> "PathStore":
-        twin = copy.copy(self)
-        twin.blocks = [replace(block, steps=block.steps.copy()) for block in self.blocks]
-        return twin
+    def adopt(self, other: "PathStore", group_here: Indices) -> None:
+        """Fill this empty store with the paths of one that began with the same groups."""
+        for block, theirs in zip(self.blocks, other.blocks, strict=True):
+            block.steps, block.count = theirs.steps.copy(), theirs.count
+        self.add(group_here[other.group], other.first_step)
 
     def add(self, group: Indices, first_step: Indices) -> Indices:
-        """Add paths that are in the tries already. Return the new number of each old path."""
+        """Add paths that are in the tries already. Return the numbers of the old, then the new."""
         self.group_start, self.group, self.first_step, moved_to = _merge(
             self.group_start, self.first_step, group, first_step
         )
@@ -82,6 +82,10 @@ class PathStore:
         for block in self.blocks:
             span = block.groups
             block.paths = slice(int(self.group_start[span.start]), int(self.group_start[span.stop]))
+
+    def starts_in(self, block: Block) -> Offsets:
+        """Where each of a block's groups starts among the block's paths, and where they end."""
+        return self.group_start[block.groups.start : block.groups.stop + 1] - block.paths.start
 
     def each_block(self, work: Callable[[Block], Answer], passes: int = 1) -> list[Answer]:
         """Do some passes over each trie, on several threads if that pays."""
@@ -158,7 +162,7 @@ def _merge(
         merged_start[group + 1] += 1
     size = len(first_step) + len(new_step)
     groups, steps = np.empty(size, np.int32), np.empty(size, np.int32)
-    moved_to, free = np.empty(len(first_step), np.int32), np.empty(len(start), np.int64)
+    moved_to, free = np.empty(size, np.int32), np.empty(len(start), np.int64)
     for group in range(len(start) - 1):
         at = merged_start[group]
         for path in range(start[group], start[group + 1]):
@@ -168,5 +172,6 @@ def _merge(
         merged_start[group + 1] += at
     for path, group in enumerate(new_group):
         groups[free[group]], steps[free[group]] = group, new_step[path]
+        moved_to[len(first_step) + path] = free[group]
         free[group] += 1
     return merged_start, groups, steps, moved_to

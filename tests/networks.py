@@ -1,0 +1,96 @@
+"""Networks made in code, for tests that should not depend on a reader."""
+
+import numpy as np
+
+from voltway.instances.network import NetworkInstance, VehicleClass
+
+
+def network(ends, trips, classes=None, centroids=(), chargers=(), charger_nodes=(), **columns):
+    """Links 1, 2, … between nodes 0, 1, …, with `trips` by pair shared evenly among the classes."""
+    tail, head = np.array(ends, np.int32).T
+    nodes, links = (
+        np.arange(max(*tail, *head, *np.ravel(list(trips))) + 1),
+        np.arange(len(ends)) + 1,
+    )
+    classes = tuple(classes or [VehicleClass(name="all")])
+    defaults = {"free_time": 1, "capacity": 100, "b": 0.15, "power": 4, "toll": 0}
+    defaults |= {"flow_limit": np.inf, "length": columns.get("free_time", 1)}
+    numbers = {name: np.zeros(len(ends)) + columns.pop(name, v) for name, v in defaults.items()}
+    origin, destination = np.array(list(trips), np.int32).T
+    return NetworkInstance(
+        nodes=tuple(nodes.tolist()),
+        x=np.full(len(nodes), np.nan),
+        y=np.full(len(nodes), np.nan),
+        is_centroid=np.isin(nodes, centroids),
+        node_has_charger=np.isin(nodes, charger_nodes),
+        node_is_candidate=np.zeros(len(nodes), bool),
+        links=tuple(links.tolist()),
+        tail=tail.copy(),
+        head=head.copy(),
+        is_open=np.ones(len(links), bool),
+        link_has_charger=np.isin(links, chargers),
+        link_is_candidate=~np.isin(links, chargers),
+        classes=classes,
+        origin=origin.copy(),
+        destination=destination.copy(),
+        demand=np.tile(np.array(list(trips.values()), float) / len(classes), (len(classes), 1)),
+        **numbers,
+        **columns,
+    )
+
+
+def random_network(seed, **electric):
+    """A small network with cycles, parallel and zero-time links, dead ends and chargers.
+
+    Its electric class has a range, unless `electric` gives a battery, and often a utility that
+    outweighs a link's time.
+    """
+    rng = np.random.default_rng(seed)
+    nodes = int(rng.integers(5, 9))
+    ends = [rng.choice(nodes, 2, replace=False).tolist() for _ in range(int(2.2 * nodes))]
+    ends += [end[::-1] for end in ends[: nodes // 2 + 2]] + ends[:2] + [[0, nodes], [nodes, 0]]
+    pairs = {tuple(rng.choice(nodes, 2, replace=False).tolist()) for _ in range(8)}
+    whole = rng.random() < 0.5  # whole numbers make ties, and legs that equal the range
+
+    def numbers(most):
+        values = rng.uniform(0, most, len(ends)) * (rng.random(len(ends)) > 0.1)
+        return values.round() if whole else values
+
+    fields = {
+        "theta": 0.4,
+        "driving_range": None if "battery" in electric else float(rng.integers(6, 16)),
+        "reserve": rng.choice([0, 0, 0.25]),
+        "start_charge": rng.choice([1, 1, 0.75]),
+        "end_charge": rng.choice([0, 0, 0.25]),
+        "charge_time": rng.choice([0, 0.5]),
+        "charger_utility": rng.choice([0, -1, -9]),
+        "toll_weight": rng.choice([0, 0.5]),
+    }
+    return network(
+        ends,
+        {pair: float(rng.integers(10, 120)) for pair in sorted(pairs)},
+        [
+            VehicleClass(name="gv", theta=0.2, length_weight=rng.choice([0, 0.3])),
+            VehicleClass(name="ev", **fields | electric),
+        ],
+        centroids=rng.choice(nodes, rng.integers(0, 2)),
+        chargers=rng.choice(len(ends), rng.integers(0, 5)) + 1,
+        charger_nodes=rng.choice(nodes + 1, rng.integers(0, 3)),
+        free_time=numbers(6),
+        length=numbers(7),
+        toll=numbers(2),
+        capacity=rng.uniform(40, 120, len(ends)),
+        power=rng.choice([0, 1, 2.5, 4], len(ends)),
+    )
+
+
+def two_links(**vehicles):
+    """The two parallel links on which a battery of 26 binds."""
+    return network(
+        [(0, 1), (0, 1)],
+        {(0, 1): 300},
+        [VehicleClass(name="ev", theta=0.5, **vehicles)],
+        free_time=[10, 20],
+        length=[10, 5],
+        b=[0.15, 0],
+    )
