@@ -1,5 +1,6 @@
 """What every instance shares."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -25,6 +26,20 @@ class Instance:
 
     They let a later input change one of them. They count only while they still give those fields.
     """
+
+    is_validated: bool = field(default=False, init=False)
+    """Set by `load`. An instance made in any other way is checked when it is loaded."""
+
+    def fingerprint(self) -> str:
+        """A SHA-256 of the data alone, which is the same whatever they were read from."""
+        digest, bookkeeping = hashlib.sha256(), {member.name for member in fields(Instance)}
+        for name in (member.name for member in fields(self) if member.name not in bookkeeping):
+            value = getattr(self, name)
+            if isinstance(value, np.ndarray):
+                plain = np.where(np.isnan(value), np.nan, value + 0.0)  # one NaN, and no -0
+                value = value.shape, hashlib.sha256(plain.astype("<f8").tobytes()).hexdigest()
+            digest.update(ascii((name, value)).encode())
+        return digest.hexdigest()
 
     def __post_init__(self) -> None:
         for member in fields(self):

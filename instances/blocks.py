@@ -1,7 +1,7 @@
 """The one form in which every reader hands over what it found."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -12,6 +12,7 @@ from voltway.instances.base import Id
 from voltway.instances.errors import InputError, shown
 
 Rows = NDArray[np.intp]
+FROM_INSTANCE = "the instance"
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
@@ -24,11 +25,6 @@ class Text(str):
 def id_of(key: str) -> Id:
     """An id as it was written: 7 is an integer, while 007 and "7" are text."""
     return int(key) if type(key) is str and _INTEGER.fullmatch(key) else str(key)
-
-
-def keys_of(ids: Iterable[Id]) -> list[str]:
-    """The inverse of `id_of`."""
-    return [Text(each) if isinstance(each, str) else str(each) for each in ids]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +41,12 @@ class Block:
     """A sequence with one value for each row; None for a set."""
     lines: Any = None
     """The line of each row, where the source has lines."""
-    action: Literal["give", "default", "fill", "override"] = "give"
+    action: Literal["give", "default", "fill", "override", "in order", "extend"] = "give"
     """`default` and `fill` hold one value: for the entries not given, or for all.
 
     With `fill` and `override`, a value that is not given unsets what was there.
+    `in order` has no ids, but one value for each member of its set.
+    `extend` adds members to a set.
     """
     table: str = ""
     """The table that the block is a column of, for messages."""

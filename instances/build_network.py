@@ -1,14 +1,16 @@
 """From pooled entries to a `NetworkInstance`."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from voltway.instances.base import Flags, Floats, Indices
-from voltway.instances.errors import InputError, counted, listed, shown, warn
+from voltway.instances.base import Flags, Indices
+from voltway.instances.closures import links_in_reach, open_links, usable_numbers
+from voltway.instances.errors import InputError, shown, warn
 from voltway.instances.lookup import Lookup
 from voltway.instances.network import NetworkInstance, VehicleClass
 from voltway.instances.trips import read_trips
@@ -25,10 +27,11 @@ def build_network(data: Lookup, input_hashes: Mapping[str, str]) -> NetworkInsta
     tail, head = _ends(data, "tail"), _ends(data, "head")
     given = {symbol: data.numbers(symbol) for symbol in ("free_time", "capacity", "length")}
     b, power = data.numbers("b"), data.numbers("power")
-    is_open = _open_links(data, given, b)
     classes = _classes(data)
     trips = read_trips(data)
     origin, destination, demand, intrazonal = trips.divided()
+    is_open = open_links(data, given, b, lambda: links_in_reach(tail, head, origin, destination))
+    _warn_of_lookalikes(data)
     stations = data.scalar("stations")
     return NetworkInstance(
         nodes=data.ids("NODES"),
@@ -60,43 +63,6 @@ def build_network(data: Lookup, input_hashes: Mapping[str, str]) -> NetworkInsta
     )
 
 
-def usable_numbers(given: Mapping[str, Floats]) -> dict[str, Any]:
-    """Times, capacities and lengths that are safe to compute with, even on closed links."""
-    free_time = np.nan_to_num(given["free_time"], posinf=0)
-    length = np.where(np.isnan(given["length"]), free_time, given["length"])
-    return {
-        "free_time": free_time,
-        "capacity": np.where(given["capacity"] > 0, given["capacity"], np.inf),
-        "length": np.nan_to_num(length, posinf=0),
-    }
-
-
-def closed_links(given: Mapping[str, Floats], b: Floats) -> dict[str, Flags]:
-    """The links that nobody can drive, by the symbol that closes them."""
-    return {
-        "free_time": np.isinf(given["free_time"]),
-        "length": np.isinf(given["length"]),
-        "capacity": (given["capacity"] == 0) & (b > 0),
-    }
-
-
-def _open_links(data: Lookup, given: Mapping[str, Floats], b: Floats) -> Flags:
-    is_open = np.ones(len(b), bool)
-    for symbol, closed in closed_links(given, b).items():
-        found = np.flatnonzero(closed & is_open)
-        is_open &= ~closed
-        if len(found):
-            links = list(data.index("LINKS"))
-            warn(
-                f"{data.place(symbol, int(found[0]))}: {symbol} is {given[symbol][found[0]]:g} on "
-                f"{counted(len(found), 'link')} ({listed([links[i] for i in found])}), which "
-                f"nobody can drive. Such a link is closed. To open it, give it another {symbol}."
-            )
-    data.refuse_missing("free_time", np.isnan(given["free_time"]) & is_open)
-    data.refuse_missing("capacity", np.isnan(given["capacity"]) & is_open & (b > 0))
-    return is_open
-
-
 def _ends(data: Lookup, symbol: str) -> Indices:
     nodes = data.texts(symbol)
     found = data.find("NODES", nodes)
@@ -109,6 +75,22 @@ def _ends(data: Lookup, symbol: str) -> Indices:
             f"({data.pool.sets['NODES'].source})."
         )
     return found.astype(np.int32)
+
+
+def _warn_of_lookalikes(data: Lookup) -> None:
+    """Where the links alone tell which nodes there are, a slip in spelling would make a new one."""
+    if "NODES" in data.pool.sets:
+        return
+    spelt: dict[str, str] = {}
+    for node in data.index("NODES"):
+        plain = re.sub(r"^\+?0*(?=\d)|(?<=\d)\.0*$", "", node.strip().casefold())
+        if spelt.setdefault(plain, node) != node:
+            warn(
+                f"{data.place('tail')}: the links name both '{shown(spelt[plain])}' and "
+                f"'{shown(node)}', which count as two nodes. Spell them alike if they are one, "
+                "or list both in NODES."
+            )
+            return
 
 
 def _coordinates(data: Lookup) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+import zipfile
 from pathlib import Path
 
 from voltway.instances import limits
@@ -17,6 +18,7 @@ _MARKS = [
 ]
 _INVISIBLE = re.compile("[\ufeff\u200b\u2060]")
 _ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000]")
+_BREAKS = re.compile("[\r\n\0]+")
 
 
 def name_of(path: Path) -> str:
@@ -39,9 +41,30 @@ def check_file(path: Path) -> None:
         )
 
 
-def unreadable(path: Path, error: Exception) -> InputError:
+def check_archive(path: Path) -> None:
+    """Refuse a zip file, such as a workbook, that would unpack to more than we read."""
+    check_file(path)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile) as error:
+        raise unreadable(path, error, "Save it again, with no password.") from None
+    if size > limits.UNPACKED_BYTES:
+        raise InputError(
+            f"{name_of(path)} unpacks to {size:,} bytes, above the limit of "
+            f"{limits.UNPACKED_BYTES:,}. Leave out what is not needed."
+        )
+
+
+def needs_extra(name: str, extra: str) -> InputError:
+    return InputError(f"{name} needs the {extra} extra. Run: pip install 'voltway[{extra}]'")
+
+
+def unreadable(
+    path: Path, error: Exception, remedy: str = "Check its name and permissions."
+) -> InputError:
     cause = getattr(error, "strerror", None) or shown(error, most=200)
-    return InputError(f"{name_of(path)} cannot be read: {cause}. Check its name and permissions.")
+    return InputError(f"{name_of(path)} cannot be read: {cause}. {remedy}")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -67,6 +90,11 @@ def tidy(text: str) -> str:
     if text.isascii():
         return text
     return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text)))
+
+
+def one_line(text: str) -> str:
+    """An id or a name, which `.dat` cannot hold across lines."""
+    return text if text.isascii() and text.isprintable() else _BREAKS.sub(" ", tidy(text))
 
 
 def _characters(data: bytes, name: str) -> str:

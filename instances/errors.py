@@ -40,8 +40,8 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("s") else "s")
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
+def suggestion(word: str, choices: Iterable[str], closeness: float = 0.6) -> str:
     """A question that offers the nearest choice, after a space; nothing if none is near."""
     by_folded = {choice.casefold(): choice for choice in islice(choices, 2000)}
-    near = get_close_matches(word[:100].casefold(), by_folded, n=1)
+    near = get_close_matches(word[:100].casefold(), by_folded, 1, closeness)
     return f" Did you mean {shown(by_folded[near[0]])}?" if near else ""

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from voltway.instances.blocks import Block
-from voltway.instances.decoding import tidy
+from voltway.instances.decoding import one_line, tidy
 from voltway.instances.errors import InputError, counted, shown
 from voltway.instances.formats.dat_tokens import Tokens
+from voltway.instances.formats.frames import frame_blocks, is_frame
 from voltway.instances.formats.objects import Written, cell_of, symbol_blocks
 from voltway.instances.symbols import Rule, Symbol, find_symbol
 
@@ -17,10 +18,11 @@ _TARGET = r"""\s*([^\s\[\]=:]+)\s*(?:\[((?:"[^"]*"|'[^']*'|[^\]])*+)\])?\s*"""
 _FORM = "Write NAME=VALUE or NAME[INDEX]=VALUE, as in 'driving_range[ev]=30'."
 
 
-def override_blocks(overrides: Overrides) -> Iterator[Block]:
+def override_blocks(overrides: Overrides, label: str = "set") -> Iterator[Block]:
+    """A mapping given as an input is read in the same way, under another label."""
     if isinstance(overrides, Mapping):
         for target, value in overrides.items():
-            source = f"set {shown(target)}"
+            source = f"{label}['{shown(target)}']"
             match = re.fullmatch(_TARGET, target) if isinstance(target, str) else None
             if not match:
                 raise InputError(f"{source}: a key must be NAME or NAME[INDEX].")
@@ -40,8 +42,11 @@ def _blocks(name: str, index: str | None, value: Any, source: str) -> Iterator[B
     symbol = find_symbol(name, source)
     if isinstance(value, str):
         value = _parsed(symbol, tidy(value).strip(), source)
+    if index is None and is_frame(value):
+        yield from frame_blocks(value, source, symbol.name)
+        return
     if index is None:
-        yield from symbol_blocks(symbol, value, source, override=True)
+        yield from symbol_blocks(symbol, value, source)
         return
     ids = _words(index, source) if len(symbol.over) != 1 else [_one(index.strip(), source)]
     if symbol.is_set or len(ids) != len(symbol.over):
@@ -77,4 +82,4 @@ def _words(text: str, source: str) -> list[str]:
 def _one(text: str, source: str) -> str:
     """An id or a name, which needs no quotes where it stands alone."""
     quoted = _words(text, source) if text[:1] in ("'", '"') else []
-    return quoted[0] if len(quoted) == 1 else tidy(text)
+    return quoted[0] if len(quoted) == 1 else one_line(text)

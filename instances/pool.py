@@ -1,14 +1,15 @@
 """The blocks of all inputs, combined in order."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from voltway.instances.blocks import Block, id_of
-from voltway.instances.errors import InputError
+from voltway.instances.errors import InputError, counted
 from voltway.instances.symbols import SYMBOLS, Job, Symbol, find_symbol
-from voltway.instances.validation import check_no_duplicates, is_given, validated
+from voltway.instances.validation import Agreement, check_keys, is_given, validated
 
 # A set that no input defines has the ids that these parameters are given for.
 _IMPLIED_BY = {
@@ -29,108 +30,28 @@ class Pool:
         self.defaults: dict[str, Block] = {}
         self.first_of_job: dict[Job, Block] = {}
         self._checked_keys: object = None
-        self._this_input: dict[str, list[Block]] = {}
+        self._nodes_follow_links = False
+        self._of_this_input: set[Block] = set()
+        self._agreements: dict[tuple[str, str], Agreement] = {}
 
-    def add_input(self, blocks: Iterator[Block] | Sequence[Block]) -> None:
-        self._this_input = {}
+    def add_input(self, blocks: Iterable[Block]) -> None:
+        self._of_this_input, self._agreements = set(), {}
         for block in blocks:
             self._add(block)
 
     def members(self, name: str) -> Sequence[str]:
         """The members of a one-dimensional set, defined or implied."""
-        if name in self.sets:
-            return self.sets[name].keys[0]
-        if name == "NODES":
-            return self._link_ends()
-        columns = [
-            block.keys[SYMBOLS[symbol].over.index(name)]
-            for symbol in _IMPLIED_BY.get(name, [])
-            for block in self.entries.get(symbol, [])
-        ]
-        return list(dict.fromkeys(chain(*columns))) or (["all"] if name == "CLASSES" else [])
-
-    def _link_ends(self) -> list[str]:
-        ends: list[str | None] = []
-        for symbol in ("tail", "head"):
-            blocks = self.entries.get(symbol, [])
-            latest = dict(chain(*(zip(b.keys[0], b.values, strict=True) for b in blocks)))
-            ends += latest.values()
-            ends += self.defaults[symbol].values if symbol in self.defaults else []
-        return in_node_order([end for end in dict.fromkeys(ends) if end is not None])
-
-    def _add(self, block: Block) -> None:
-        symbol = find_symbol(block.symbol, block.place())
-        block = validated(block, symbol)
-        self.first_of_job.setdefault(symbol.job, block)
-        if block.keys is not self._checked_keys:  # the columns of a table share their ids
-            check_no_duplicates(block)
-            self._checked_keys = block.keys
-        if symbol.is_set:
-            self._define(block, symbol)
-        elif block.action in ("default", "fill"):
-            self._set_default(block)
-        else:
-            if block.action == "give":
-                block = block.only(is_given(block))
-                self._check_no_conflict(block)
-            self.entries.setdefault(symbol.name, []).append(block)
-
-    def _set_default(self, block: Block) -> None:
-        self.defaults[block.symbol] = block
-        if not is_given(block)[0]:
-            del self.defaults[block.symbol]
-        if block.action == "fill":
-            # The rows stay, since they may be all that tells which pairs or links there are.
-            self.entries[block.symbol] = [
-                Block(block.symbol, block.source, old.keys, _repeated(block, len(old)))
-                for old in self.entries.get(block.symbol, [])
-            ]
-
-    def _check_no_conflict(self, block: Block) -> None:
-        """Two statements of one file must not give one entry different values."""
-        earlier = self._this_input.setdefault(block.symbol, [])
-        earlier.append(block)
-
-    def _define(self, block: Block, symbol: Symbol) -> None:
-        name = symbol.name
-        if name == "PAIRS" and block.action != "fill":
-            self._keep_pairs(block)
-        elif symbol.over == (name,) and block.action != "fill":
-            if name in self.sets or self._has_earlier_input():
-                self._drop(name, set(self.members(name)).difference(block.keys[0]))
-        self.sets[name] = block
-        if block.action == "fill":
-            del self.sets[name]
-
-    def _has_earlier_input(self) -> bool:
-        return sum(map(len, self.entries.values())) > sum(map(len, self._this_input.values()))
-
-    def _drop(self, name: str, left: set[str]) -> None:
-        """Drop whatever is indexed by the members that left a set."""
-
-        def remaining(block: Block) -> Block:
-            stays = np.ones(len(block), bool)
-            for over, column in zip(SYMBOLS[block.symbol].over, block.keys, strict=True):
-                if over == name:
-                    stays &= ~np.fromiter(map(left.__contains__, column), bool, len(column))
-            return block.only(stays)
-
-        if left:
-            self.sets = {key: remaining(block) for key, block in self.sets.items()}
-            self.entries = {key: [*map(remaining, old)] for key, old in self.entries.items()}
-
-    def _keep_pairs(self, block: Block) -> None:
-        if self.entries.get("demand") and ("PAIRS" in self.sets or self._has_earlier_input()):
-            pairs = set(zip(*block.keys, strict=True))
-            self.entries["demand"] = [
-                old.only(np.array([pair in pairs for pair in zip(*old.keys, strict=True)], bool))
-                for old in self.entries["demand"]
-            ]
+        defined = self.sets[name].keys[0] if name in self.sets else None
+        if name == "NODES" and (defined is None or self._nodes_follow_links):
+            return list(dict.fromkeys([*(defined or ()), *self._link_ends()]))
+        if defined is not None:
+            return defined
+        return self._implied(name) or (["all"] if name == "CLASSES" else [])
 
     def job(self) -> Job:
         """The job that the data are for."""
         if not self.first_of_job:
-            raise InputError("the input holds no data. Give a network or bus depots.")
+            raise InputError("the input holds no data. Give a road network, or bus depots.")
         if len(self.first_of_job) > 1:
             first, second = self.first_of_job.values()
             raise InputError(
@@ -140,13 +61,126 @@ class Pool:
             )
         return next(iter(self.first_of_job))
 
+    def _implied(self, name: str) -> list[str]:
+        columns = [
+            block.keys[SYMBOLS[symbol].over.index(name)]
+            for symbol in _IMPLIED_BY.get(name, [])
+            for block in self.entries.get(symbol, [])
+        ]
+        return list(dict.fromkeys(chain(*columns)))
 
-def in_node_order(nodes: list[str]) -> list[str]:
-    """Nodes that no set lists: integers by value, then the others by their text."""
-    ids = {node: id_of(node) for node in nodes}
-    return sorted(nodes, key=lambda node: (isinstance(ids[node], str), ids[node]))
+    def _link_ends(self) -> list[str]:
+        """Integers by value and then the others by their text, whatever the order of the links."""
+        ends: list[str | None] = []
+        for symbol in ("tail", "head"):
+            blocks = self.entries.get(symbol, [])
+            if len(blocks) == 1:
+                ends += blocks[0].values
+            else:
+                latest = dict(chain(*(zip(b.keys[0], b.values, strict=True) for b in blocks)))
+                ends += latest.values()
+            ends += self.defaults[symbol].values if symbol in self.defaults else []
+        ids = {end: id_of(end) for end in dict.fromkeys(ends) if end is not None}
+        numbered = [end for end, node in ids.items() if isinstance(node, int)]
+        named = [end for end, node in ids.items() if isinstance(node, str)]
+        return sorted(numbered, key=int) + sorted(named)
 
+    def _add(self, block: Block) -> None:
+        symbol = find_symbol(block.symbol, block.place())
+        if block.action == "in order":
+            block = self._with_ids(block, symbol)
+        block = validated(block, symbol)
+        self.first_of_job.setdefault(symbol.job, block)
+        if block.keys is not self._checked_keys:  # the columns of a table share their ids
+            check_keys(block)
+            self._checked_keys = block.keys
+        if symbol.is_set:
+            self._define(block)
+        elif block.action in ("default", "fill"):
+            self._set_default(block)
+        else:
+            self._give(block)
 
-def _repeated(block: Block, times: int) -> object:
-    one = block.values
-    return np.repeat(one, times) if isinstance(one, np.ndarray) else list(one) * times
+    def _with_ids(self, block: Block, symbol: Symbol) -> Block:
+        name = symbol.over[0]
+        numbered = [str(row + 1) for row in range(len(block))]
+        members = self.members(name) or numbered
+        if len(members) != len(block):
+            raise block.error(
+                0,
+                f"{symbol.name} has {counted(len(block), 'value')}, but {name} has "
+                f"{counted(len(members), 'member')}. Give one for each, or a mapping by id.",
+            )
+        return replace(block, keys=(members,), action="override")
+
+    def _give(self, block: Block) -> None:
+        if block.action == "give":
+            block = block.only(is_given(block))
+            key = block.source, block.symbol
+            if key in self._agreements:
+                self._agreements[key].check(block)
+            else:
+                self._agreements[key] = Agreement(block)
+        self.entries.setdefault(block.symbol, []).append(block)
+        self._of_this_input.add(block)
+
+    def _set_default(self, block: Block) -> None:
+        self.defaults[block.symbol] = block
+        if not is_given(block)[0]:
+            del self.defaults[block.symbol]
+        if block.action == "fill":
+            # The rows stay, since they may be all that tells which pairs or links there are.
+            one = block.values
+            self.entries[block.symbol] = [
+                Block(block.symbol, block.source, old.keys, many)
+                for old in self.entries.get(block.symbol, [])
+                for many in [one.repeat(len(old)) if hasattr(one, "repeat") else one * len(old)]
+            ]
+
+    def _define(self, block: Block) -> None:
+        name = block.symbol
+        if block.action == "fill":
+            self.sets.pop(name, None)
+            return
+        if block.action == "extend":
+            earlier = self.members(name) if name in self.sets else self._implied(name)
+            if len(earlier):
+                block = Block(name, block.source, ([*dict.fromkeys([*earlier, *block.keys[0]])],))
+        if name == "PAIRS":
+            self._keep_pairs(block)
+        elif SYMBOLS[name].over == (name,) and (self.entries or self.sets):
+            self._drop(name, set(self.members(name)).difference(block.keys[0]))
+        if name == "NODES":
+            self._nodes_follow_links = False
+        elif name == "LINKS" and {"LINKS", "NODES"} <= set(self.sets):
+            self._nodes_follow_links |= self.sets["NODES"] not in self._of_this_input
+        self.sets[name] = block
+        self._of_this_input.add(block)
+
+    def _outdated(self, block: Block, name: str) -> bool:
+        """Whether a block was written for an earlier definition of a set."""
+        return block not in self._of_this_input or self.sets.get(name) in self._of_this_input
+
+    def _drop(self, name: str, left: set[str]) -> None:
+        """Drop whatever is indexed by the members that left a set."""
+
+        def remaining(block: Block) -> Block:
+            stays = np.ones(len(block), bool)
+            for over, column in zip(SYMBOLS[block.symbol].over, block.keys, strict=True):
+                if over == name and self._outdated(block, name):
+                    stays &= ~np.fromiter(map(left.__contains__, column), bool, len(column))
+            return block.only(stays)
+
+        if left:
+            self.entries = {key: [*map(remaining, old)] for key, old in self.entries.items()}
+            self.sets = {key: remaining(block) for key, block in self.sets.items()}
+
+    def _keep_pairs(self, block: Block) -> None:
+        if self.entries.get("demand"):
+            pairs = set(zip(*block.keys, strict=True))
+            self.entries["demand"] = [
+                old.only(np.array([pair in pairs for pair in zip(*old.keys, strict=True)], bool))
+                if self._outdated(old, "PAIRS")
+                else old
+                for old in self.entries["demand"]
+            ]

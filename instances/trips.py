@@ -1,10 +1,11 @@
 """Demand as it was given, and how it divides among the classes."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from voltway.instances.base import Floats, Indices
+from voltway.instances.base import Flags, Floats, Indices
 from voltway.instances.blocks import Block, Rows
 from voltway.instances.errors import InputError, listed, shown
 from voltway.instances.lookup import Lookup, check_cells
@@ -30,7 +31,7 @@ class Trips:
         within = self.origin == self.destination
         kept = ~within & trips.any(axis=0)
         between = np.ascontiguousarray(trips[:, kept])
-        return self.origin[kept], self.destination[kept], between, float(trips[:, within].sum())
+        return self.origin[kept], self.destination[kept], between, math.fsum(trips[:, within].flat)
 
 
 def read_trips(data: Lookup) -> Trips:
@@ -79,7 +80,7 @@ def read_trips(data: Lookup) -> Trips:
     )
 
 
-def _has_known_ends(data: Lookup, block: Block) -> np.ndarray:
+def _has_known_ends(data: Lookup, block: Block) -> Flags:
     return (data.find("NODES", block.keys[-2]) >= 0) & (data.find("NODES", block.keys[-1]) >= 0)
 
 

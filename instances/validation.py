@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -22,7 +23,9 @@ def validated(block: Block, symbol: Symbol) -> Block:
     block = replace(block, symbol=symbol.name)
     if isinstance(symbol.holds, Rule):
         block = replace(block, values=numbers(block, switch=symbol.holds is SWITCH))
-        _check_range(block, symbol.holds)
+        check_range(block, symbol.holds)
+    elif symbol.holds == "node":
+        _check_ids(block, block.values)
     return block
 
 
@@ -65,7 +68,7 @@ def _number(block: Block, row: int, cell: Any, switch: bool) -> float:
     raise block.error(row, f"{block.entry(row)} is '{shown(cell)}', not a number. {remedy}")
 
 
-def _check_range(block: Block, rule: Rule) -> None:
+def check_range(block: Block, rule: Rule) -> None:
     values = block.values
     wrong = (values < rule.least) | (values > rule.most)
     if not rule.may_be_infinite:
@@ -89,8 +92,15 @@ def _check_range(block: Block, rule: Rule) -> None:
         )
 
 
-def check_no_duplicates(block: Block) -> None:
-    """Refuse two rows with the same ids."""
+def _check_ids(block: Block, column: Sequence[str | None]) -> None:
+    if "" in column:
+        raise block.error(column.index(""), f"an id in {block.symbol} is empty. Give it a name.")
+
+
+def check_keys(block: Block) -> None:
+    """Refuse an empty id, and two rows with the same ids."""
+    for column in block.keys:
+        _check_ids(block, column)
     if not block.keys or (len(block.keys) == 1 and len(set(block.keys[0])) == len(block)):
         return
     first = np.zeros(len(block), np.int64)
@@ -107,3 +117,24 @@ def check_no_duplicates(block: Block) -> None:
             row,
             f"{block.entry(row)} is a duplicate{earlier}. Remove one of the two, or merge them.",
         )
+
+
+class Agreement:
+    """Refuses two statements of one file that give an entry different values."""
+
+    def __init__(self, first: Block) -> None:
+        self._unread = [first]
+        self._given: dict[tuple[str, ...], tuple[Block, int]] = {}
+
+    def check(self, later: Block) -> None:
+        blocks, self._unread = [*self._unread, later], []
+        for block in blocks:
+            keys = zip(*block.keys, strict=True) if block.keys else [()] * len(block)
+            for row, key in enumerate(keys):
+                earlier, its_row = self._given.setdefault(key, (block, row))
+                if earlier.values[its_row] != block.values[row]:
+                    raise block.error(
+                        row,
+                        f"{block.entry(row)} is a duplicate of {earlier.place(its_row)}, with "
+                        "another value. Remove one, or put the change in a later input.",
+                    )

@@ -40,8 +40,10 @@ class DatReader:
     dimension: Dimension = dimension_of
     included: int = 0
 
-    def read(self, path: Path, source: str, parents: tuple[Path, ...] = ()) -> Iterator[Block]:
-        tokens = Tokens(self.read_text(path), source)
+    def read(
+        self, text: str, source: str, path: Path, parents: tuple[Path, ...] = ()
+    ) -> Iterator[Block]:
+        tokens = Tokens(text, source)
         items, at = tokens.items, 0
         while at < len(items):
             word = items[at].casefold()
@@ -52,7 +54,7 @@ class DatReader:
             elif word == "include":
                 chain = (*parents, path.resolve())
                 target, at = self._include(tokens, at, path, chain)
-                yield from self.read(target, name_of(target), chain)
+                yield from self.read(self.read_text(target), name_of(target), target, chain)
             elif word == "end" and set(items[at + 1 :]) - {";"}:
                 raise tokens.error(at, "data follow `end`. Remove it, or what follows it.")
             elif word in (";", "data", "end"):

@@ -156,7 +156,8 @@ class Body:
         }[kind]
         if len(span) == 1 and self.value_count == 1:
             remedy += " To give every entry one value, write `default` in place of `:=`."
+        found = counted(int(counts[odd]), "item")
         raise self._error(
             span.start + int(firsts[odd]),
-            f"this row is {kind}: it has {counted(int(counts[odd]), 'item')}, not {width}. {remedy}",
+            f"this row is {kind}: it has {found}, not {width}. {remedy}",
         )

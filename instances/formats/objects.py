@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from voltway.instances.blocks import Block, Text
-from voltway.instances.decoding import tidy
+from voltway.instances.decoding import one_line
 from voltway.instances.errors import InputError, counted, shown
 from voltway.instances.symbols import Rule, Symbol
 
@@ -33,7 +33,7 @@ def key_of(value: Any, source: str) -> str:
     if isinstance(value, Written):
         return value.key
     if isinstance(value, str):
-        return Text(tidy(value))
+        return Text(one_line(value))
     if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e100:
         if isinstance(value, Integral) or float(value).is_integer():
             return str(int(value))  # type: ignore[call-overload]
@@ -48,9 +48,7 @@ def cell_of(value: Any, symbol: Symbol, source: str) -> Any:
     return value if isinstance(symbol.holds, Rule) else key_of(value, source)
 
 
-def symbol_blocks(
-    symbol: Symbol, value: Any, source: str, *, override: bool = False
-) -> Iterator[Block]:
+def symbol_blocks(symbol: Symbol, value: Any, source: str) -> Iterator[Block]:
     """A set from its members; a parameter from one value for all, or from values by id."""
     many = isinstance(value, Iterable) and not isinstance(value, str | bytes)
     many &= getattr(value, "ndim", 1) > 0
@@ -62,11 +60,14 @@ def symbol_blocks(
         yield Block(symbol.name, source, keys, action="fill" if value is None else "give")
     elif not many:
         yield Block(symbol.name, source, (), [cell_of(value, symbol, source)], action="fill")
-    elif symbol.over and (hasattr(value, "items") or symbol.over == ("SLOTS",)):
-        entries = _flat(value.items() if hasattr(value, "items") else enumerate(value, 1))
+    elif symbol.over and hasattr(value, "items"):
+        entries = _flat(value.items())
         keys = _key_columns(symbol, [key for key, _ in entries], source)
         cells = [cell_of(cell, symbol, source) for _, cell in entries]
-        yield Block(symbol.name, source, keys, cells, action="override" if override else "give")
+        yield Block(symbol.name, source, keys, cells, action="override")
+    elif len(symbol.over) == 1 and not isinstance(value, set | frozenset):
+        cells = [cell_of(cell, symbol, source) for cell in value]
+        yield Block(symbol.name, source, (), cells, action="in order")
     else:
         remedy = "Give one value, or a mapping from ids to values" if symbol.over else "Give one"
         raise InputError(f"{source}: {symbol.name} cannot take a collection of values. {remedy}.")

@@ -58,11 +58,16 @@ def read_tntp(text: str, source: str) -> Iterator[Block]:
         raise InputError(f"{source} has no rows of data. Check that the file is complete.")
     if _ORIGIN.match(file.rows[0]) or "TOTAL OD FLOW" in file.tags:
         return _trips(file)
-    if "volume" in first or "flow" in first:
+    if is_solution(text):
         raise InputError(f"{source} holds a solution's flows, which are no input. Leave it out.")
     if "NUMBER OF LINKS" in file.tags or len(first) > 4:
         return _links(file)
     return _nodes(file)
+
+
+def is_solution(text: str) -> bool:
+    """Whether this is a `_flow` file, which lists the volume and cost of each link."""
+    return bool(re.search(r"\b(to|head)\s+(volume|flow)\s+(capacity\s+)?cost", text[:2000], re.I))
 
 
 def _split(text: str, source: str) -> _File:

@@ -1,0 +1,129 @@
+"""GMNS networks: link.csv, node.csv, config.csv and demand.csv, also as Path4GMNS writes them."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from voltway.instances.blocks import Block
+from voltway.instances.decoding import name_of
+from voltway.instances.errors import InputError, listed, shown, warn
+from voltway.instances.formats.delimited import csv_sheet
+from voltway.instances.formats.gmns_links import link_blocks
+from voltway.instances.formats.gmns_table import Fields, header_row
+from voltway.instances.formats.sheets import sheet_blocks
+from voltway.instances.formats.table import Sheet
+
+ReadText = Callable[[Path], str]
+
+_ORIGIN = ("o_zone_id", "orig_taz", "from_zone_id", "o_node_id")
+_DESTINATION = ("d_zone_id", "dest_taz", "to_zone_id", "d_node_id")
+_VOLUME = ("volume", "total", "demand", "trips", "value")
+
+
+def is_network(files: Sequence[Path], read_text: ReadText) -> bool:
+    links = _sheet(files, "link", read_text)
+    return links is not None and header_row(links, "from_node_id") is not None
+
+
+def read_folder(files: Sequence[Path], read_text: ReadText) -> Iterator[Block]:
+    links, demand = _sheet(files, "link", read_text), _sheet(files, "demand", read_text)
+    nodes = _nodes(files, read_text)
+    if links is not None:
+        yield from _network(links, nodes, files, read_text)
+    if demand is not None and header_row(demand, *_ORIGIN) is None:
+        yield from sheet_blocks(demand, "demand")
+    elif demand is not None:
+        yield from _demand(demand, nodes)
+    elif others := [file.name for file in files if "demand" in file.name.casefold()]:
+        if unread := [name for name in others if name.casefold().endswith(".csv")]:
+            warn(f"{listed(unread)}: only demand.csv is read with a folder. Give it after it.")
+
+
+def read_file(sheet: Sheet, path: Path, read_text: ReadText) -> Iterator[Block] | None:
+    """One file of a network, with those beside it that explain it. None if it is not GMNS."""
+    has_links = header_row(sheet, "from_node_id") is not None
+    if not has_links and header_row(sheet, *_ORIGIN) is None:
+        if header_row(sheet, "x_coord") is None or header_row(sheet, "node_id") is None:
+            return None
+        return _node_blocks(Fields(sheet, "node_id"))
+    files = [
+        file for name in ("node", "config") if (file := path.with_name(f"{name}.csv")).is_file()
+    ]
+    nodes = _nodes(files, read_text)
+    return _network(sheet, nodes, files, read_text) if has_links else _demand(sheet, nodes)
+
+
+def _sheet(files: Sequence[Path], name: str, read_text: ReadText) -> Sheet | None:
+    found = [file for file in files if file.name.casefold() == f"{name}.csv"]
+    return csv_sheet(read_text(found[0]), name_of(found[0])) if found else None
+
+
+def _nodes(files: Sequence[Path], read_text: ReadText) -> Fields | None:
+    sheet = _sheet(files, "node", read_text)
+    return None if sheet is None else Fields(sheet, "node_id")
+
+
+def _network(
+    links: Sheet, nodes: Fields | None, files: Sequence[Path], read_text: ReadText
+) -> Iterator[Block]:
+    config = _sheet(files, "config", read_text)
+    if nodes is not None:
+        yield nodes.table.block("NODES", (nodes.ids("node_id"),))
+        yield from _node_blocks(nodes)
+    yield from link_blocks(Fields(links, "from_node_id"), nodes, config)
+
+
+def _node_blocks(nodes: Fields) -> Iterator[Block]:
+    keys = (nodes.ids("node_id"),)
+    for axis, values in zip("xy", nodes.numbers(["x_coord", "y_coord"]).values(), strict=True):
+        yield nodes.table.block(axis, keys, values)
+    yield nodes.table.block("CENTROIDS", keys).only(np.array(_is_centroid(nodes), bool))
+
+
+def _is_centroid(nodes: Fields) -> list[bool]:
+    marks = zip(nodes.words("node_type"), nodes.words("is_centroid"), strict=True)
+    return ["centroid" in kind or flag in ("1", "true") for kind, flag in marks]
+
+
+def _demand(sheet: Sheet, nodes: Fields | None) -> Iterator[Block]:
+    trips = Fields(sheet, *_ORIGIN)
+    names = trips.name(*_ORIGIN), trips.name(*_DESTINATION), trips.name(*_VOLUME)
+    keys = trips.ids(names[0]), trips.ids(names[1])
+    block = trips.table.block("demand", keys, trips.numbers([names[2]])[names[2]])
+    if nodes is not None and "node" not in names[0]:
+        node_of = _zone_nodes(block, nodes)
+        block = replace(block, keys=tuple([node_of.get(z, z) for z in column] for column in keys))
+    yield trips.table.block("PAIRS", block.keys)
+    yield block
+
+
+def _zone_nodes(demand: Block, nodes: Fields) -> dict[str, str]:
+    """The node where each zone's trips start and end. Empty if zones are the nodes themselves."""
+    ids, members, centroids = nodes.ids("node_id"), defaultdict(list), defaultdict(list)
+    for node, zone, centroid in zip(ids, nodes.texts("zone_id"), _is_centroid(nodes), strict=True):
+        if zone is not None:
+            members[zone].append(node)
+            centroids[zone] += [node] if centroid else []
+    zones = dict.fromkeys([*demand.keys[0], *demand.keys[1]])
+    choices = {zone: centroids.get(zone) or members.get(zone, []) for zone in zones}
+    unclear = [zone for zone, found in choices.items() if len(found) != 1]
+    if not members or not unclear:
+        return {zone: found[0] for zone, found in choices.items() if found}
+    namesakes = sum(zone in members.get(zone, ()) for zone in zones)
+    if 2 * namesakes > len(zones) and set(zones) <= set(ids):
+        warn(
+            f"{demand.source}: some zones ({listed(unclear)}) have several nodes or none, so each "
+            "zone's trips use the node with the zone's own id. Paths may pass through such a node "
+            f"unless its node_type in {nodes.table.source} is centroid."
+        )
+        return {}
+    zone = unclear[0]
+    row = next(i for i, pair in enumerate(zip(*demand.keys, strict=True)) if zone in pair)
+    found = f"several nodes ({listed(choices[zone])})" if choices[zone] else "no node"
+    raise InputError(
+        f"{demand.place(row)}: zone {shown(zone)} has {found} in {nodes.table.source}. "
+        "Give exactly one node that zone_id and the node_type centroid."
+    )

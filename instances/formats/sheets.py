@@ -1,0 +1,102 @@
+"""Find the list or the matrix in a sheet of a CSV file or a workbook."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from voltway.instances.blocks import Block
+from voltway.instances.errors import InputError, listed, suggestion
+from voltway.instances.formats.columns import column_blocks, is_header
+from voltway.instances.formats.table import Sheet, Table, plain_name
+from voltway.instances.lookup import check_cells
+from voltway.instances.symbols import SYMBOLS
+from voltway.instances.validation import check_keys
+
+TITLE_ROWS = 30
+_MATRICES = ("slot_swaps", "distance", "demand")
+
+
+def sheet_blocks(sheet: Sheet, name: str) -> Iterator[Block]:
+    """`name` is that of the file or the sheet. It tells what a matrix holds."""
+    found = find_table(sheet, name)
+    if found is None:
+        row = max(
+            range(len(sheet.rows[:TITLE_ROWS])),
+            key=lambda i: len(_filled(sheet.rows[i])),
+            default=None,
+        )
+        cells = [] if row is None else _filled(sheet.rows[row])
+        place = sheet.source if row is None else f"{sheet.source}, {sheet.unit} {sheet.lines[row]}"
+        near = next(filter(None, (suggestion(str(cell), SYMBOLS) for cell in cells[:50])), "")
+        raise InputError(
+            f"{place}: found no header of symbols, only {listed(cells) or 'empty cells'}.{near} "
+            "Head the columns as in `link,tail,head,free_time,capacity` or "
+            "`origin,destination,demand`."
+        )
+    return found
+
+
+def find_table(sheet: Sheet, name: str) -> Iterator[Block] | None:
+    """The blocks of the table, which may stand under a title and right of empty columns."""
+    rows = sheet.rows
+    widest = max((len(_filled(row)) for row in rows[: 2 * TITLE_ROWS]), default=0)
+    for i, row in enumerate(rows[:TITLE_ROWS]):
+        if _starts_matrix(row, rows[i + 1 : i + 200], widest):
+            return _matrix_of(sheet.below(i), [name, *(_filled(r)[0] for r in rows[:i])])
+        known = sum(map(is_header, row))
+        if known > 1 or (known and len(_filled(row)) == widest):
+            return column_blocks(sheet.below(i), name)
+    return None
+
+
+def _filled(row: Sequence[Any]) -> list[Any]:
+    return [cell for cell in row if cell is not None]
+
+
+def _starts_matrix(header: Sequence[Any], rows: Sequence[Sequence[Any]], widest: int) -> bool:
+    if not rows:
+        return False
+    margin = min(next(i for i, cell in enumerate(row) if cell is not None) for row in rows)
+    corner, *across = header[margin:] or [None]
+    ids = [str(cell) for cell in _filled(across)]
+    if not ids or len(ids) + 1 < widest or _is_number(corner):
+        return False
+    down = {str(row[margin]) for row in rows}
+    if down & set(ids) or all(map(_is_number, ids)):
+        return True
+    labelled = corner is None or plain_name(corner) in (*_MATRICES, "origin", "depot", "depots")
+    return labelled and not any(is_header(cell) or _near_symbol(cell) for cell in ids)
+
+
+def _near_symbol(text: str) -> bool:
+    return len(text) > 4 and bool(suggestion(text, SYMBOLS, closeness=0.8))
+
+
+def _is_number(cell: Any) -> bool:
+    return str(cell).replace(".", "", 1).isdigit()
+
+
+def _matrix_of(table: Table, titles: Sequence[Any]) -> Iterator[Block]:
+    used = [
+        i
+        for i, column in enumerate(table.columns)
+        if table.header[i] is not None or _filled(column)
+    ]
+    table = replace(
+        table, header=[table.header[i] for i in used], columns=[table.columns[i] for i in used]
+    )
+    return matrix_blocks(table, [table.header[0], *titles])
+
+
+def matrix_blocks(table: Table, labels: Sequence[Any]) -> Iterator[Block]:
+    """Row ids stand in the first column. The matrix is demand unless a label names another."""
+    named = (symbol for label in labels for symbol in _MATRICES if symbol in plain_name(label))
+    symbol = next(named, "distance" if "depot" in plain_name(labels[0]) else "demand")
+    down = table.ids(table.columns[0], "row's id")
+    across = [table.key(cell, table.header_place) for cell in table.header[1:]]
+    check_cells(["rows", "columns"], [len(down), len(across)])
+    check_keys(table.block("row", (down,)))
+    check_keys(Block("column", table.header_place, (across,)))
+    values = [cell for column in table.numbers(table.columns[1:]) for cell in column]
+    keys = down * len(across), [key for key in across for _ in down]
+    yield replace(table.block(symbol, keys, values), lines=list(table.lines) * len(across))

@@ -1,0 +1,233 @@
+"""Tell what kind of input something is, and hand it to its reader."""
+
+import hashlib
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from voltway.instances.base import Instance
+from voltway.instances.blocks import Block
+from voltway.instances.bundled import EXAMPLES, bundled_path
+from voltway.instances.decoding import check_file, decode, name_of, read_bytes, unreadable
+from voltway.instances.errors import InputError, shown, suggestion, warn
+from voltway.instances.export import instance_blocks
+from voltway.instances.formats import gmns
+from voltway.instances.formats.dat import DatReader
+from voltway.instances.formats.delimited import csv_sheet
+from voltway.instances.formats.excel import workbook_blocks
+from voltway.instances.formats.frames import frame_blocks, graph_blocks, is_frame, is_graph
+from voltway.instances.formats.geojson import read_geojson
+from voltway.instances.formats.omx import read_omx
+from voltway.instances.formats.sheets import sheet_blocks
+from voltway.instances.formats.tntp import is_solution, read_tntp
+from voltway.instances.overrides import override_blocks
+
+# In the order in which the files of a folder are read.
+_FORMATS = {
+    ".tntp": "tntp",
+    ".csv": "csv",
+    ".tsv": "csv",
+    ".xlsx": "excel",
+    ".xlsm": "excel",
+    ".omx": "omx",
+    ".geojson": "geojson",
+    ".dat": "dat",
+}
+_UNREAD = {
+    ".xls": "Save it as .xlsx",
+    ".ods": "Save it as .xlsx",
+    ".zip": "It is not a GTFS feed: unpack it, and give the folder",
+    ".gz": "Unpack it first",
+}
+_WHOLE_TABLES = ("LINKS", "PAIRS", "CLASSES", "DEPOTS", "SITES")
+
+
+@dataclass
+class Sources:
+    """Reads the inputs of one instance, and keeps the hash of each."""
+
+    gtfs_options: Mapping[str, Any]
+    hashes: dict[str, str] = field(default_factory=dict)
+    has_read_feed: bool = False
+    _texts_read: set[Path] = field(default_factory=set)
+
+    def read(self, given: Any) -> Iterator[Iterable[Block]]:
+        """The blocks of each file, or other part, of one input."""
+        if isinstance(given, str | os.PathLike):
+            yield from self._named(given)
+        elif isinstance(given, Instance):
+            self.hashes |= given.input_hashes
+            if not given.is_validated or not given.input_hashes:
+                yield self._hashed(instance_blocks(given), "instance")
+            else:
+                yield instance_blocks(given)
+        elif isinstance(given, Mapping):
+            yield self._hashed(override_blocks(given, "mapping"), "mapping")
+        elif is_frame(given):
+            yield self._hashed(frame_blocks(given, "the DataFrame"), "DataFrame")
+        elif is_graph(given):
+            yield self._hashed(graph_blocks(given), "graph")
+        elif isinstance(given, list | tuple):
+            for each in given:
+                yield from self.read(each)
+        else:
+            raise InputError(
+                f"{shown(repr(given))} is not an input. Give a path, a bundled name, an instance, "
+                "a mapping of symbols, a DataFrame or a networkx graph."
+            )
+
+    def text(self, path: Path, name: str | None = None) -> str:
+        data = read_bytes(path)
+        self.hashes[name or str(path)] = hashlib.sha256(data).hexdigest()
+        self._texts_read.add(path.resolve())
+        return decode(data, name or name_of(path))
+
+    def _named(self, given: Any) -> Iterator[Iterable[Block]]:
+        path = Path(os.path.expanduser(os.fsdecode(given)))
+        whole, _, matrices = str(path).rpartition("#")
+        if given in EXAMPLES and not os.path.isfile(path):
+            if os.path.isdir(path) and not os.path.exists(path / "summary.json"):
+                warn(f"{given} is read as the bundled case. For the folder, write ./{given}")
+            text = self.text(bundled_path(given), given)
+            yield DatReader(self.text).read(text, given, bundled_path(given))
+        elif whole.casefold().endswith(".omx") and not os.path.exists(path):
+            yield read_omx(self._binary(Path(whole)), matrices.split(","))
+        elif given == "" or not os.path.exists(path):
+            raise _not_found(path, given)
+        elif self._is_feed(path):
+            yield self._feed(path)
+        elif path.is_dir():
+            yield from self._folder(path)
+        else:
+            yield self._file(path)
+
+    def _file(self, path: Path, *, in_folder: bool = False) -> Iterator[Block]:
+        name, suffix = name_of(path), path.suffix.casefold()
+        kind = _FORMATS.get(suffix)
+        if suffix in _UNREAD:
+            raise InputError(f"{name}: {suffix} files are not read. {_UNREAD[suffix]}.")
+        if kind == "excel":
+            return workbook_blocks(self._binary(path))
+        if kind == "omx":
+            return read_omx(self._binary(path), [])
+        text = self.text(path)
+        if not text.strip():
+            raise InputError(f"{name} is empty. Check that it was saved, or leave it out.")
+        kind = kind or _kind_of(text, path)
+        if kind == "tntp":
+            return iter(()) if in_folder and is_solution(text) else read_tntp(text, name)
+        if kind == "geojson":
+            return read_geojson(text, name)
+        if kind == "dat":
+            return DatReader(self.text).read(text, name, path)
+        sheet = csv_sheet(text, name)
+        return gmns.read_file(sheet, path, self.text) or sheet_blocks(sheet, path.stem)
+
+    def _folder(self, folder: Path) -> Iterator[Iterable[Block]]:
+        files = _files_in(folder)
+        suffixes = list(_FORMATS)
+        if gmns.is_network(files, self.text):
+            yield gmns.read_folder(files, self.text)
+            suffixes.remove(".csv")
+        files = [p for suffix in suffixes for p in files if p.suffix.casefold() == suffix]
+        if not files and ".csv" in suffixes:
+            raise InputError(
+                f"the folder {name_of(folder)} holds no {', '.join(suffixes)} file. "
+                "Give the folder that holds the files themselves."
+            )
+        blocks, included = {}, set()
+        for path in files:
+            self._texts_read = set()
+            blocks[path] = list(self._file(path, in_folder=True))
+            included |= self._texts_read - {path.resolve()}
+        parts = {path: part for path, part in blocks.items() if path.resolve() not in included}
+        _refuse_rivals(parts)
+        yield from parts.values()
+
+    def _is_feed(self, path: Path) -> bool:
+        files = _files_in(path) if path.is_dir() else [path]
+        if not any(f.suffix.casefold() == ".zip" or f.name == "stop_times.txt" for f in files):
+            return False
+        from voltway.instances.gtfs import is_feed
+
+        return is_feed(path)
+
+    def _feed(self, path: Path) -> Iterator[Block]:
+        from voltway.instances.gtfs import feed_to_dat
+
+        self.has_read_feed = True
+        text = feed_to_dat(path, **self.gtfs_options)
+        for file in _files_in(path) if path.is_dir() else [path]:
+            if file.suffix.casefold() in (".txt", ".zip"):
+                self._binary(file)
+        return DatReader(self.text).read(text, f"the .dat made from {name_of(path)}", path)
+
+    def _binary(self, path: Path) -> Path:
+        """Hash a file that a library will open."""
+        check_file(path)
+        try:
+            with path.open("rb") as file:
+                self.hashes[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
+        except OSError as error:
+            raise unreadable(path, error) from None
+        return path
+
+    def _hashed(self, blocks: Iterable[Block], kind: str) -> Iterator[Block]:
+        """Hash an input that has no file, by what was found in it."""
+        digest = hashlib.sha256()
+        for block in blocks:
+            values = block.values.tolist() if hasattr(block.values, "tolist") else block.values
+            digest.update(ascii((block.symbol, block.action, block.keys, values)).encode())
+            yield block
+        self.hashes[f"{kind} {len(self.hashes) + 1}"] = digest.hexdigest()
+
+
+def _files_in(folder: Path) -> list[Path]:
+    """Without hidden files, and the lock files that spreadsheets leave."""
+    try:
+        return sorted(p for p in folder.iterdir() if p.is_file() and p.name[0] not in ".~")
+    except OSError as error:
+        raise unreadable(folder, error) from None
+
+
+def _kind_of(text: str, path: Path) -> str:
+    """The format of a file whose name does not tell it, such as `net.txt`."""
+    start = text[:100_000]
+    if start.lstrip().startswith("{"):
+        return "geojson"
+    if re.search(r"^[ \t]*(set|param|include|data)\b", start, re.M | re.I) and ";" in text:
+        return "dat"
+    tagged = re.search(r"^[ \t]*(<[A-Z ]+>|~|Origin[ \t]+\d)", start, re.M | re.I)
+    return "tntp" if tagged or ".tntp" in path.name.casefold() else "csv"
+
+
+def _not_found(path: Path, given: Any) -> InputError:
+    try:
+        beside = [str(each) for each in path.parent.iterdir()]
+    except (OSError, ValueError):
+        beside = []
+    near = suggestion(path.name, EXAMPLES) or suggestion(str(path), beside)
+    return InputError(
+        f"'{shown(given, 400)}' is not a file, a folder or a bundled name.{near} "
+        f"The bundled names are {', '.join(EXAMPLES)}."
+    )
+
+
+def _refuse_rivals(parts: Mapping[Path, list[Block]]) -> None:
+    """The files of a folder have no order that could tell which of two tables is meant."""
+    giver: dict[str, Path] = {}
+    for path, blocks in parts.items():
+        for block in blocks:
+            name = "PAIRS" if block.symbol.casefold() == "demand" else block.symbol.upper()
+            if (
+                name in _WHOLE_TABLES
+                and giver.setdefault(name, path) != path
+                and block.action != "extend"
+            ):
+                raise InputError(
+                    f"both {name_of(giver[name])} and {name_of(path)} give {block.symbol}. "
+                    "Name the files to read, in order, in place of their folder."
+                )
