@@ -19,6 +19,8 @@ from voltway.models.path_subproblem import build_path_subproblem
 _STRUCTURE = ("group_class", "group_pair", "group_demand", "group_start", "link_start", "links")
 _DEFINITIONS = ("demand_is_met", "class_flow_definition", "link_flow_definition")
 _FLOWS = ("path_flow", "class_flow", "link_flow", "unrouted", "unmet")
+_LEAK = 1e-10
+"""The share of a typical group's trips that may cross a link uncounted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +137,11 @@ class PathModel:
         self.demand_rows, self.class_rows, self.link_rows = (
             self.rows(m.component(name).values()) for name in _DEFINITIONS
         )
+        if self.is_extended:
+            # A closed link would leave the model no interior, and under logit no finite price.
+            leak = _LEAK * self.paths.group_demand.mean()
+            self.program.linear.row_lower[self.class_rows] -= leak
+            self.program.linear.row_upper[self.class_rows] -= leak
 
 
 def _values(members: Iterable[Any]) -> Floats:

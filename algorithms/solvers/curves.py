@@ -107,7 +107,7 @@ class Curves:
 
     def at(self, x: Floats) -> Jet:
         """Each term with its derivatives, given the value of every column."""
-        own = x[self.columns]
+        own = x[..., self.columns]
         with np.errstate(all="ignore"):
             jet = _evaluate(self.shape, own, iter(self.constants))
             weights = np.broadcast_to(self.weights, own.shape)

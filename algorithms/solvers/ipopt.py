@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from voltway.algorithms.solvers.convex import Start
     from voltway.algorithms.solvers.nonlinear import NonlinearProgram
 
+# A convex program that takes more iterations than this has stalled.
+_FOR_CONVEX: dict[str, Any] = {"max_iter": 400}
+
 
 def ipopt_is_installed() -> bool:
     """Whether the executable is there, or cyipopt can be imported."""
@@ -72,7 +75,8 @@ class Ipopt:
         for margin in (1e-3, 1e-6):
             asked = options()
             accuracy = max(min(asked.gap or self.accuracy, self.accuracy) * margin, 1e-13)
-            yield self.solve_program(program, replace(asked, gap=accuracy), start.x)
+            asked = replace(asked, gap=accuracy, raw=_FOR_CONVEX | dict(asked.raw))
+            yield self.solve_program(program, asked, start.x)
 
     def solve_program(
         self, program: NonlinearProgram, options: SolverOptions, start: Floats

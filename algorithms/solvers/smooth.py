@@ -61,6 +61,13 @@ class Smooth:
         entries = weights[self.rows] * self.first(x)
         return np.bincount(self.columns, entries, len(x)).astype(float)
 
+    def slopes(self, lines: Floats) -> Floats:
+        """The gradient of the terms of one variable, at each line of values for the columns."""
+        totals = np.zeros_like(lines)
+        for curves in self.curves:
+            np.add.at(totals.T, curves.columns, curves.at(lines)[1].T)
+        return totals
+
     def second_places(self) -> tuple[Any, Any]:
         """The two columns of each second derivative, the later one first."""
         own = [curves.columns for curves in self.curves]
