@@ -59,7 +59,7 @@ def build_swap(data: Lookup, input_hashes: Mapping[str, str]) -> SwapInstance:
 def swaps_by_slot(given: Mapping[str, Any]) -> Floats:
     """A depot with any `slot_swaps` has those alone. The others have even `swaps`."""
     by_slot = given["slot_swaps"]
-    even = given["swaps"][:, None] / by_slot.shape[1]
+    even: Floats = given["swaps"][:, None] / by_slot.shape[1]
     return np.where(np.isnan(by_slot).all(axis=1, keepdims=True), even, np.nan_to_num(by_slot))
 
 

@@ -61,7 +61,7 @@ def _network(case: NetworkInstance) -> Iterator[Block]:
 
 def _subsets(case: NetworkInstance, nodes: list[str], links: list[str]) -> Iterator[Block]:
     def flags(name: str, members: list[str]) -> Flags:
-        return _array(case, name, len(members)) != 0
+        return _array(case, name, len(members)).astype(bool)
 
     chargers, candidates = flags("link_has_charger", links), flags("link_is_candidate", links)
     candidate_nodes = flags("node_is_candidate", nodes)
@@ -99,7 +99,7 @@ def _link_numbers(case: NetworkInstance) -> dict[str, Any]:
 def _trips(case: NetworkInstance) -> Trips:
     shape = len(case.classes), len(case.origin)
     demand, destination = _array(case, "demand", *shape), _array(case, "destination", shape[1])
-    now = case.origin, destination, demand, case.intrazonal_trips
+    now: Any = case.origin, destination, demand, case.intrazonal_trips
     trips: Trips | None = case.as_given.get("trips")
     if trips and all(map(np.array_equal, trips.divided(), now)):
         return trips

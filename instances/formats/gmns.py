@@ -1,5 +1,6 @@
 """GMNS networks: link.csv, node.csv, config.csv and demand.csv, also as Path4GMNS writes them."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -37,9 +38,13 @@ def read_folder(files: Sequence[Path], read_text: ReadText) -> Iterator[Block]:
         yield from sheet_blocks(demand, "demand")
     elif demand is not None:
         yield from _demand(demand, nodes)
-    elif others := [file.name for file in files if "demand" in file.name.casefold()]:
-        if unread := [name for name in others if name.casefold().endswith(".csv")]:
-            warn(f"{listed(unread)}: only demand.csv is read with a folder. Give it after it.")
+    unread = [
+        file.name
+        for file in files
+        if re.fullmatch(r"(?!demand\.csv).*demand.*\.csv", file.name, re.IGNORECASE)
+    ]
+    if unread:
+        warn(f"{listed(unread)}: only demand.csv is read with a folder. Give others as inputs.")
 
 
 def read_file(sheet: Sheet, path: Path, read_text: ReadText) -> Iterator[Block] | None:
@@ -102,7 +107,9 @@ def _demand(sheet: Sheet, nodes: Fields | None) -> Iterator[Block]:
 
 def _zone_nodes(demand: Block, nodes: Fields) -> dict[str, str]:
     """The node where each zone's trips start and end. Empty if zones are the nodes themselves."""
-    ids, members, centroids = nodes.ids("node_id"), defaultdict(list), defaultdict(list)
+    ids = nodes.ids("node_id")
+    members: dict[str, list[str]] = defaultdict(list)
+    centroids: dict[str, list[str]] = defaultdict(list)
     for node, zone, centroid in zip(ids, nodes.texts("zone_id"), _is_centroid(nodes), strict=True):
         if zone is not None:
             members[zone].append(node)

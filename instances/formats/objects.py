@@ -34,11 +34,11 @@ def key_of(value: Any, source: str) -> str:
         return value.key
     if isinstance(value, str):
         return Text(one_line(value))
-    if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e100:
-        if isinstance(value, Integral) or float(value).is_integer():
-            return str(int(value))  # type: ignore[call-overload]
-        return str(value)
-    problem = "an id is missing" if is_blank(value) else f"{shown(repr(value))} is not an id"
+    if isinstance(value, Integral) and not isinstance(value, bool) and abs(int(value)) < 1e100:
+        return str(int(value))
+    if isinstance(value, float | np.floating) and np.isfinite(value):
+        return str(int(value) if float(value).is_integer() else value)
+    problem = "an id is missing" if is_blank(value) else f"{shown(value)} is not an id"
     raise InputError(f"{source}: {problem}. Give an integer or text.")
 
 

@@ -66,7 +66,7 @@ class Sheet:
                     f"{counted(len(row), 'cell')} under {width} headers. {remedy}"
                 )
             rows[i] = [*row, *[None] * (width - len(row))][:width]
-        columns = [[row[i] for row in rows] for i in range(width)]
+        columns: list[Sequence[Any]] = [[row[i] for row in rows] for i in range(width)]
         header_place = f"{place} {self.lines[header_row]}"
         return Table(self.source, header_place, header, columns, lines, self.unit, self.separator)
 
