@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from voltway.instances.blocks import Block, id_of
-from voltway.instances.decoding import name_of
+from voltway.instances.decoding import name_of, one_line
 from voltway.instances.errors import InputError
 from voltway.instances.symbols import SYMBOLS, Rule
 
@@ -79,20 +79,21 @@ def _table(blocks: Sequence[Block]) -> Iterator[str]:
 
 
 def _ids(column: Sequence[str]) -> list[str]:
-    written = {key: _id(key) for key in dict.fromkeys(column)}
+    written = {key: quoted(key) for key in dict.fromkeys(column)}
     return [written[key] for key in column]
 
 
-def _id(key: str) -> str:
+def quoted(key: str) -> str:
+    """An id or a name as `.dat` holds it, in quotes wherever it could be taken for more."""
     if isinstance(id_of(key), int) or (_BARE.fullmatch(key) and key.casefold() not in _RESERVED):
         return key
-    return '"' + key.replace('"', '""') + '"'
+    return '"' + one_line(key).replace('"', '""') + '"'
 
 
 def _cells(block: Block) -> list[str]:
     if isinstance(SYMBOLS[block.symbol].holds, Rule):
         return [_number(value) for value in np.array(block.values, float).tolist()]
-    return ["." if value is None else _id(value) for value in block.values]
+    return ["." if value is None else quoted(value) for value in block.values]
 
 
 def _number(value: float) -> str:

@@ -1,0 +1,101 @@
+"""Time the `.dat` reader against Pyomo's, and show how its time and memory grow.
+
+    python -m voltway.scripts.benchmarks.reading [--rows 1000000] [--table demand|links]
+
+Each reading runs in a fresh process. Times are CPU seconds, without imports. Ours includes
+validation and building the instance; Pyomo's is `DataPortal.load` alone.
+"""
+
+import argparse
+import math
+import multiprocessing
+import random
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+_REQUIRED_RATIO = 5
+
+
+def write_case(path: Path, table: str, rows: int) -> None:
+    """A ring of nodes, with that many rows of demand or of links."""
+    rng, nodes = random.Random(0), math.isqrt(rows) + 1
+    links, pairs = (rows, 1) if table == "links" else (nodes, rows)
+    with path.open("w") as file:
+        file.write("param: LINKS: tail head free_time capacity :=\n")
+        for link in range(links):
+            ends = f"{link % nodes + 1} {(link + 1) % nodes + 1}"
+            file.write(f"{link + 1} {ends} {rng.uniform(1, 9):.3f} {rng.randint(500, 4000)}\n")
+        file.write(";\nparam: PAIRS: demand :=\n")
+        for pair in range(pairs):
+            file.write(f"{pair // nodes + 1} {pair % nodes + 1} {rng.uniform(1, 99):.2f}\n")
+        file.write(";\n")
+
+
+def _ours(path: Path) -> Callable[[], float]:
+    from voltway.instances import load
+
+    def read() -> float:
+        case = load(path)
+        return float(case.demand.sum() + case.intrazonal_trips + case.capacity.sum())
+
+    return read
+
+
+def _pyomo(path: Path) -> Callable[[], float]:
+    import pyomo.environ as pyo
+
+    model = pyo.AbstractModel()
+    model.LINKS, model.PAIRS = pyo.Set(), pyo.Set(dimen=2)
+    model.demand = pyo.Param(model.PAIRS)
+    for name in ("tail", "head", "free_time", "capacity"):
+        model.add_component(name, pyo.Param(model.LINKS))
+
+    def read() -> float:
+        data = pyo.DataPortal(model=model, filename=str(path))
+        return float(sum(data["demand"].values()) + sum(data["capacity"].values()))
+
+    return read
+
+
+def _peak_megabytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def _measure(reader: str, path: Path) -> tuple[float, float, float]:
+    read = {"voltway": _ours, "pyomo": _pyomo}[reader](path)
+    memory, start = _peak_megabytes(), time.process_time()
+    total = read()
+    return time.process_time() - start, _peak_megabytes() - memory, total
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=1_000_000)
+    parser.add_argument("--table", choices=["demand", "links"], default="demand")
+    options = parser.parse_args()
+    runs = [("voltway", options.rows // part) for part in (4, 2, 1)] + [("pyomo", options.rows)]
+    results = {}
+    print(f"{'reader':8} {'rows':>10} {'seconds':>8} {'MB':>6} {'us/row':>7} {'B/row':>6}")
+    with tempfile.TemporaryDirectory() as folder:
+        for reader, rows in runs:
+            path = Path(folder) / "case.dat"
+            write_case(path, options.table, rows)
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+                seconds, megabytes, total = process.submit(_measure, reader, path).result()
+            results[reader] = seconds, total
+            per_row = f"{1e6 * seconds / rows:7.2f} {1e6 * megabytes / rows:6.0f}"
+            print(f"{reader:8} {rows:10,} {seconds:8.2f} {megabytes:6.0f} {per_row}", flush=True)
+    ratio = results["pyomo"][0] / results["voltway"][0]
+    agree = math.isclose(results["pyomo"][1], results["voltway"][1], rel_tol=1e-9)
+    print(f"{ratio:.1f} times as fast as Pyomo; the totals {'agree' if agree else 'DIFFER'}")
+    return 0 if agree and ratio >= _REQUIRED_RATIO else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
