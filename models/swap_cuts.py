@@ -33,8 +33,21 @@ def add_ceilings(m: ConcreteModel, case: SwapInstance, rates: Rates, *, tight: b
 
 
 def add_totals(m: ConcreteModel, case: SwapInstance, rates: Rates) -> None:
-    """All stations together need at least the robots that a single one would."""
+    """All stations together need at least the robots and whole swaps that a single one would."""
+    whole = round_up(case.slot_swaps.sum(axis=0), 1e-6).tolist()
+
+    def total_swaps(m: ConcreteModel, slot: int) -> Expression:
+        return quicksum(m.swaps[site, slot] for site in m.SITES) >= whole[slot - 1]
+
     m.total_robots = Constraint(expr=quicksum(m.robots.values()) >= least_robots(case, rates))
+    if case.whole_swaps:
+        m.total_swaps = Constraint(m.SLOTS, rule=total_swaps)
+
+
+def add_charging_floor(m: ConcreteModel, floor: float) -> None:
+    """All stations together spend at least what a single one would on charging their batteries."""
+    spent = m.cost["batteries"] + m.cost["chargers"] + m.cost["energy"]
+    m.charging_floor = Constraint(expr=spent >= floor - 1e-9 * abs(floor))
 
 
 def least_robots(case: SwapInstance, rates: Rates) -> float:

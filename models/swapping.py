@@ -45,9 +45,7 @@ def build_swapping(
     """
     form = choose_formulation(case, formulation, extended=extend is not None)
     m = formulate(case, form, tight=False)
-    if extend is not None:
-        extend(m)
-        _forbid_other_pairs(m)
+    extend_model(m, extend)
     return m
 
 
@@ -211,8 +209,16 @@ def add_costs(m: ConcreteModel, case: SwapInstance, rates: Rates) -> None:
     m.objective = Objective(expr=sum(m.cost.values()))
 
 
-def _forbid_other_pairs(m: ConcreteModel) -> None:
-    """Fixing a variable overrides its bounds, so a share outside PAIRS needs a constraint too."""
-    others = [pair for pair in m.share if pair not in m.PAIRS]
-    if others:
+def extend_model(m: ConcreteModel, extend: Extension | None) -> bool:
+    """Apply an extension. True if it left the objective and all constraints as they were."""
+    if extend is None:
+        return True
+    kinds = (Objective, Constraint, Expression)
+    parts = [(part, part.expr) for part in m.component_data_objects(kinds)]
+    extend(m)
+    # Fixing a variable overrides its bounds, so a share outside PAIRS needs a constraint too.
+    if others := [pair for pair in m.share if pair not in m.PAIRS]:
         m.not_allowed = Constraint(others, rule=lambda m, *pair: m.share[pair] == 0)
+    active = {id(part) for part in m.component_data_objects(kinds, active=True)}
+    intact = all(id(part) in active and part.expr is before for part, before in parts)
+    return intact and bool(m.objective.is_minimizing())

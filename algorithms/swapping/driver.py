@@ -7,11 +7,10 @@ import pandas as pd
 
 from voltway.algorithms.errors import LimitError
 from voltway.algorithms.run import Run
-from voltway.algorithms.solvers.base import Solution
 from voltway.algorithms.solvers.registry import milp_solver
 from voltway.algorithms.swapping import tables
 from voltway.algorithms.swapping.feasibility import no_plan, require_feasible
-from voltway.algorithms.swapping.narrowing import solve_narrowed
+from voltway.algorithms.swapping.narrowing import solve_extended, solve_narrowed
 from voltway.algorithms.swapping.options import SwapOptions
 from voltway.algorithms.swapping.plan import read_plan
 from voltway.algorithms.swapping.replay import replay, without_surplus
@@ -20,7 +19,7 @@ from voltway.algorithms.swapping.search import Search
 from voltway.instances.errors import InputError
 from voltway.instances.swapping import SwapInstance
 from voltway.models.swap_rates import daily_rates
-from voltway.models.swapping import build_swapping, choose_formulation
+from voltway.models.swapping import choose_formulation
 
 DEFAULT_TOL = 1e-6
 
@@ -33,32 +32,19 @@ def solve_swapping(case: SwapInstance, options: SwapOptions, run: Run) -> SwapRe
     search = Search(solver=milp_solver(options.solver), options=options, tol=tol, run=run)
     require_feasible(case, daily_rates(case))
     if extended or not case.slot_swaps.any():
-        last = _solve_whole(case, form, search)
+        last = solve_extended(case, form, search)
     else:
         last = solve_narrowed(case, form, search)
-    if search.model is None:
+    if not search.best:
         if last.status == "infeasible":
             raise no_plan(case, extended=extended)
         raise LimitError(f"No plan was found before the search stopped: {_why_stopped(run)}.")
     return _result(case, form, search, proven=last.status == "solved")
 
 
-def _solve_whole(case: SwapInstance, form: str, search: Search) -> Solution:
-    """Solve the model with every site, as an extension leaves it."""
-    search.announce("building the model")
-    m = build_swapping(case, formulation=form, extend=search.options.extend)
-    search.announce(f"searching {len(case.sites)} sites")
-    found = search.solve(m, search.tol)
-    if found.objective is not None:
-        search.model, search.objective = m, found.objective
-    search.bound = math.nan if found.bound is None else found.bound
-    search.record("search", len(case.sites))
-    return found
-
-
 def _result(case: SwapInstance, form: str, search: Search, *, proven: bool) -> SwapResult:
     rates, options = daily_rates(case), search.options
-    plan = read_plan(search.model, case)
+    plan = read_plan(search.best, case)
     days = replay(case, rates, plan)
     if options.extend is None:
         plan = without_surplus(rates, plan, days)

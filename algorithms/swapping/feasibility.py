@@ -55,14 +55,15 @@ def overloading_depots(swaps: Floats, capacity: Floats, allowed: Flags) -> Flags
     graph = nx.DiGraph()
     for index, demand in enumerate(np.bincount(group, swaps[at_risk])):
         graph.add_edge("depots", ("group", index), capacity=int(demand * scale))
-        graph.add_edges_from((("group", index), site) for site in reaches[index].nonzero()[0])
+        sites = np.flatnonzero(reaches[index]).tolist()
+        graph.add_edges_from((("group", index), site) for site in sites)
     graph.add_node("sites")
-    for site in reaches.any(axis=0).nonzero()[0]:
+    for site in np.flatnonzero(reaches.any(axis=0)).tolist():
         graph.add_edge(site, "sites", capacity=int(np.ceil(capacity[site] * scale)))
     # Cutting the reversed graph leaves the smallest such set of depots on the far side.
     _, (_, overloaded) = nx.minimum_cut(graph.reverse(), "sites", "depots")
     depots = np.zeros_like(at_risk)
-    depots[at_risk] = [("group", index) in overloaded for index in group]
+    depots[at_risk] = [("group", index) in overloaded for index in group.tolist()]
     return np.asarray(depots)
 
 

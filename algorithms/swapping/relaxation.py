@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from voltway.algorithms.run import Run
-from voltway.instances.base import Floats
+from voltway.instances.base import Floats, Offsets
 from voltway.instances.swapping import SwapInstance
 from voltway.models.swap_cuts import least_robots
 from voltway.models.swap_rates import Rates, daily_rates
@@ -31,43 +31,36 @@ class Relaxation:
     """By site: how often it paid to open in the last steps, between 0 and 1."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class _Offers:
-    """What each site would do at given prices, if it had to open."""
-
-    cost: Floats
-    robots: Floats
-    unserved: Floats
-    """By depot: the share left over by the sites whose cost is negative."""
-
-
 def relax(case: SwapInstance, run: Run) -> Relaxation:
     """Search for the prices that give the best bound. Every depot with swaps must have a site."""
     rates = daily_rates(case)
     market = _Market(case, rates)
-    needed = least_robots(case, rates)
+    needed, most_subsidy = least_robots(case, rates), float(market.robot.min())
+    # This weight puts a shortage of robots on the scale of the unserved shares.
+    weight = min(1.0, len(market.trips) / max(needed, 1) ** 2)
     prices, subsidy = market.first_prices(), 0.0
     best, if_open = -np.inf, np.full(len(case.sites), -np.inf)
     openness, unserved = np.zeros(len(case.sites)), np.ones_like(prices)
     step, stalled, lacking = 1.0, 0, 0.0
     for _ in range(_MOST_STEPS):
-        offers = market.offers(prices, subsidy)
-        opens = offers.cost < 0
-        bound = prices.sum() + subsidy * needed + offers.cost[opens].sum()
-        if_open = np.maximum(if_open, bound + np.maximum(0, offers.cost))
-        stalled = 0 if bound > best + 1e-9 * abs(bound) else stalled + 1
+        cost, robots, left_over = market.offers(prices, subsidy)
+        opens = cost < 0
+        bound = prices.sum() + subsidy * needed + cost[opens].sum()
+        if_open = np.maximum(if_open, bound + np.maximum(0, cost))
+        stalled = 0 if bound > best + 1e-6 * abs(bound) else stalled + 1
         best = max(best, bound)
         if stalled >= _PATIENCE:
             step, stalled = step / 2, 0
         openness += 0.02 * (opens - openness)
-        unserved += 0.3 * (offers.unserved - unserved)
-        lacking += 0.3 * (needed - offers.robots[opens].sum() - lacking)
-        length = unserved @ unserved + (lacking**2 if subsidy or lacking > 0 else 0)
+        unserved += 0.3 * (left_over - unserved)
+        lacking += 0.3 * (needed - robots[opens].sum() - lacking)
+        can_move = subsidy < most_subsidy if lacking > 0 else subsidy > 0
+        length = unserved @ unserved + can_move * weight * lacking**2
         if step < _SMALLEST_STEP or length < 1e-12 or run.stop_reason:
             break
-        move = step * (1.05 * best - bound) / max(length, offers.unserved @ offers.unserved, 1)
+        move = step * (best + 0.05 * abs(best) - bound) / max(length, left_over @ left_over, 1)
         prices = prices + move * unserved
-        subsidy = float(np.clip(subsidy + move * lacking, 0, market.robot.min()))
+        subsidy = float(np.clip(subsidy + move * weight * lacking, 0, most_subsidy))
     return Relaxation(bound=float(best), bound_if_open=if_open, openness=openness)
 
 
@@ -76,47 +69,65 @@ class _Market:
 
     def __init__(self, case: SwapInstance, rates: Rates) -> None:
         busy = rates.depot_swaps > 0
-        self.swaps = rates.depot_swaps[busy]
-        allowed = np.isfinite(case.distance[busy])
+        swaps, allowed = rates.depot_swaps[busy], np.isfinite(case.distance[busy])
         km = np.where(allowed, case.distance[busy], 0)
-        self.trip = np.where(allowed, case.cost_per_km * km, np.inf)
+        self.trips = np.where(allowed, case.cost_per_km * swaps[:, None] * km, np.inf)
+        self.part = swaps / swaps.sum()
         self.opening = rates.land + case.fixed_cost
         self.robot = rates.robot + rates.robot_land
-        self.capacity = np.minimum(rates.site_capacity, self.swaps.sum())
-        robots_per_swap = rates.robot_slots / case.slots
-        self.robot_swaps = 1 / max(robots_per_swap, 1 / self.swaps.sum())
+
+        # A view is the robots that each depot occupies, and the most that each site can keep busy:
+        # over the whole day, and in the busiest slot. Either alone relaxes a site's problem.
+        per_swap = max(rates.robot_slots, 1e-9) / case.slots
+        peak = case.slot_swaps[busy, case.slot_swaps.sum(axis=0).argmax()] * case.slots
+        daily = (swaps * per_swap, np.minimum(rates.site_capacity, swaps.sum()) * per_swap)
+        self.views = [daily]
+        if not np.allclose(peak, swaps):
+            load = np.maximum(peak * per_swap, 1e-12)
+            self.views.append((load, np.full(len(case.sites), load.sum())))
 
     def first_prices(self) -> Floats:
         """Each depot's trips to its best site, and its part in the cost of one station."""
-        overhead = (self.opening + self.robot) / self.swaps.sum()
-        return np.asarray(self.swaps * (self.trip + overhead).min(axis=1))
+        overhead = np.outer(self.part, self.opening + self.robot)
+        return np.asarray((self.trips + overhead).min(axis=1))
 
-    def offers(self, prices: Floats, subsidy: float) -> _Offers:
-        """Each site fills its robots with the most gainful swaps: a continuous knapsack."""
-        per_swap = prices / self.swaps
-        depot, site = np.nonzero(self.trip < per_swap[:, None])
-        gain = per_swap[depot] - self.trip[depot, site]
-        order = np.lexsort((-gain, site))
-        depot, site, gain = depot[order], site[order], gain[order]
-        swaps = self.swaps[depot]
-        before = np.cumsum(swaps) - swaps
-        before -= before[np.searchsorted(site, site)]
-        robot = self.robot - subsidy
+    def offers(self, prices: Floats, subsidy: float) -> tuple[Floats, Floats, Floats]:
+        """Each site's net cost and robots if it opens, and the share of each depot left over."""
+        depot, site = np.nonzero(self.trips < prices[:, None])
+        gain, robot = prices[depot] - self.trips[depot, site], self.robot - subsidy
+        filled = [_fill(site, gain, load[depot], most, robot) for load, most in self.views]
+        costs, robots, shares = (np.array(part) for part in zip(*filled, strict=True))
+        view, sites = costs.argmax(axis=0), np.arange(len(robot))
+        cost = self.opening + costs[view, sites]
+        served = shares[view[site], np.arange(len(site))] * (cost < 0)[site]
+        return cost, robots[view, sites], 1 - np.bincount(depot, served, minlength=len(prices))
 
-        def by_site(amounts: Floats) -> Floats:
-            return np.bincount(site, amounts, minlength=len(robot)).astype(float)
 
-        def taken(robots: Floats) -> Floats:
-            room = np.minimum(self.capacity, robots * self.robot_swaps)
-            return np.asarray(np.clip(room[site] - before, 0, swaps))
+def _fill(
+    site: Offsets, gain: Floats, load: Floats, most: Floats, robot: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Each site fills its robots with the most gainful pairs: a continuous knapsack.
 
-        def cost(robots: Floats) -> Floats:
-            return np.asarray(self.opening + robot * robots - by_site(gain * taken(robots)))
+    Returns each site's cost and robots, and each pair's share.
+    """
+    order = np.lexsort((-gain / load, site))
+    ahead = np.cumsum(load[order]) - load[order]
+    before = np.empty_like(load)
+    before[order] = ahead - ahead[np.searchsorted(site[order], site[order])]
 
-        # The cost is convex in the robots, so the best whole number is beside the best fraction.
-        worthwhile = by_site(swaps * (gain * self.robot_swaps > robot[site]))
-        fewer = np.maximum(1, np.minimum(self.capacity, worthwhile) // self.robot_swaps)
-        with_fewer, with_more = cost(fewer), cost(fewer + 1)
-        robots, least = fewer + (with_more < with_fewer), np.minimum(with_fewer, with_more)
-        served = np.bincount(depot, taken(robots) * (least < 0)[site], minlength=len(prices))
-        return _Offers(cost=least, robots=robots, unserved=1 - served / self.swaps)
+    def by_site(amounts: Floats) -> Floats:
+        return np.bincount(site, amounts, minlength=len(robot)).astype(float)
+
+    def shares(robots: Floats) -> Floats:
+        room = np.minimum(most, robots) + 1e-9
+        return np.asarray(np.clip((room[site] - before) / load, 0, 1))
+
+    def cost(robots: Floats) -> Floats:
+        return np.asarray(robot * robots - by_site(gain * shares(robots)))
+
+    # The cost is convex in the robots, so the best whole number is beside the best fraction.
+    worthwhile = by_site(load * (gain > load * robot[site]))
+    fewer = np.maximum(1, np.floor(np.minimum(most, worthwhile)))
+    with_fewer, with_more = cost(fewer), cost(fewer + 1)
+    robots = fewer + (with_more < with_fewer)
+    return np.minimum(with_fewer, with_more), robots, shares(robots)

@@ -4,11 +4,13 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyomo.environ import ConcreteModel
+from pyomo.environ import ConcreteModel, Objective, Var
 
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import Solution, Solver, SolverOptions
 from voltway.algorithms.swapping.options import SwapOptions
+
+Values = dict[str, dict[Any, float | None]]
 
 
 @dataclass(kw_only=True)
@@ -19,8 +21,8 @@ class Search:
     options: SwapOptions
     tol: float
     run: Run
-    model: ConcreteModel | None = None
-    """Its variables hold the best plan."""
+    best: Values = field(default_factory=dict)
+    """The variables of the best plan, by name and index."""
     objective: float = math.nan
     bound: float = math.nan
     history: list[dict[str, Any]] = field(default_factory=list)
@@ -31,11 +33,18 @@ class Search:
         distance = abs(self.objective - self.bound)
         return 0.0 if distance <= 1e-9 else distance / max(abs(self.objective), 1e-9)
 
+    @property
+    def is_over(self) -> bool:
+        """Whether the best plan is good enough, or the run must stop."""
+        return self.gap <= self.tol or bool(self.run.stop_reason)
+
     def solve(
         self, m: ConcreteModel, gap: float, *, time_share: float = 1.0, warm: bool = False
     ) -> Solution:
         """Solve a model within that share of the time that is left."""
         run = self.run
+        if run.stop_reason:
+            return Solution(status="limit")
         return self.solver.solve(
             m,
             SolverOptions(
@@ -48,13 +57,32 @@ class Search:
             ),
         )
 
+    def improve(self, m: ConcreteModel, gap: float, *, time_share: float = 1.0) -> Solution:
+        """Solve a model from the best plan, and keep its own if that is no worse."""
+        if self.best:
+            self._load_best(m)
+        found = self.solve(m, gap, time_share=time_share, warm=bool(self.best))
+        if found.objective is not None:
+            sense = int(next(m.component_data_objects(Objective, active=True)).sense)
+            if not sense * found.objective > sense * self.objective:
+                self.objective = found.objective
+                self.best = {v.name: v.extract_values() for v in m.component_objects(Var)}
+        return found
+
     def announce(self, work: str) -> None:
         """Show what is being done, beside the figures so far."""
-        known = {"best": f"{self.objective:.8g}", "gap": f"{self.gap:.3%}"}
-        figures = [f"{name} {text}" for name, text in known.items() if "nan" not in text]
-        self.run.report(", ".join([work, *figures]))
+        figures = f", best {self.objective:.8g}" if self.best else ""
+        self.run.report(work + figures + (f", gap {self.gap:.3%}" if self.gap < math.inf else ""))
 
     def record(self, step: str, sites: int) -> None:
         """Add a row to the history."""
         figures = {"objective": self.objective, "bound": self.bound, "gap": self.gap}
         self.history.append({"step": step, "sites": sites, **figures, "seconds": self.run.seconds})
+
+    def _load_best(self, m: ConcreteModel) -> None:
+        """The sites that the best plan's model lacked are closed."""
+        for variables in m.component_objects(Var):
+            known = self.best[variables.name]
+            for index, variable in variables.items():
+                if not variable.fixed:
+                    variable.set_value(known.get(index) or 0, skip_validation=True)

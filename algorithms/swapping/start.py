@@ -1,0 +1,87 @@
+"""A first plan by relaxing and fixing, which takes the decisions a few at a time.
+
+Solvers are slow to find whole numbers of equipment while the sites are still open to choice.
+These steps only restrict or relax a model for a while, so they suit an extended one too.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from pyomo.environ import ConcreteModel, NonNegativeReals, Var
+
+from voltway.algorithms.swapping.feasibility import overloading_depots
+from voltway.algorithms.swapping.reduction import with_nearest, with_sites
+from voltway.algorithms.swapping.relaxation import Relaxation
+from voltway.algorithms.swapping.search import Search
+from voltway.instances.base import Flags
+from voltway.instances.swapping import SwapInstance
+from voltway.models.swap_rates import daily_rates
+
+_GAP = 1e-3
+_PROMISING = 0.05
+_NEAREST = 8
+
+
+def shortlist(case: SwapInstance, relaxation: Relaxation) -> SwapInstance:
+    """A small case that has a plan: the promising sites, with each depot kept to its nearest."""
+    rates = daily_rates(case)
+    allowed = np.isfinite(case.distance)
+
+    def overloading(pairs: Flags, sites: Flags) -> Flags:
+        return overloading_depots(rates.depot_swaps, rates.site_capacity[sites], pairs)
+
+    chosen = relaxation.openness > _PROMISING
+    while (depots := overloading(allowed[:, chosen], chosen)).any():
+        helpful = ~chosen & allowed[depots].any(axis=0)
+        if not helpful.any():
+            return case
+        chosen[np.where(helpful, relaxation.bound_if_open, np.inf).argmin()] = True
+    small = with_sites(case, chosen)
+    near = with_nearest(small, _NEAREST)
+    return small if overloading(np.isfinite(near.distance), chosen).any() else near
+
+
+def find_start(m: ConcreteModel, search: Search, *, whole_swaps: bool) -> None:
+    """Look for a good plan of this model, and offer it to the search."""
+    gap = max(_GAP, search.tol / 4)
+
+    def found() -> bool:
+        return search.solve(m, gap, time_share=0.3).objective is not None
+
+    with _continuous(m.chargers, m.batteries, m.starts, m.swaps):
+        if not found():
+            return
+    with held(m.station.values()):
+        if whole_swaps:
+            with _continuous(m.chargers, m.batteries, m.starts):
+                found()
+        with held(m.share.values()):
+            search.improve(m, gap / 10, time_share=0.5)
+        if not search.is_over:
+            search.improve(m, gap, time_share=0.3)
+
+
+@contextmanager
+def held(variables: Iterable[Var], value: float | None = None) -> Iterator[None]:
+    """Fix the free variables for a while: at `value`, or else at what they hold."""
+    free = [variable for variable in variables if not variable.fixed]
+    for variable in free:
+        variable.fix((variable.value or 0) if value is None else value, skip_validation=True)
+    try:
+        yield
+    finally:
+        for variable in free:
+            variable.unfix()
+
+
+@contextmanager
+def _continuous(*components: Var) -> Iterator[None]:
+    domains = [(v, v.domain) for each in components for v in each.values() if v.is_integer()]
+    for variable, _ in domains:
+        variable.domain = NonNegativeReals
+    try:
+        yield
+    finally:
+        for variable, domain in domains:
+            variable.domain = domain
