@@ -51,11 +51,10 @@ class PathStore:
     def __len__(self) -> int:
         return len(self.first_step)
 
-    def adopt(self, other: "PathStore", group_here: Indices) -> None:
-        """Fill this empty store with the paths of one that began with the same groups."""
+    def copy_tries(self, other: "PathStore") -> None:
+        """Make the paths of a store that began with the same groups ready to be added here."""
         for block, theirs in zip(self.blocks, other.blocks, strict=True):
             block.steps, block.count = theirs.steps.copy(), theirs.count
-        self.add(group_here[other.group], other.first_step)
 
     def add(self, group: Indices, first_step: Indices) -> Indices:
         """Add paths that are in the tries already. Return the numbers of the old, then the new."""

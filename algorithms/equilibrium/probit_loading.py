@@ -1,0 +1,113 @@
+"""Probit loading by Monte Carlo, and the noise in its average."""
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from voltway.algorithms.equilibrium.generation import PathGenerator
+from voltway.algorithms.equilibrium.options import EquilibriumOptions
+from voltway.algorithms.routes.jit import kernel
+from voltway.algorithms.routes.store import Block
+from voltway.algorithms.routes.trie import sum_paths
+from voltway.instances.base import Flags, Floats, Indices, Offsets
+
+
+class ProbitLoading:
+    """In each draw, every group takes the path that seems cheapest."""
+
+    def __init__(self, generator: PathGenerator, options: EquilibriumOptions) -> None:
+        self._generator, self._traffic = generator, generator.traffic
+        self._random, self._draws = np.random.default_rng(options.seed), options.draws or 1
+        self._errors: list[Floats] = []
+
+    def draw(self) -> None:
+        """Draw each class's errors in the link times. Half mirror the others, for less noise."""
+        time = self._traffic.time
+        normal = self._random.standard_normal(((self._draws + 1) // 2, len(time)))
+        normal = np.concatenate([normal, -normal])[: self._draws]
+        self._errors = [
+            np.maximum(normal * np.sqrt(vehicles.probit_variance * time), -time)
+            for vehicles in self._traffic.case.classes
+        ]
+
+    def search(self) -> Floats:
+        """Add each draw's cheapest feasible paths, and return the flows on all stored ones."""
+        traffic, searches = self._traffic, []
+        for walks in (False, True):
+            groups = traffic.walks == walks
+            for search in self._generator.searches(groups, 1, traffic.link_flow, walks=walks):
+                position = traffic.groups.vehicle_class[search.groups.argmax()]
+                searches.append(replace(search, cost=search.cost + self._errors[position]))
+        return self._flows(self._generator.add(searches))
+
+    def choose_stored(self, classes: Flags) -> Floats:
+        """The flows of some classes when they choose among the stored paths, with penalties."""
+        traffic, store = self._traffic, self._traffic.store
+        cost, hits = traffic.felt_cost(), np.zeros(len(store))
+
+        def count(b: Block) -> None:
+            paths, starts = store.first_step[b.paths], store.starts_in(b)
+            for position in np.flatnonzero(classes):
+                groups = np.flatnonzero(traffic.groups.vehicle_class[b.groups] == position)
+                by_path = cost[b.paths], hits[b.paths]
+                _count(b.steps, b.count, paths, starts, groups, self._errors[position], *by_path)
+
+        store.each_block(count, passes=self._draws)
+        return self._flows(hits)
+
+    def _flows(self, hits: Floats) -> Floats:
+        """A group for which no draw found a path keeps its flows."""
+        traffic = self._traffic
+        found = traffic.total(hits)[traffic.store.group]
+        return np.where(found > 0, traffic.path_demand * hits / np.maximum(found, 1), traffic.flow)
+
+
+@kernel
+def _count(
+    steps: Indices,
+    count: int,
+    paths: Indices,
+    group_start: Offsets,
+    groups: Offsets,
+    errors: Floats,
+    cost: Floats,
+    hits: Floats,
+) -> None:
+    error = np.empty(len(paths))
+    for draw in range(len(errors)):
+        sum_paths(steps, count, paths, errors[draw], error)
+        for group in groups:
+            best = group_start[group]
+            for path in range(best + 1, group_start[group + 1]):
+                if cost[path] + error[path] < cost[best] + error[best]:
+                    best = path
+            hits[best] += 1
+
+
+class Noise:
+    """The scatter of the link flows in the later half of the loadings."""
+
+    def __init__(self, link_count: int) -> None:
+        self._later: deque[Floats] = deque()
+        self._count, self._sums = 0, np.zeros((2, link_count))
+
+    def add(self, loaded: Floats) -> None:
+        self._later.append(loaded)
+        self._count += 1
+        self._sums += loaded, loaded**2
+        if len(self._later) > (self._count + 1) // 2:
+            oldest = self._later.popleft()
+            self._sums -= oldest, oldest**2
+
+    def standard_error(self) -> Floats:
+        size, (total, squares) = len(self._later), self._sums
+        if size < 2:
+            return np.full(len(total), np.nan)
+        return np.sqrt(np.maximum(0, squares - total**2 / size) / (size - 1) / size)
+
+    def gap(self, link_flow: Floats, fresh: Floats) -> float:
+        """The larger of the noise, and of the distance to a fresh loading that noise cannot explain."""
+        error = self.standard_error()
+        unexplained = np.abs(fresh - link_flow) - 3 * error * np.sqrt(len(self._later) + 1)
+        return float(np.maximum(error.sum(), np.maximum(0, unexplained).sum()) / link_flow.sum())

@@ -1,0 +1,128 @@
+"""The options with their defaults filled in. A combination that cannot work is refused here."""
+
+import math
+from dataclasses import replace
+from numbers import Integral, Real
+
+import numpy as np
+
+from voltway.algorithms.equilibrium.options import EquilibriumOptions
+from voltway.instances.errors import InputError
+from voltway.instances.network import NetworkInstance
+
+CHOICES = ("logit", "path-size", "probit", "deterministic")
+METHODS = ("auto", "msa", "dual")
+MOST_WANTED = 10_000
+MOST_DRAWN_TIMES = 100_000_000
+
+
+def check_options(case: NetworkInstance, options: EquilibriumOptions) -> EquilibriumOptions:
+    """Fill in every default but `tol` and, for an extended model, `solver`."""
+    _check_one_of("--choice", options.choice, CHOICES)
+    _check_one_of("--method", options.method, METHODS)
+    _check_numbers(options)
+    _check_method(case, options)
+    probit = options.choice == "probit"
+    if options.draws is not None and not probit:
+        raise InputError(f"--draws is for --choice probit, not {options.choice}. Leave it out.")
+    draws = int(options.draws or 200)
+    if probit and draws * len(case.links) > MOST_DRAWN_TIMES:
+        raise InputError(
+            f"--draws {draws}: one loading may draw {MOST_DRAWN_TIMES:,} link times. "
+            "Use fewer draws, and a smaller --tol for more loadings."
+        )
+    return replace(
+        options,
+        paths=_paths(options),
+        solver=_solver(case, options),
+        seed=int(options.seed or 0) if probit else None,
+        draws=draws if probit else None,
+    )
+
+
+def extensions(case: NetworkInstance, options: EquilibriumOptions) -> list[str]:
+    """The names of what is added to the subproblem."""
+    given = {"extend": options.extend is not None, "flow_limit": np.isfinite(case.flow_limit).any()}
+    return [name for name, is_given in given.items() if is_given]
+
+
+def _check_one_of(flag: str, value: object, known: tuple[str, ...]) -> None:
+    if value not in known:
+        raise InputError(f"{flag} must be one of {', '.join(known)}, not {value!r}.")
+
+
+def _is_whole(value: object, least: int, most: float = math.inf) -> bool:
+    return isinstance(value, Integral) and type(value) is not bool and least <= int(value) <= most
+
+
+def _check_numbers(options: EquilibriumOptions) -> None:
+    if options.paths not in (None, "all") and not _is_whole(options.paths, 1, MOST_WANTED):
+        raise InputError(
+            f"--paths must be a whole number from 1 to {MOST_WANTED:,}, or all, "
+            f"not {options.paths!r}."
+        )
+    for flag, value, least in (("--seed", options.seed, 0), ("--draws", options.draws, 1)):
+        if value is not None and not _is_whole(value, least):
+            raise InputError(f"{flag} must be a whole number, {least} or more, not {value!r}.")
+    tol: object = options.tol
+    if tol is not None and not (isinstance(tol, Real) and 0 < float(tol) < 1):
+        raise InputError(f"--tol must be a number above 0 and below 1, not {tol!r}.")
+
+
+def _check_method(case: NetworkInstance, options: EquilibriumOptions) -> None:
+    if options.method == "auto":
+        return
+    remedy = "Use --method auto."
+    batteries = [vehicles for vehicles in case.classes if vehicles.battery is not None]
+    for vehicles in case.classes:
+        if vehicles.electric and vehicles.stranding_cost < math.inf:
+            raise InputError(
+                f"--method {options.method} has no soft limit, but class {vehicles.name} has a "
+                f"stranding_cost. {remedy}"
+            )
+    if options.method == "msa" and any(vehicles.energy_per_time for vehicles in batteries):
+        raise InputError(
+            "--method msa cannot keep to a battery that congestion drains (energy_per_time). "
+            "Use --method dual or auto."
+        )
+    if options.method == "dual" and not batteries:
+        raise InputError(f"--method dual prices a battery, and no class has one. {remedy}")
+    if options.method == "dual" and options.choice == "deterministic":
+        raise InputError(f"--method dual does not work with --choice deterministic. {remedy}")
+
+
+def _paths(options: EquilibriumOptions) -> int | str:
+    if options.choice == "probit" and options.method != "dual":
+        if options.paths not in (None, "all"):
+            raise InputError(
+                f"--paths {options.paths} does not work with --choice probit, in which every draw "
+                "chooses among all feasible paths. Leave --paths out."
+            )
+        return "all"
+    if options.paths is None:
+        return 1 if options.choice == "deterministic" and options.method == "auto" else 5
+    return "all" if options.paths == "all" else int(options.paths)
+
+
+def _solver(case: NetworkInstance, options: EquilibriumOptions) -> str:
+    added = " or ".join(extensions(case, options))
+    if options.choice == "probit" or options.method != "auto":
+        asked = "--choice probit" if options.choice == "probit" else f"--method {options.method}"
+        other = options.solver not in ("auto", "native")
+        if added or other:
+            raise InputError(
+                f"{asked} has no Pyomo subproblem, so it cannot use "
+                f"{added or f'the solver {options.solver}'}. Leave that out, or use "
+                "--method auto with a --choice other than probit."
+            )
+    if added and options.solver == "native":
+        raise InputError(
+            f"the native solver cannot obey {added}. Use --solver auto, ipopt, highs or glpk."
+        )
+    solver = "native" if options.solver == "auto" and not added else options.solver
+    if solver == "native" and options.solver_options:
+        raise InputError(
+            f"the native solver takes no solver options, such as "
+            f"{next(iter(options.solver_options))}. Leave them out, or name another solver."
+        )
+    return solver
