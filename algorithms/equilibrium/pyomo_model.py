@@ -100,15 +100,10 @@ class PathModel:
         for slack in (self.unrouted, self.unmet):
             self.program.linear.cost[slack.columns] += change
 
-    def point(self, path_flow: Floats) -> Floats:
-        """The program's variables at these flows. Added variables keep the values they hold."""
-        x = np.nan_to_num(self.compiled.values())
-        by_class = self.incidence.T @ path_flow
-        by_link = by_class.reshape(len(self.case.classes), -1).sum(axis=0)
-        flows = self.path_flow, self.class_flow, self.link_flow
-        for variables, values in zip(flows, (path_flow, by_class, by_link), strict=True):
-            x[variables.columns] = values[variables.is_free]
-        return x
+    def load(self, path_flow: Floats) -> Floats:
+        """The flow of each class on each link."""
+        loaded: Floats = self.incidence.T @ path_flow
+        return loaded.reshape(len(self.case.classes), -1)
 
     def rows(self, constraints: Iterable[Any]) -> Any:
         """The row of each active constraint."""

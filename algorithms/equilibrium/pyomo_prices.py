@@ -25,7 +25,7 @@ class PricedPoint:
         self.model, self.x, self.duals = model, x, duals
         self.demand = model.paths.group_demand
         self.path_flow = np.maximum(model.path_flow.values(x), 0.0)
-        self.link_flow = (model.incidence.T @ self.path_flow).reshape(self._by_class).sum(axis=0)
+        self.link_flow = model.load(self.path_flow).sum(axis=0)
         self.unrouted = _without_noise(model.unrouted.values(x), self.demand)
         unmet = model.unmet.values(x).reshape(self._by_class).sum(axis=0)
         self.unmet = _without_noise(unmet, self.demand.max())

@@ -7,17 +7,12 @@ from typing import Any
 import numpy as np
 
 from voltway.algorithms.equilibrium.pyomo_model import PathModel
-from voltway.algorithms.equilibrium.pyomo_prices import (
-    PricedPoint,
-    choice_gap,
-    cost_scale,
-    path_costs,
-)
+from voltway.algorithms.equilibrium.pyomo_prices import PricedPoint
+from voltway.algorithms.equilibrium.pyomo_start import feasible_flow, starting_point
 from voltway.algorithms.equilibrium.subproblem import SubproblemSolution
 from voltway.algorithms.errors import InfeasibleError
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import SolverOptions
-from voltway.algorithms.solvers.convex import Start
 from voltway.algorithms.solvers.registry import convex_solver
 from voltway.instances.base import Floats
 from voltway.instances.fixed_paths import FixedPaths
@@ -58,7 +53,7 @@ class PyomoSubproblem:
         if not len(paths.group_demand):
             return SubproblemSolution(path_flow=np.zeros(0), converged=True)
         model = self._model_of(paths)
-        flow = _feasible_start(model, start)
+        flow = feasible_flow(model, start)
         point = self._refine(model, flow, tol)
         if point is None:
             return SubproblemSolution(path_flow=flow, converged=False)
@@ -83,7 +78,7 @@ class PyomoSubproblem:
             return replace(self._options, time_limit=limit, gap=tol)
 
         best, record, waited = None, np.inf, 0
-        for outcome in self._solver.solutions(model.program, _start(model, flow), options):
+        for outcome in self._solver.solutions(model.program, starting_point(model, flow), options):
             if outcome.status == "infeasible" and best is None:
                 raise self._contradiction(model)
             if outcome.x is None or outcome.duals is None:
@@ -104,7 +99,7 @@ class PyomoSubproblem:
             if not point.shortfall or self._run.stop_reason:
                 break
             model.scale_shortfall_price(_PRICE_RISE)
-            dearer = self._refine(model, _feasible_start(model, point.path_flow), tol)
+            dearer = self._refine(model, feasible_flow(model, point.path_flow), tol)
             if dearer is None or dearer.shortfall > (1 - 1e-4) * point.shortfall:
                 model.scale_shortfall_price(1 / _PRICE_RISE)
                 break
@@ -117,22 +112,3 @@ class PyomoSubproblem:
             f"{self.name} found no flows that meet what was added to the equilibrium ({parts}), "
             "even with trips left out. Look for conditions that contradict one another."
         )
-
-
-def _feasible_start(model: PathModel, start: Floats | None) -> Floats:
-    """Flows that meet the demand, in the proportions of `start`."""
-    flow = np.zeros(len(model.group)) if start is None else np.maximum(start, 0.0)
-    first = model.paths.group_start[:-1]
-    flow = np.where(np.add.reduceat(flow, first)[model.group] > 0, flow, 1.0)
-    scaled: Floats = flow * (model.paths.group_demand / np.add.reduceat(flow, first))[model.group]
-    return scaled
-
-
-def _start(model: PathModel, flow: Floats) -> Start:
-    x = model.point(flow)
-    link_flow = (model.incidence.T @ flow).reshape(len(model.case.classes), -1).sum(axis=0)
-    gap = choice_gap(model, flow, path_costs(model, link_flow))
-    influential = np.ones(len(x), dtype=bool)
-    influential[model.path_flow.columns] = False
-    error = cost_scale(model, flow) * min(max(gap, 1e-9), 1.0)
-    return Start(x=x, slope_error=error, influential=influential)

@@ -44,7 +44,7 @@ class Approximation:
         self.program, self.linear, self.step = program, program.linear, start.slope_error
         self.matrix = self.linear.matrix.tocsc()
         self.x = np.clip(start.x, self.linear.lower, self.linear.upper)
-        self.duals = np.zeros_like(self.linear.row_lower)
+        self.duals = start.duals
         self.curved = np.unique(program.objective_terms.columns)
         self.fine = start.influential[self.curved] | (len(self.curved) <= _SMALL_PROGRAM)
         self.price = np.nan_to_num(self._derivative(self.x[self.curved]), posinf=0, neginf=0)

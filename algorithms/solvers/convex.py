@@ -20,6 +20,8 @@ class Start:
     """Where to begin, and what the caller knows about that point."""
 
     x: Floats
+    duals: Floats
+    """A guess at the dual of each row."""
     slope_error: float
     """A guess at how far the objective's derivatives are from their values at the optimum."""
     influential: Flags

@@ -27,7 +27,9 @@ class Glpk(LinearSolver):
 
     name = "glpk"
     threaded = False
-    boxed_options = MappingProxyType({"dual": True, "flip": True, "nopresol": True})
+    boxed_options = MappingProxyType(
+        dict.fromkeys(["dual", "flip", "nopresol", "noscale", "std"], True)
+    )
 
     def __init__(self, executable: str) -> None:
         self.executable = executable
