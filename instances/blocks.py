@@ -14,6 +14,7 @@ from voltway.instances.errors import InputError, shown
 Rows = NDArray[np.intp]
 FROM_INSTANCE = "the instance"
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_INTEGERS = re.compile(f"(?:(?:{_INTEGER.pattern})\n)*+")
 
 
 class Text(str):
@@ -25,6 +26,13 @@ class Text(str):
 def id_of(key: str) -> Id:
     """An id as it was written: 7 is an integer, while 007 and "7" are text."""
     return int(key) if type(key) is str and _INTEGER.fullmatch(key) else str(key)
+
+
+def ids_of(keys: Sequence[str]) -> tuple[Id, ...]:
+    """The same for many, and quick where all are integers."""
+    if set(map(type, keys)) == {str} and _INTEGERS.fullmatch("\n".join(keys) + "\n"):
+        return tuple(map(int, keys))
+    return tuple(map(id_of, keys))
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ CLASS_SYMBOLS = [member.name for member in fields(VehicleClass) if member.name !
 
 
 def build_network(data: Lookup, input_hashes: Mapping[str, str]) -> NetworkInstance:
-    if not data.index("LINKS"):
+    if not data.members("LINKS"):
         raise InputError(
             f"{data.first_block.source}: there are no LINKS. "
             "Give the network too, such as a _net.tntp file or a table of links."
@@ -70,7 +70,7 @@ def _ends(data: Lookup, symbol: str) -> Indices:
         data.refuse_missing(symbol, np.array([node is None for node in nodes]))
         link = int(found.argmin())
         raise InputError(
-            f"{data.place(symbol, link)}: {symbol}[{shown(data.key('LINKS', link))}] is the "
+            f"{data.place(symbol, link)}: {symbol}[{shown(data.members('LINKS')[link])}] is the "
             f"unknown node {shown(nodes[link])}. Correct the id, or add it to NODES "
             f"({data.pool.sets['NODES'].source})."
         )
@@ -82,7 +82,7 @@ def _warn_of_lookalikes(data: Lookup) -> None:
     if "NODES" in data.pool.sets:
         return
     spelt: dict[str, str] = {}
-    for node in data.index("NODES"):
+    for node in data.members("NODES"):
         plain = re.sub(r"^\+?0*(?=\d)|(?<=\d)\.0*$", "", node.strip().casefold())
         if spelt.setdefault(plain, node) != node:
             warn(
@@ -111,7 +111,7 @@ def _candidate_links(data: Lookup) -> Flags:
 
 
 def _classes(data: Lookup) -> tuple[VehicleClass, ...]:
-    if not data.index("CLASSES"):
+    if not data.members("CLASSES"):
         raise data.pool.sets["CLASSES"].error(0, "CLASSES is empty. Name one class or more.")
     columns = {symbol: data.numbers(symbol).tolist() for symbol in CLASS_SYMBOLS}
     for symbol in ("driving_range", "battery"):

@@ -21,7 +21,7 @@ _MOST_LAND_GROWTH = 1e15
 
 def build_swap(data: Lookup, input_hashes: Mapping[str, str]) -> SwapInstance:
     for name in ("DEPOTS", "SITES", "CHARGER_TYPES"):
-        if not data.index(name):
+        if not data.members(name):
             raise InputError(
                 f"{data.first_block.source}: there are no {name}. "
                 "Add them, or give the input that holds them too."
@@ -82,7 +82,7 @@ def _coordinates(data: Lookup, kind: str) -> dict[str, Any]:
 
 
 def _names(data: Lookup, symbol: str, members: str) -> tuple[str, ...]:
-    named = zip(data.index(members), data.texts(symbol), strict=True)
+    named = zip(data.members(members), data.texts(symbol), strict=True)
     return tuple(str(key if name is None else name) for key, name in named)
 
 

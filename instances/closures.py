@@ -59,7 +59,7 @@ def _close(data: Lookup, symbol: str, closed: Flags, is_open: Flags, what: str, 
     is_open &= ~closed
     if not len(found):
         return
-    place, links = data.place(symbol, int(found[0])), list(data.index("LINKS"))
+    place, links = data.place(symbol, int(found[0])), data.members("LINKS")
     if place != FROM_INSTANCE or what == "is missing":
         warn(
             f"{place}: {symbol} {what} on {counted(len(found), 'link')} "

@@ -9,7 +9,7 @@ import numpy as np
 
 from voltway.instances import limits
 from voltway.instances.base import Flags, Floats, Id
-from voltway.instances.blocks import Block, Rows, id_of
+from voltway.instances.blocks import Block, Rows, ids_of
 from voltway.instances.errors import InputError, listed, shown, suggestion
 from voltway.instances.pool import Pool
 from voltway.instances.symbols import MEMBER_NOUNS, SYMBOLS
@@ -20,30 +20,33 @@ class Lookup:
 
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
+        self._members: dict[str, Sequence[str]] = {}
         self._index: dict[str, dict[str, int]] = {}
         self._found: dict[tuple[str, int], tuple[object, Rows]] = {}
 
-    def index(self, name: str) -> dict[str, int]:
-        """The position of each member of a set."""
-        if name not in self._index:
+    def members(self, name: str) -> Sequence[str]:
+        if name not in self._members:
             if name == "SLOTS":
-                keys: Sequence[str] = [str(slot + 1) for slot in range(int(self.scalar("slots")))]
+                self._members[name] = [str(slot + 1) for slot in range(int(self.scalar("slots")))]
             else:
-                keys = self.pool.members(name)
-            self._index[name] = dict(zip(keys, count()))
-        return self._index[name]
+                self._members[name] = self.pool.members(name)
+        return self._members[name]
 
     def ids(self, name: str) -> tuple[Id, ...]:
-        return tuple(map(id_of, self.index(name)))
+        return ids_of(self.members(name))
 
     def blocks(self, symbol: str) -> list[Block]:
         return self.pool.entries.get(symbol, [])
 
     def find(self, name: str, column: Sequence[str]) -> Rows:
         """The position in a set of each id, or -1."""
-        key = (name, id(column))
+        if column is self.members(name):
+            return np.arange(len(column))
+        if name not in self._index:
+            self._index[name] = dict(zip(self.members(name), count()))
+        key = (name, id(column))  # the columns of a table share their ids
         if key not in self._found:
-            found = map(self.index(name).get, column, repeat(-1))
+            found = map(self._index[name].get, column, repeat(-1))
             self._found[key] = column, np.fromiter(found, np.intp, len(column))
         return self._found[key][1]
 
@@ -57,7 +60,7 @@ class Lookup:
         if (found >= 0).all():
             return found
         row, noun = int(found.argmin()), MEMBER_NOUNS[name]
-        members = list(self.index(name))
+        members = self.members(name)
         if name == "SLOTS":
             remedy = f"Slots run from 1 to {len(members)}: correct it, or raise slots."
         elif name == "NODES" and name not in self.pool.sets:
@@ -76,7 +79,7 @@ class Lookup:
     def numbers(self, symbol: str) -> Floats:
         """A parameter over all its indices, with its default where it is not given."""
         over = SYMBOLS[symbol].over
-        shape = [len(self.index(name)) for name in over]
+        shape = [len(self.members(name)) for name in over]
         check_cells(over, shape)
         values = np.full(shape, np.nan)
         for block in self.blocks(symbol):
@@ -94,21 +97,19 @@ class Lookup:
 
     def texts(self, symbol: str) -> list[Any]:
         """A parameter that holds text or ids, with None where it is not given."""
-        values = np.full(len(self.index(SYMBOLS[symbol].over[0])), None, object)
+        values = np.full(len(self.members(SYMBOLS[symbol].over[0])), None, object)
         for block in self.blocks(symbol):
             values[self.positions(block)] = np.fromiter(block.values, object, len(block))
-        default = self.default(symbol) if symbol in self.pool.defaults else None
-        return [default if value is None else value for value in values.tolist()]
+        if symbol in self.pool.defaults:
+            return [self.default(symbol) if value is None else value for value in values]
+        return list(values)
 
     def flags(self, subset: str) -> Flags:
         """Which members of its parent set a subset holds."""
-        flags = np.zeros(len(self.index(SYMBOLS[subset].over[0])), bool)
+        flags = np.zeros(len(self.members(SYMBOLS[subset].over[0])), bool)
         if subset in self.pool.sets:
             flags[self.positions(self.pool.sets[subset])] = True
         return flags
-
-    def key(self, name: str, position: int) -> str:
-        return list(self.index(name))[position]
 
     def place(self, symbol: str, position: int = 0) -> str:
         """Where an entry with at most one index was given, or else where its member was."""
@@ -141,7 +142,7 @@ class Lookup:
         more = f", and for {total - 1:,} more" if total > 1 else ""
         raise InputError(
             f"{self.place(symbol, position)}: {symbol} is missing for {MEMBER_NOUNS[name]} "
-            f"{shown(self.key(name, position))}{more}. Give a value, or give all the same "
+            f"{shown(self.members(name)[position])}{more}. Give a value, or give all the same "
             f"with `param {symbol} default VALUE;`."
         )
 

@@ -36,7 +36,7 @@ class Trips:
 
 def read_trips(data: Lookup) -> Trips:
     """Pairs come out ordered by origin and then destination, whatever the order of the input."""
-    size, classes = len(data.index("NODES")), len(data.index("CLASSES"))
+    size, classes = len(data.members("NODES")), len(data.members("CLASSES"))
 
     def codes(block: Block) -> Rows:
         origin, destination = data.positions(block)[-2:]
@@ -49,7 +49,8 @@ def read_trips(data: Lookup) -> Trips:
     if listing is not None:
         listing = _without_zero_strangers(data, listing)
         rows.append(listing)
-    pairs = np.unique(np.concatenate([np.empty(0, np.intp), *map(codes, rows)]))
+    pairs = np.sort(np.concatenate([np.empty(0, np.intp), *map(codes, rows)]))
+    pairs = pairs[np.diff(pairs, prepend=-1) > 0]  # many times quicker than np.unique
     check_cells(["classes", "pairs"], [classes, len(pairs)])
 
     demand, mentioned = np.full(len(pairs), np.nan), np.zeros(len(pairs), bool)
@@ -116,7 +117,7 @@ def _default_demand(data: Lookup) -> float:
 
 def _shares(data: Lookup, demand: Floats, class_demand: Floats) -> Floats:
     share, has_own = data.numbers("share"), ~np.isnan(class_demand).all(axis=1)
-    names = list(data.index("CLASSES"))
+    names = data.members("CLASSES")
     both = has_own & (share > 0)
     if both.any():
         first = int(both.argmax())

@@ -1,10 +1,11 @@
 """The checks that every block passes, whichever reader made it."""
 
 import math
+import operator
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count
+from itertools import count, repeat
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ def validated(block: Block, symbol: Symbol) -> Block:
 def is_given(block: Block) -> Flags:
     if isinstance(block.values, np.ndarray):
         return ~np.isnan(block.values)
-    return np.fromiter((value is not None for value in block.values), bool, len(block))
+    return np.fromiter(map(operator.is_not, block.values, repeat(None)), bool, len(block))
 
 
 def numbers(block: Block, *, switch: bool = False) -> Floats:
@@ -93,7 +94,7 @@ def check_range(block: Block, rule: Rule) -> None:
 
 
 def _check_ids(block: Block, column: Sequence[str | None]) -> None:
-    if "" in column:
+    if not all(column) and "" in column:
         raise block.error(column.index(""), f"an id in {block.symbol} is empty. Give it a name.")
 
 

@@ -1,5 +1,6 @@
 """Read the body of a `.dat` statement: lists, slices and matrices."""
 
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -22,7 +23,7 @@ class Body:
     value_count: int
     """0 for a set."""
     columns: list[list[str]] = field(init=False)
-    starts: list[int] = field(init=False, default_factory=list)
+    starts: "array[int]" = field(init=False, default_factory=lambda: array("q"))
     """The position of a token in each row."""
 
     def __post_init__(self) -> None:
@@ -134,14 +135,13 @@ class Body:
             self.columns, self._template + ["*"] * self.value_count, strict=True
         ):
             column += next(given) if fixed == "*" else [fixed] * len(starts)
-        self.starts += starts
+        self.starts.extend(starts)
 
     def _check_rows(self, span: range, width: int) -> None:
         """Refuse a short or long row, even where the faults of several rows cancel out."""
         if not span or (len(span) % width == 0 and len(span) <= width):
             return
-        lines = self.tokens.lines(np.arange(span.start, span.stop))
-        firsts = np.flatnonzero(np.diff(lines, prepend=0))
+        firsts = self.tokens.line_starts(span) - span.start
         counts = np.diff(firsts, append=len(span))
         whole = counts % width == 0
         straddles = (firsts % width > 0) & (firsts % width + counts > width)

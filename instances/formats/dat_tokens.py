@@ -1,14 +1,15 @@
 """Split `.dat` text into tokens that remember their lines."""
 
 import re
-from bisect import bisect_left
+from array import array
+from bisect import bisect_left, bisect_right
 
 import numpy as np
 
 from voltway.instances.blocks import Rows, Text
 from voltway.instances.errors import InputError, shown
 
-_NEEDS_CARE = re.compile(r"""[#"'“„‘,;:=()\[\]{}]|/\*""")  # noqa: RUF001
+_NEEDS_CARE = re.compile(r"""[#"'“„‘,;:=()\[\]{}/]""")  # noqa: RUF001
 _TOKEN = re.compile(
     r"""(?P<word>(?:[^\s#"'“„‘,;:=()\[\]{}/]|/(?!\*))(?:[^\s#",;:=()\[\]{}/]++|/(?!\*))*+)
       | (?P<mark>:\s*=|[;:=()\[\]{}])
@@ -18,6 +19,8 @@ _TOKEN = re.compile(
       | (?P<unclosed>["'“„‘]|/\*)""",  # noqa: RUF001
     re.VERBOSE,
 )
+_IS_SPACE = np.array([chr(code).isspace() for code in range(128)])
+_WORTH_ARRAYS = 2000
 _QUOTED = '"'  # starts the token of a quoted text, which thus differs from any word or mark
 
 
@@ -30,16 +33,38 @@ class Tokens:
         self._marks: list[int] = []
         self._has_quotes = False
         self._comment_line = 0
-        items, ends, needs_care = self.items, [], _NEEDS_CARE.search
-        for number, line in enumerate(text.split("\n"), 1):
-            if self._comment_line or needs_care(line):
-                self._scan(line, number)
-            else:
-                items += line.split()
-            ends.append(len(items))
+        self._line_ends = array("q")
+        """The number of tokens up to the end of each line."""
+        at = 0
+        while at <= len(text):
+            careful = _NEEDS_CARE.search(text, at)
+            start = max(at, text.rfind("\n", at, careful.start() if careful else None) + 1)
+            if start > at:
+                self._add_plain(text[at:start])
+            end = text.find("\n", start)
+            end = len(text) if end < 0 else end
+            self._scan(text[start:end], len(self._line_ends) + 1)
+            self._line_ends.append(len(self.items))
+            at = end + 1
         if self._comment_line:
             raise self._unclosed("/*", self._comment_line)
-        self._line_ends = np.array(ends)
+        self._ends = np.array(self._line_ends)
+
+    def _add_plain(self, lines: str) -> None:
+        """Whole lines that hold nothing but words, as nearly all of a large file does."""
+        if self._comment_line:
+            self._line_ends.extend([len(self.items)] * lines.count("\n"))
+        elif len(lines) > _WORTH_ARRAYS and lines.isascii():
+            codes = np.frombuffer(lines.encode(), np.uint8)
+            is_space = _IS_SPACE[codes]
+            word_ends = np.flatnonzero(is_space[1:] > is_space[:-1])
+            ends = word_ends.searchsorted(np.flatnonzero(codes == ord("\n"))) + len(self.items)
+            self._line_ends.frombytes(ends.astype(np.int64).tobytes())
+            self.items += lines.split()
+        else:
+            for line in lines.split("\n")[:-1]:
+                self.items += line.split()
+                self._line_ends.append(len(self.items))
 
     def _scan(self, line: str, number: int) -> None:
         if self._comment_line:
@@ -71,10 +96,15 @@ class Tokens:
         return self._marks[found] if found < len(self._marks) else len(self.items)
 
     def lines(self, positions: Rows) -> Rows:
-        return np.searchsorted(self._line_ends, positions, side="right") + 1
+        return np.searchsorted(self._ends, positions, side="right") + 1
+
+    def line_starts(self, span: range) -> Rows:
+        """The position of the first token of each line that a span touches."""
+        starts = self._ends[self.line(span.start) - 1 : self.line(span.stop - 1) - 1]
+        return np.append(span.start, starts[np.diff(starts, prepend=-1) > 0])
 
     def line(self, position: int) -> int:
-        return int(self._line_ends.searchsorted(min(position, len(self.items) - 1), "right")) + 1
+        return bisect_right(self._line_ends, min(position, len(self.items) - 1)) + 1
 
     def place(self, position: int) -> str:
         return f"{self.source}, line {self.line(position)}"
