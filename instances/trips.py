@@ -121,9 +121,11 @@ def _shares(data: Lookup, demand: Floats, class_demand: Floats) -> Floats:
     both = has_own & (share > 0)
     if both.any():
         first = int(both.argmax())
-        raise InputError(
-            f"{data.place('share', first)}: class {shown(names[first])} has both a share of "
-            "demand and its own class_demand. Remove one of the two."
+        block = next(each for each in data.blocks("class_demand") if names[first] in each.keys[0])
+        raise block.error(
+            block.keys[0].index(names[first]),
+            f"class {shown(names[first])} has both a share of demand ({data.place('share', first)}) "
+            "and its own class_demand. Remove one of the two.",
         )
     if not (demand > 0).any():
         return share

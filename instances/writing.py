@@ -69,7 +69,7 @@ def _table(blocks: Sequence[Block]) -> Iterator[str]:
         yield from ("  " + " ".join(members[i : i + 12]) for i in range(0, len(members), 12))
     else:
         header = " ".join(block.symbol for block in parameters)
-        opening = f"param: {name}:" if name else "param:" if len(parameters) > 1 else "param"
+        opening = f"param: {name}:" if name else "param:"
         yield f"{opening} {header} :="
         columns = [*ids, *map(_cells, parameters)]
         widths = [min(max(map(len, column), default=0), 40) for column in columns]

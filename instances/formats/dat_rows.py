@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from voltway.instances.errors import InputError, counted
+from voltway.instances.errors import InputError, counted, warn
 from voltway.instances.formats.dat_tokens import Tokens
 
 _STATEMENT_WORDS = ("set", "param", "include", "end")
@@ -118,7 +118,7 @@ class Body:
         cells = [cell for row in rows for cell in range(row + row_ids, row + width)]
         down = [[items[row + i] for row in rows for _ in header] for i in range(row_ids)]
         across = items[header.start : header.stop] * len(rows)
-        ids = [across, *down] if self._transposed else [*down, across]
+        ids = [across, *down] if self._transposed == bool(self.value_count) else [*down, across]
         if self.value_count:
             self._append([*ids, [items[cell] for cell in cells]], cells)
             return
@@ -126,6 +126,11 @@ class Body:
             if items[cell] not in ("+", "-"):
                 found = self.tokens.described(cell)
                 raise self._error(cell, f"found {found} in the matrix of a set. Write + or -.")
+        warn(
+            f"{self.tokens.place(start)}: this matrix of + and - is read as Pyomo does, with the "
+            f"{'rows' if self._transposed else 'columns'} for the first id. AMPL does the reverse. "
+            "List the pairs to leave no doubt."
+        )
         members = [i for i, cell in enumerate(cells) if items[cell] == "+"]
         self._append([[column[i] for i in members] for column in ids], [cells[i] for i in members])
 

@@ -44,7 +44,8 @@ def find_table(sheet: Sheet, name: str) -> Iterator[Block] | None:
         if _starts_matrix(row, rows[i + 1 : i + 200], widest):
             return _matrix_of(sheet.below(i), [name, *(_filled(r)[0] for r in rows[:i])])
         known = sum(map(is_header, row))
-        if known > 1 or (known and len(_filled(row)) == widest):
+        is_label = known and len(_filled(row)) == widest and not any(map(_is_number, row))
+        if known > 1 or is_label:
             return column_blocks(sheet.below(i), name)
     return None
 
