@@ -127,8 +127,8 @@ def _check_charge(
         remedy = f"Raise it to {least:.10g}" if np.isfinite(least) else "Lower end_charge"
         is_soft = kind == "battery" and np.isfinite(vehicles.stranding_cost)
         (report.notes if is_soft else report.problems).append(
-            f"the {kind} of class {name}, {full:.10g}, is too small for {_pairs(case, short, trips)}. "
-            f"{remedy}, add CHARGERS, or place chargers with locate."
+            f"the {kind} of class {name}, {full:.10g}, is too small for "
+            f"{_pairs(case, short, trips)}. {remedy}, add CHARGERS, or place chargers with locate."
         )
     elif full > _ENDLESS * least > 0:
         report.notes.append(

@@ -124,8 +124,8 @@ def _shares(data: Lookup, demand: Floats, class_demand: Floats) -> Floats:
         block = next(each for each in data.blocks("class_demand") if names[first] in each.keys[0])
         raise block.error(
             block.keys[0].index(names[first]),
-            f"class {shown(names[first])} has both a share of demand ({data.place('share', first)}) "
-            "and its own class_demand. Remove one of the two.",
+            f"class {shown(names[first])} has both a share of demand "
+            f"({data.place('share', first)}) and its own class_demand. Remove one of the two.",
         )
     if not (demand > 0).any():
         return share

@@ -59,8 +59,9 @@ def _lengths_against_coordinates(case: NetworkInstance) -> Iterator[str]:
         gaps = [abs(usual + np.log(km)) for km in KM_PER_UNIT.values()]
         if min(gaps) > np.log(_FAR_OFF / 2):
             yield (
-                f"the lengths disagree with the coordinates: a km on the map is {np.exp(usual):.3g} "
-                "units of length, which fits neither km, miles, metres nor feet. Check the unit."
+                f"the lengths disagree with the coordinates: a km on the map is "
+                f"{np.exp(usual):.3g} units of length, which fits neither km, miles, metres nor "
+                "feet. Check the unit."
             )
 
 

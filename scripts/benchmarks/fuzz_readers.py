@@ -59,8 +59,10 @@ SAMPLES = [
     Sample("whole.dat", bundled_path("nguyen-dupuis").read_bytes()),
     Sample(
         "syntax.dat",
-        b"data; /* note */ set PAIRS : 1 2 := 3 + + 4 + - ; param demand (tr): 1 2 :=\n3 1 2\n4 3 .;"
-        b'\nset CLASSES := gv "e v"; param share := gv 1; param class_demand := ["e v",*,3] 1 5 2 6;'
+        b"data; /* note */ set PAIRS : 1 2 := 3 + + 4 + - ;"
+        b" param demand (tr): 1 2 :=\n3 1 2\n4 3 .;"
+        b'\nset CLASSES := gv "e v"; param share := gv 1;'
+        b' param class_demand := ["e v",*,3] 1 5 2 6;'
         b"\nparam theta default 2 := gv 1; set CHARGERS := 1, 2; param stations := 2; end;",
         ("nine-node",),
     ),

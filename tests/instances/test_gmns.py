@@ -5,7 +5,8 @@ from voltway.instances import load
 from voltway.instances.errors import VoltwayWarning
 
 FILES = {
-    "link": "link_id,from_node_id,to_node_id,directed,length,free_speed,capacity,lanes,allowed_uses\n"
+    "link": "link_id,from_node_id,to_node_id,directed,length,free_speed,capacity,lanes,"
+    "allowed_uses\n"
     'a 1,1,2,TRUE,1000,60,900,2,"auto, bus"\nb,2,3,0,2000,30,800,,\n',
     "node": "node_id,x_coord,y_coord,zone_id,node_type\n1,500000,0,10,centroid\n2,501000,0,10,\n"
     "3,503000,0,20,\n",
@@ -15,11 +16,11 @@ FILES = {
 
 
 @pytest.fixture
-def folder(file):
+def folder(file, tmp_path):
     def write(old="", new=""):
-        return [file(f"{name}.csv", text.replace(old, new)) for name, text in FILES.items()][
-            0
-        ].parent
+        for name, text in FILES.items():
+            file(f"{name}.csv", text.replace(old, new))
+        return tmp_path
 
     return write
 

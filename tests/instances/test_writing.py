@@ -18,7 +18,7 @@ from voltway.scripts.benchmarks.fuzz_readers import SAMPLES, mutated, outcome
 
 pytestmark = pytest.mark.filterwarnings("ignore::voltway.instances.errors.VoltwayWarning")
 ODD_IDS = [7, -3, "007", "12", "Köln", "a b", 'say "x"', "it's", "; load a;", "#", "/*", "set"]
-ODD_IDS += ["true", "1e3", "=A1", "[1,*]", "\x1b[2J", "(tr)", "a\\", "default", "a:=", "東京"]
+ODD_IDS += ["true", "1e3", "=A1", "[1,*]", "\x1b[2J", "a (tr)", "a\\", "default", "a:=", "東京"]
 
 
 def pyomo_data(path):
