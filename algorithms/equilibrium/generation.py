@@ -49,7 +49,10 @@ class PathGenerator:
         traffic, before = self.traffic, len(self.traffic.store)
         groups = np.ones(len(traffic.groups), bool) if groups is None else groups
         if self.wanted is not None:
-            self._add_below_stored(groups & ~traffic.walks, self.wanted)
+            # Where congestion forced a walk, a path may open again.
+            drains = np.array([bool(costs.drain_per_time) for costs in traffic.fleet])
+            has_paths = ~traffic.walks | drains[traffic.groups.vehicle_class]
+            self._add_below_stored(groups & has_paths, self.wanted)
             soft = np.array([costs.is_soft for costs in traffic.fleet])
             self._add_below_stored(groups & soft[traffic.groups.vehicle_class], self.wanted, True)
         self._add_below_stored(groups & traffic.walks, 1, walks=True)
