@@ -61,6 +61,11 @@ class PathModel:
             case, unpenalised, entropy=entropy, extend=extend and _guarded(extend)
         )
         self.is_extended = m.component("shortfall_price") is not None
+        self.leak = _LEAK * float(paths.group_demand.mean())
+        for flow in (*m.class_flow.values(), *m.link_flow.values()):
+            if flow.fixed and flow.value == 0:  # as a bound, it can keep traffic off but draw none
+                flow.unfix()
+                flow.setub(min(flow.ub or 0, 0))
         # What an extension wrote into these parameters stays on top of the driver's values.
         self._added_cost = _values(m.fixed_cost.values()) - paths.fixed_cost
         self._added_penalty = _values(m.penalty.values())
@@ -92,8 +97,8 @@ class PathModel:
         else:
             self.program.linear.cost[self.path_flow.columns] += change
 
-    def scale_shortfall_price(self, factor: float) -> None:
-        """Make the flow that the paths cannot carry or supply dearer, or cheaper."""
+    def raise_shortfall_price(self, factor: float) -> None:
+        """Make the flow that the paths cannot carry or supply dearer."""
         price = self.model.shortfall_price
         change = price.value * (factor - 1)
         price.set_value(price.value + change)
@@ -133,10 +138,25 @@ class PathModel:
             self.rows(m.component(name).values()) for name in _DEFINITIONS
         )
         if self.is_extended:
-            # A closed link would leave the model no interior, and under logit no finite price.
-            leak = _LEAK * self.paths.group_demand.mean()
-            self.program.linear.row_lower[self.class_rows] -= leak
-            self.program.linear.row_upper[self.class_rows] -= leak
+            self._make_prices_unique()
+
+    def _make_prices_unique(self) -> None:
+        """Loosen the constraints that meet at a flow of zero, where a dual could be anything."""
+        linear = self.program.linear
+        # A closed link would leave no interior, and under logit no finite price.
+        linear.row_lower[self.class_rows] -= self.leak
+        linear.row_upper[self.class_rows] -= self.leak
+
+        # No flow is negative, and a condition that says only that must not draw traffic.
+        sums = np.append(self.class_flow.columns, self.link_flow.columns)
+        linear.lower[sums[linear.lower[sums] <= 0]] = -np.inf
+        is_other = ~np.isin(np.arange(len(linear.cost)), np.append(sums, self.path_flow.columns))
+        of_flows = abs(linear.matrix) @ is_other == 0
+        of_flows[list(self.compiled.nonlinear_rows)] = False
+        of_flows[np.concatenate([self.demand_rows, self.class_rows, self.link_rows])] = False
+        rising, falling = (((sign * linear.matrix) < 0).sum(axis=1) == 0 for sign in (1, -1))
+        linear.row_lower[of_flows & rising & (linear.row_lower <= 0)] = -np.inf
+        linear.row_upper[of_flows & falling & (linear.row_upper >= 0)] = np.inf
 
 
 def _values(members: Iterable[Any]) -> Floats:
@@ -162,7 +182,7 @@ def _guarded(extend: Callable[[Any], object]) -> Callable[[Any], None]:
         if changed:
             raise SolverError(
                 f"The extension removes or loosens {changed[0]}, which defines the equilibrium. "
-                "It may add variables and constraints, fix or bound flows, and change the objective."
+                "It may add variables and constraints, bound flows and change the objective."
             )
 
     return guarded

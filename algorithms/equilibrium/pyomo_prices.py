@@ -95,7 +95,8 @@ class PricedPoint:
             return np.where(is_held, by_definitions - own_slope, direct)
 
         of_class, of_link = self.duals[model.class_rows], self.duals[model.link_rows]
-        time = link_times(model, np.where(self.link_flow > 0, model.link_flow.values(self.x), 0))
+        is_driven = np.bincount(paths.links, minlength=len(of_link)) > 0
+        time = link_times(model, is_driven * model.link_flow.values(self.x))
         on_link = price(model.link_flow, time, of_link)
         beyond_link = (of_class.reshape(self._by_class) - of_link).ravel()
         on_class = price(model.class_flow, np.zeros_like(of_class), beyond_link)
@@ -148,9 +149,10 @@ class PricedPoint:
 
 
 def link_times(model: PathModel, flow: Floats) -> Floats:
-    """Each link's time at these flows."""
+    """Each link's time, as the slope of the model's objective: it goes on falling below zero flow."""
     case = model.case
-    return case.free_time * (1 + case.b * (np.abs(flow) / case.capacity) ** case.power)
+    delay = case.b * (np.abs(flow) / case.capacity) ** case.power
+    return case.free_time * (1 + np.where((flow < 0) & (case.power > 0), -delay, delay))
 
 
 def path_costs(model: PathModel, link_flow: Floats, link_price: Floats | float = 0.0) -> Floats:
@@ -165,7 +167,7 @@ def cost_scale(model: PathModel, path_flow: Floats) -> float:
     if model.entropy:
         return float(1 / model.theta.max())
     free_flow = np.abs(path_costs(model, np.zeros(len(model.case.links))))
-    return float(free_flow @ path_flow / max(path_flow.sum(), LOG_GUARD)) or 1.0
+    return float(free_flow @ path_flow / path_flow.sum()) or 1.0
 
 
 def choice_gap(model: PathModel, flow: Floats, cost: Floats) -> float:
@@ -173,7 +175,7 @@ def choice_gap(model: PathModel, flow: Floats, cost: Floats) -> float:
     first = model.paths.group_start[:-1]
     excess = cost - np.minimum.reduceat(cost, first)[model.group]
     if not model.entropy:
-        return float(flow @ excess / max(flow @ np.abs(cost), LOG_GUARD))
+        return float(flow @ excess) / (float(flow @ np.abs(cost)) or 1.0)
     weight = np.exp(-model.theta * excess)
     chosen = weight * (np.add.reduceat(flow, first) / np.add.reduceat(weight, first))[model.group]
     return float(np.abs(flow - chosen).sum() / model.paths.group_demand.sum())

@@ -44,5 +44,9 @@ def starting_point(model: PathModel, flow: Floats) -> Start:
     gap = min(max(gap, 1e-2 if model.is_extended else 1e-9), 1.0)
     influential = np.ones(len(x), dtype=bool)
     influential[model.path_flow.columns] = False
+    floor = np.full(len(x), -np.inf)
+    floor[model.class_flow.columns] = floor[model.link_flow.columns] = (
+        -2 * len(by_class) * model.leak
+    )
     error = gap * cost_scale(model, flow)
-    return Start(x=x, duals=duals, slope_error=error, influential=influential)
+    return Start(x=x, duals=duals, slope_error=error, influential=influential, floor=floor)

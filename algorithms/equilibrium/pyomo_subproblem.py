@@ -1,6 +1,6 @@
 """The fixed-path subproblem, solved as a Pyomo model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,9 @@ from voltway.algorithms.equilibrium.subproblem import SubproblemSolution
 from voltway.algorithms.errors import InfeasibleError
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import SolverOptions
+from voltway.algorithms.solvers.convex import Start
+from voltway.algorithms.solvers.nonlinear import NonlinearProgram
+from voltway.algorithms.solvers.program import Outcome
 from voltway.algorithms.solvers.registry import convex_solver
 from voltway.instances.base import Floats
 from voltway.instances.fixed_paths import FixedPaths
@@ -20,7 +23,7 @@ from voltway.instances.network import NetworkInstance
 
 _PATIENCE = 12
 """After this many solutions without a gain of a tenth, the solver has stalled."""
-_PRICE_RISE, _MOST_RISES = 100.0, 5
+_PRICE_RISE, _MOST_RISES = 30.0, 8
 
 
 class PyomoSubproblem:
@@ -57,9 +60,9 @@ class PyomoSubproblem:
         point = self._refine(model, flow, tol)
         if point is None:
             return SubproblemSolution(path_flow=flow, converged=False)
-        point = self._squeeze_shortfall(model, point, tol)
+        point, is_least = self._squeeze_shortfall(model, point, tol)
         model.compiled.load(point.x)
-        return point.solution(converged=point.error <= tol)
+        return point.solution(converged=is_least and point.error <= tol)
 
     def _model_of(self, paths: FixedPaths) -> PathModel:
         if self._model is not None and self._model.fits(paths):
@@ -72,13 +75,8 @@ class PyomoSubproblem:
 
     def _refine(self, model: PathModel, flow: Floats, tol: float) -> PricedPoint | None:
         """The first solution within `tol`, or the best before a stall or a stop."""
-
-        def options() -> SolverOptions:
-            limit = None if self._run.time_limit is None else self._run.remaining
-            return replace(self._options, time_limit=limit, gap=tol)
-
         best, record, waited = None, np.inf, 0
-        for outcome in self._solver.solutions(model.program, starting_point(model, flow), options):
+        for outcome in self._solutions(model.program, starting_point(model, flow), tol):
             if outcome.status == "infeasible" and best is None:
                 raise self._contradiction(model)
             if outcome.x is None or outcome.duals is None:
@@ -93,18 +91,35 @@ class PyomoSubproblem:
                 break
         return best
 
-    def _squeeze_shortfall(self, model: PathModel, point: PricedPoint, tol: float) -> PricedPoint:
-        """Raise the shortfall's price while that shrinks it: the rest is the paths' fault."""
+    def _squeeze_shortfall(
+        self, model: PathModel, point: PricedPoint, tol: float
+    ) -> tuple[PricedPoint, bool]:
+        """Raise the shortfall's price until it is the least that these paths allow, if possible."""
+        least = self._least_shortfall(model, point) if point.shortfall else 0.0
+        if least is None:
+            return point, False
         for _ in range(_MOST_RISES):
-            if not point.shortfall or self._run.stop_reason:
+            if point.shortfall <= 1.001 * least or self._run.stop_reason:
                 break
-            model.scale_shortfall_price(_PRICE_RISE)
-            dearer = self._refine(model, feasible_flow(model, point.path_flow), tol)
-            if dearer is None or dearer.shortfall > (1 - 1e-4) * point.shortfall:
-                model.scale_shortfall_price(1 / _PRICE_RISE)
-                break
-            point = dearer
-        return point
+            model.raise_shortfall_price(_PRICE_RISE)
+            point = self._refine(model, feasible_flow(model, point.path_flow), tol) or point
+        return point, point.shortfall <= 1.001 * least
+
+    def _least_shortfall(self, model: PathModel, point: PricedPoint) -> float | None:
+        cost = np.zeros_like(point.x)
+        cost[model.unrouted.columns] = cost[model.unmet.columns] = 1.0
+        start = Start(x=point.x, duals=np.zeros_like(point.duals), slope_error=1.0)
+        found = next(self._solutions(model.program.with_linear_cost(cost), start, 1e-6))
+        if found.status != "solved" or found.x is None:
+            return None
+        return PricedPoint(model, found.x, start.duals).shortfall
+
+    def _solutions(self, program: NonlinearProgram, start: Start, tol: float) -> Iterator[Outcome]:
+        def options() -> SolverOptions:
+            limit = None if self._run.time_limit is None else self._run.remaining
+            return replace(self._options, time_limit=limit, gap=tol)
+
+        return self._solver.solutions(program, start, options)
 
     def _contradiction(self, model: PathModel) -> InfeasibleError:
         parts = ", ".join([*model.added_parts(), "any fixed or bounded variables"])

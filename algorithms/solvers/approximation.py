@@ -46,7 +46,9 @@ class Approximation:
         self.x = np.clip(start.x, self.linear.lower, self.linear.upper)
         self.duals = start.duals
         self.curved = np.unique(program.objective_terms.columns)
-        self.fine = start.influential[self.curved] | (len(self.curved) <= _SMALL_PROGRAM)
+        self.fine = np.full(len(self.x), start.influential)[self.curved]
+        self.fine |= len(self.curved) <= _SMALL_PROGRAM
+        self.lower = np.maximum(self.linear.lower, start.floor)
         self.price = np.nan_to_num(self._derivative(self.x[self.curved]), posinf=0, neginf=0)
         self.reach = 10 * max(np.abs(self.x).max(), self._violation(), 1e-6)
 
@@ -73,10 +75,11 @@ class Approximation:
     def _adapt_step(self, freedom: Floats) -> None:
         """Follow the movement of the prices, counting most where it moves the variables most."""
         price = (self.matrix.T @ self.duals)[self.curved]
-        moved = np.minimum(np.abs(price - self.price), 30 * self.step)
-        typical = np.average(moved, weights=freedom + 1e-300)
+        moved = np.abs(price - self.price)
+        typical = np.average(np.minimum(moved, 30 * self.step), weights=freedom + 1e-300)
         shrink = 10.0 if self.fine.all() else 3.0
         self.step = float(np.clip(typical / 2, self.step / shrink, 10 * self.step))
+        self.step = max(self.step, moved.max() / 1e3)
         self.price = price
 
     def _derivative(self, values: Floats) -> Floats:
@@ -94,7 +97,7 @@ class Approximation:
     def _cuts(self) -> tuple[Floats, Floats]:
         """A line for each cut, in rising order, and how far a few steps move each variable."""
         centre = self.x[self.curved]
-        low = np.maximum(self.linear.lower[self.curved], centre - self.reach)
+        low = np.clip(self.lower[self.curved], centre - self.reach, centre)
         high = np.minimum(self.linear.upper[self.curved], centre + self.reach)
         points = np.vstack(
             [(centre - (centre - low) * _TABLE)[::-1], centre + (high - centre) * _TABLE]
@@ -178,5 +181,6 @@ def _interpolate(targets: Floats, table: Floats, points: Floats) -> Floats:
     before, after = table[right - 1, across], table[right, across]
     with np.errstate(all="ignore"):
         share = np.clip(np.nan_to_num((targets - before) / (after - before)), 0, 1)
-    left: Floats = points[right - 1, across]
-    return left + share * (points[right, across] - left)
+    left = points[right - 1, across]
+    found: Floats = left + share * (points[right, across] - left)
+    return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
@@ -24,8 +25,10 @@ class Start:
     """A guess at the dual of each row."""
     slope_error: float
     """A guess at how far the objective's derivatives are from their values at the optimum."""
-    influential: Flags
+    influential: Flags | bool = True
     """The few variables that many others depend on."""
+    floor: Floats | float = -math.inf
+    """Lower bounds that the constraints imply. The objective need not be convex below them."""
 
 
 class ConvexSolver(Protocol):

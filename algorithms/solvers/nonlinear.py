@@ -1,6 +1,6 @@
 """A program with smooth nonlinear terms in its objective and its rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,11 @@ class NonlinearProgram:
             row_terms=Smooth(compiled.nonlinear_rows, position),
             variables=compiled.columns.variables,
         )
+
+    def with_linear_cost(self, cost: Floats) -> "NonlinearProgram":
+        """The same constraints under another objective."""
+        linear = replace(self.linear, cost=cost, offset=0.0)
+        return replace(self, linear=linear, objective_terms=Smooth({}, {}))
 
     def objective(self, x: Floats) -> float:
         """The objective at `x`."""

@@ -1,5 +1,6 @@
 """A convex separable program on an LP solver, by ever finer piecewise-linear approximations."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -7,11 +8,14 @@ import numpy as np
 
 from voltway.algorithms.errors import SolverError
 from voltway.algorithms.solvers.approximation import Approximation
-from voltway.algorithms.solvers.base import SolverOptions
+from voltway.algorithms.solvers.base import SolverOptions, unbounded
 from voltway.algorithms.solvers.compiled import CompiledModel
 from voltway.algorithms.solvers.convex import Start
 from voltway.algorithms.solvers.nonlinear import NonlinearProgram
-from voltway.algorithms.solvers.program import LinearSolver, Outcome, Program
+from voltway.algorithms.solvers.program import FEASIBILITY, LinearSolver, Outcome, Program
+
+# Each LP is bounded, so an unbounded program shows only as one that does not settle.
+_LOOK_FOR_RAY = 10
 
 
 class Piecewise:
@@ -46,7 +50,9 @@ class Piecewise:
             yield Outcome(status="infeasible")
             return
         approximation = Approximation(program, start)
-        while True:
+        for count in itertools.count():
+            if count == _LOOK_FOR_RAY and self._has_ray(program, options()):
+                raise unbounded(self.name)
             outcome = approximation.improve(lambda lp: self._solve(lp, options()))
             if outcome.status == "infeasible":
                 # Only the constraints themselves, without the cuts, can show that.
@@ -56,6 +62,21 @@ class Piecewise:
             yield outcome
             if outcome.x is None:
                 return
+
+    def _has_ray(self, program: NonlinearProgram, options: SolverOptions) -> bool:
+        """Whether the variables outside the curved terms can lower the objective without end."""
+        linear = program.linear
+        straight = ~np.isin(np.arange(len(linear.cost)), program.objective_terms.columns)
+        directions = replace(
+            linear,
+            offset=0.0,
+            lower=-1.0 * (straight & np.isinf(linear.lower)),
+            upper=1.0 * (straight & np.isinf(linear.upper)),
+            row_lower=np.where(np.isinf(linear.row_lower), -np.inf, 0.0),
+            row_upper=np.where(np.isinf(linear.row_upper), np.inf, 0.0),
+        )
+        best = self._solve(directions, options).x
+        return best is not None and directions.value(best) < -FEASIBILITY
 
     def _solve(self, lp: Program, options: SolverOptions) -> Outcome:
         limit = options.time_limit

@@ -15,6 +15,8 @@ from voltway.algorithms.errors import SolverError
 from voltway.algorithms.solvers.curves import Curves, NotACurveError, Shape, read_shape
 from voltway.instances.base import Floats
 
+_NONE = np.empty(0)
+
 
 class Smooth:
     """Nonlinear expressions, each of which belongs to a row.
@@ -39,8 +41,9 @@ class Smooth:
         self.curves = [_gather(shape, terms) for shape, terms in by_shape.items()]
 
         rows = [c.rows for c in self.curves] + [[t.row] * len(t.columns) for t in self.coupled]
-        self.rows = _join(rows, int)
-        self.columns = _join([part.columns for part in (*self.curves, *self.coupled)], int)
+        self.rows = _join(rows)
+        columns = [c.columns for c in self.curves] + [t.columns for t in self.coupled]
+        self.columns = _join(columns)
 
     def values(self, x: Floats, size: int) -> Floats:
         """The sum of the terms in each of `size` rows."""
@@ -54,7 +57,7 @@ class Smooth:
     def first(self, x: Floats) -> Floats:
         """The first derivatives, at `rows` and `columns`."""
         parts = [curves.at(x)[1] for curves in self.curves]
-        return _join(parts + [term.evaluate(term.first, x) for term in self.coupled], float)
+        return np.concatenate([_NONE, *parts, *(t.evaluate(t.first, x) for t in self.coupled)])
 
     def gradient(self, x: Floats, weights: Floats) -> Floats:
         """The gradient of the rows' weighted sum."""
@@ -73,13 +76,13 @@ class Smooth:
         own = [curves.columns for curves in self.curves]
         later = [[max(pair) for pair in term.pairs] for term in self.coupled]
         earlier = [[min(pair) for pair in term.pairs] for term in self.coupled]
-        return _join(own + later, int), _join(own + earlier, int)
+        return _join(own + later), _join(own + earlier)
 
     def second(self, x: Floats, weights: Floats) -> Floats:
         """The second derivatives of the rows' weighted sum."""
         parts = [weights[curves.rows] * curves.at(x)[2] for curves in self.curves]
         parts += [weights[term.row] * term.evaluate(term.second, x) for term in self.coupled]
-        return _join(parts, float)
+        return np.concatenate([_NONE, *parts])
 
 
 class _CoupledTerm:
@@ -143,5 +146,5 @@ def _gather(shape: Shape, terms: list[Any]) -> Curves:
     return Curves(shape, np.array(rows), np.array(columns), np.array(weights), lines)
 
 
-def _join(parts: Iterable[Any], kind: type) -> Any:
-    return np.concatenate([np.empty(0), *parts]).astype(kind)
+def _join(parts: Iterable[Any]) -> Any:
+    return np.concatenate([_NONE, *parts]).astype(int)

@@ -66,7 +66,8 @@ def _try(name: str) -> SolverReport:
     trials: dict[tuple[str, ...], Callable[[str], bool]] = {("assign",): _solves_convex}
     if name != "ipopt":
         trials["locate", "swap"] = _solves_milp
-    passed, note = [], ""
+    passed: list[str] = []
+    note = ""
     for jobs, trial in trials.items():
         try:
             if trial(name):
@@ -102,7 +103,7 @@ def _solves_convex(name: str) -> bool:
     m.flow = pyo.Var(range(2), domain=pyo.NonNegativeReals)
     m.demand = pyo.Constraint(expr=m.flow[0] + m.flow[1] == 3)
     m.objective = pyo.Objective(expr=m.flow[0] ** 2 / 2 + m.flow[1] ** 2)
-    start = Start(x=np.full(2, 1.5), duals=np.zeros(1), slope_error=1, influential=np.ones(2, bool))
+    start = Start(x=np.full(2, 1.5), duals=np.zeros(1), slope_error=1)
     program = NonlinearProgram.of(compile_model(m))
     asked = replace(_PATIENT, duals=True)
     return any(
