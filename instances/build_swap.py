@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from voltway.instances.base import Floats
-from voltway.instances.errors import InputError
+from voltway.instances.errors import InputError, counted, listed, warn
 from voltway.instances.geography import great_circle_km
 from voltway.instances.lookup import Lookup
 from voltway.instances.swapping import ChargerType, SwapInstance
@@ -27,9 +27,8 @@ def build_swap(data: Lookup, input_hashes: Mapping[str, str]) -> SwapInstance:
                 "Add them, or give the input that holds them too."
             )
     places = _coordinates(data, "depot") | _coordinates(data, "site")
-    given: dict[str, Any] = {s: data.numbers(s) for s in ("swaps", "slot_swaps", "distance")}
-    given["circuity"] = data.scalar("circuity")
-    data.refuse_missing("swaps", np.isnan(given["swaps"]) & np.isnan(given["slot_swaps"]).all(1))
+    given: dict[str, Any] = _swaps(data)
+    given |= {"distance": data.numbers("distance"), "circuity": data.scalar("circuity")}
     numbers: dict[str, Any] = {symbol: data.numbers(symbol) for symbol in SITE_SYMBOLS}
     numbers |= {symbol: float(data.required(symbol)) for symbol in SCALARS}
     if numbers["land_life"] * np.log1p(numbers["land_growth"]) > np.log(_MOST_LAND_GROWTH):
@@ -46,7 +45,7 @@ def build_swap(data: Lookup, input_hashes: Mapping[str, str]) -> SwapInstance:
         site_name=_names(data, "site_name", "SITES"),
         distance=distances(given, places),
         charger_types=_charger_types(data),
-        energy_price=data.numbers("energy_price"),
+        energy_price=_energy_price(data),
         slots=int(data.scalar("slots")),
         whole_swaps=bool(data.scalar("whole_swaps")),
         **places,
@@ -72,6 +71,32 @@ def distances(given: Mapping[str, Any], places: Mapping[str, Floats]) -> Floats:
     )
     distance = np.where(np.isnan(given["distance"]), direct, given["distance"])
     return np.where(np.isnan(distance), np.inf, distance)
+
+
+def _swaps(data: Lookup) -> dict[str, Any]:
+    swaps, by_slot = data.numbers("swaps"), data.numbers("slot_swaps")
+    if data.default("slot_swaps") == 0:  # that fills in slots, and takes no depot's swaps away
+        by_slot[np.isnan(data.given("slot_swaps")).all(axis=1) & ~np.isnan(swaps)] = np.nan
+    is_even = np.isnan(by_slot).all(axis=1)
+    data.refuse_missing("swaps", np.isnan(swaps) & is_even)
+    differs = ~is_even & (np.abs(np.nansum(by_slot, axis=1) - swaps) > 1e-4 * swaps)
+    if len(found := np.flatnonzero(differs)):
+        warn(
+            f"{data.place('swaps', int(found[0]))}: swaps is not used for "
+            f"{counted(len(found), 'depot')} ({listed([data.members('DEPOTS')[i] for i in found])})"
+            ", whose slot_swaps take its place and have another sum."
+        )
+    return {"swaps": np.where(differs, np.nan, swaps), "slot_swaps": by_slot}
+
+
+def _energy_price(data: Lookup) -> Floats:
+    free = np.isnan(data.given("energy_price"))
+    if free.any() and not free.all() and "energy_price" not in data.pool.defaults:
+        warn(
+            f"{data.blocks('energy_price')[-1].place()}: energy_price is not given for every slot, "
+            f"so energy is free in slots {listed((np.flatnonzero(free) + 1).tolist())}."
+        )
+    return data.numbers("energy_price")
 
 
 def _coordinates(data: Lookup, kind: str) -> dict[str, Any]:

@@ -19,6 +19,11 @@ _MARKS = [
 _INVISIBLE = re.compile("[\ufeff\u200b\u2060]")
 _ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000]")
 _BREAKS = re.compile("[\r\n\0]+")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+# Five bytes have no meaning in Windows-1252. They must stay distinct, since ids may hold them.
+_WINDOWS = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 def name_of(path: Path) -> str:
@@ -26,7 +31,7 @@ def name_of(path: Path) -> str:
     return shown(path, most=400)
 
 
-def check_file(path: Path) -> None:
+def check_file(path: Path, most: int) -> None:
     """Refuse what is not a plain file of a size that we read."""
     try:
         size = path.stat().st_size
@@ -34,25 +39,26 @@ def check_file(path: Path) -> None:
         raise unreadable(path, error) from None
     if not path.is_file():
         raise InputError(f"{name_of(path)} is not a plain file. Save the data to one.")
-    if size > limits.FILE_BYTES:
+    if size > most:
         raise InputError(
-            f"{name_of(path)} has {size:,} bytes, above the limit of {limits.FILE_BYTES:,}. "
+            f"{name_of(path)} has {size:,} bytes, above the limit of {most:,}. "
             "Split it into several files, or leave out the rows that are not needed."
         )
 
 
-def check_archive(path: Path) -> None:
+def check_archive(path: Path, most: int | None = None) -> None:
     """Refuse a zip file, such as a workbook, that would unpack to more than we read."""
-    check_file(path)
+    most = most or limits.UNPACKED_BYTES
+    check_file(path, most)
     try:
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())
     except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile) as error:
         raise unreadable(path, error, "Save it again, with no password.") from None
-    if size > limits.UNPACKED_BYTES:
+    if size > most:
         raise InputError(
             f"{name_of(path)} unpacks to {size:,} bytes, above the limit of "
-            f"{limits.UNPACKED_BYTES:,}. Leave out what is not needed."
+            f"{most:,}. Leave out what is not needed."
         )
 
 
@@ -68,7 +74,7 @@ def unreadable(
 
 
 def read_bytes(path: Path) -> bytes:
-    check_file(path)
+    check_file(path, limits.TEXT_BYTES)
     try:
         return path.read_bytes()
     except OSError as error:
@@ -108,14 +114,18 @@ def _characters(data: bytes, name: str) -> str:
             f"{name}, line {line}: this is not {encoding.upper()}, as the start of the file is. "
             "Save the file again, in UTF-8."
         )
-    if b"\0" not in data:
-        warn(
-            f"{name}, line {line}: this is not UTF-8, so the file is read as Windows-1252. "
-            "If names come out wrong, save it in UTF-8."
-        )
-    # Five bytes have no meaning in Windows-1252. They must stay distinct, since ids may hold them.
-    table = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
-    return data.decode("latin-1").translate(table)
+    if b"\0" in data:
+        return "\0"
+    warn(
+        f"{name}, line {line}: this is not UTF-8, so it is read as Windows-1252. "
+        "If names come out wrong, save the file in UTF-8."
+    )
+    mixed = data.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY_BYTE.findall(mixed))
+    is_mostly_utf8 = len(data) - len(mixed) > strays
+    return (mixed if is_mostly_utf8 else data.decode("ascii", "surrogateescape")).translate(
+        _WINDOWS
+    )
 
 
 def _unmarked(data: bytes) -> str | None:

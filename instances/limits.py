@@ -1,10 +1,13 @@
 """The sizes above which input is refused, before memory is spent on it."""
 
-FILE_BYTES = 1 << 30
-UNPACKED_BYTES = 4 << 30
+TEXT_BYTES = 512 << 20
+"""Of a text file, and of a workbook once it is unpacked."""
+BINARY_BYTES = 8 << 30
+UNPACKED_BYTES = 2 << 30
+"""Of a zipped GTFS feed."""
 INCLUDE_DEPTH = 16
 INCLUDED_FILES = 1000
 SLOTS = 1440
-CELLS = 100_000_000
+CELLS = 50_000_000
 """Of any one matrix or sheet, and of classes by pairs, depots by sites and depots by slots."""
 MAGNITUDE = 1e30

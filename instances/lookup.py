@@ -78,6 +78,11 @@ class Lookup:
 
     def numbers(self, symbol: str) -> Floats:
         """A parameter over all its indices, with its default where it is not given."""
+        values = self.given(symbol)
+        return np.where(np.isnan(values), self.default(symbol), values)
+
+    def given(self, symbol: str) -> Floats:
+        """The same with NaN in place of the default."""
         over = SYMBOLS[symbol].over
         shape = [len(self.members(name)) for name in over]
         check_cells(over, shape)
@@ -85,7 +90,7 @@ class Lookup:
         for block in self.blocks(symbol):
             if len(block):
                 values[self.positions(block)] = block.values if over else block.values[0]
-        return np.where(np.isnan(values), self.default(symbol), values)
+        return values
 
     def scalar(self, symbol: str) -> float:
         return float(self.numbers(symbol))

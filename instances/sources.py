@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from voltway.instances import limits
 from voltway.instances.base import Instance
 from voltway.instances.blocks import Block
 from voltway.instances.bundled import EXAMPLES, bundled_path
@@ -128,16 +129,15 @@ class Sources:
 
     def _folder(self, folder: Path) -> Iterator[Iterable[Block]]:
         files = _files_in(folder)
-        suffixes = list(_FORMATS)
-        if gmns.is_network(files, self.text):
-            yield gmns.read_folder(files, self.text)
-            suffixes.remove(".csv")
-        files = [p for suffix in suffixes for p in files if p.suffix.casefold() == suffix]
-        if not files and ".csv" in suffixes:
+        files = [p for suffix in _FORMATS for p in files if p.suffix.casefold() == suffix]
+        if not files:
             raise InputError(
-                f"the folder {name_of(folder)} holds no {', '.join(suffixes)} file. "
+                f"the folder {name_of(folder)} holds no {', '.join(_FORMATS)} file. "
                 "Give the folder that holds the files themselves."
             )
+        if gmns.is_network(files, self.text):
+            yield gmns.read_folder(files, self.text)
+            files = [file for file in files if not gmns.is_its_own(file)]
         blocks, included = {}, set()
         for path in files:
             self._texts_read = set()
@@ -167,7 +167,7 @@ class Sources:
 
     def _binary(self, path: Path) -> Path:
         """Hash a file that a library will open."""
-        check_file(path)
+        check_file(path, limits.BINARY_BYTES)
         try:
             with path.open("rb") as file:
                 self.hashes[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()

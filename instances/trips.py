@@ -10,7 +10,7 @@ from voltway.instances.blocks import Block, Rows
 from voltway.instances.errors import InputError, listed, shown
 from voltway.instances.lookup import Lookup, check_cells
 
-_SHARE_TOLERANCE = 1e-6
+_SHARE_TOLERANCE = 2e-6  # three shares of 0.333333 pass
 
 
 @dataclass(frozen=True, eq=False)

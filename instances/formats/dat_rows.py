@@ -9,7 +9,7 @@ import numpy as np
 from voltway.instances.errors import InputError, counted, warn
 from voltway.instances.formats.dat_tokens import Tokens
 
-_STATEMENT_WORDS = ("set", "param", "include", "end")
+_STATEMENT_WORDS = ("set", "param", "include")
 
 
 @dataclass
@@ -38,7 +38,7 @@ class Body:
             token = items[self.at]
             if token == ";":
                 return self.at + 1
-            if token == ":=":
+            if token == ":=" and (not self.starts or items[self.at - 1] in (")", "]")):
                 self.at += 1
             elif token == ":":
                 self._matrix()
@@ -57,9 +57,9 @@ class Body:
         """Pass over the tokens up to the next mark."""
         items = self.tokens.items
         span = range(self.at, self.tokens.next_mark(self.at))
-        if span.stop == len(items) or items[span.stop] != ";":
+        if items[span.stop : span.stop + 1] in ([":="], [":"]):
             for position in span[-5:]:
-                if items[position] in _STATEMENT_WORDS and position < len(items):
+                if items[position] in _STATEMENT_WORDS:
                     raise self._error(
                         position - 1, f"a semicolon is missing before '{items[position]}'. Add it."
                     )

@@ -17,7 +17,7 @@ _ROWS_OF_A_SHEET = 1 << 20
 
 
 def workbook_blocks(path: Path) -> Iterator[Block]:
-    check_archive(path)
+    check_archive(path, limits.TEXT_BYTES)
     try:
         import openpyxl
     except ImportError:

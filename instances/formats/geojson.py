@@ -6,7 +6,7 @@ from typing import Any
 
 from voltway.instances.blocks import Block
 from voltway.instances.errors import InputError
-from voltway.instances.formats.objects import key_of
+from voltway.instances.formats.objects import is_blank, key_of
 
 _ID_PROPERTIES = ("node_id", "node", "id", "n")
 
@@ -24,7 +24,7 @@ def read_geojson(text: str, source: str) -> Iterator[Block]:
         if _member(geometry, "type") != "Point":
             continue
         point = _member(geometry, "coordinates")
-        if not isinstance(point, list) or len(point) < 2:
+        if not isinstance(point, list) or len(point) < 2 or any(map(is_blank, point[:2])):
             raise InputError(f"{place}: a point needs two coordinates. Give them, or remove it.")
         numbers.append(number)
         nodes.append(_node(feature, place))

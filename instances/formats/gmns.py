@@ -16,6 +16,7 @@ from voltway.instances.formats.gmns_links import link_blocks
 from voltway.instances.formats.gmns_table import Fields, header_row
 from voltway.instances.formats.sheets import sheet_blocks
 from voltway.instances.formats.table import Sheet
+from voltway.instances.symbols import BY_FOLDED_NAME
 
 ReadText = Callable[[Path], str]
 
@@ -27,6 +28,12 @@ _VOLUME = ("volume", "total", "demand", "trips", "value")
 def is_network(files: Sequence[Path], read_text: ReadText) -> bool:
     links = _sheet(files, "link", read_text)
     return links is not None and header_row(links, "from_node_id") is not None
+
+
+def is_its_own(file: Path) -> bool:
+    """Any CSV file of a GMNS folder, but for one named after a symbol, such as classes.csv."""
+    name = file.stem.casefold()
+    return file.suffix.casefold() == ".csv" and (name == "demand" or name not in BY_FOLDED_NAME)
 
 
 def read_folder(files: Sequence[Path], read_text: ReadText) -> Iterator[Block]:
@@ -41,7 +48,7 @@ def read_folder(files: Sequence[Path], read_text: ReadText) -> Iterator[Block]:
     unread = [
         file.name
         for file in files
-        if re.fullmatch(r"(?!demand\.csv).*demand.*\.csv", file.name, re.IGNORECASE)
+        if re.fullmatch(r"(?!(class_)?demand\.csv).*demand.*\.csv", file.name, re.IGNORECASE)
     ]
     if unread:
         warn(f"{listed(unread)}: only demand.csv is read with a folder. Give others as inputs.")
@@ -85,7 +92,8 @@ def _node_blocks(nodes: Fields) -> Iterator[Block]:
     keys = (nodes.ids("node_id"),)
     for axis, values in zip("xy", nodes.numbers(["x_coord", "y_coord"]).values(), strict=True):
         yield nodes.table.block(axis, keys, values)
-    yield nodes.table.block("CENTROIDS", keys).only(np.array(_is_centroid(nodes), bool))
+    if any(is_centroid := _is_centroid(nodes)):
+        yield nodes.table.block("CENTROIDS", keys).only(np.array(is_centroid))
 
 
 def _is_centroid(nodes: Fields) -> list[bool]:

@@ -155,13 +155,7 @@ def _links(file: _File) -> Iterator[Block]:
         raise file.error(
             file.lines[0], "a link needs tail, head, capacity, length and time. Add the rest."
         )
-    stated = file.number("NUMBER OF LINKS")
-    if stated is not None and stated != len(rows):
-        raise file.error(
-            file.tags["NUMBER OF LINKS"][0],
-            f"<NUMBER OF LINKS> is {stated:.12g}, but the file has {len(rows)}. "
-            "Check that it is complete, or correct the number.",
-        )
+    _check_link_count(file)
     ends = {end: _node_ids(file, columns[end], file.lines) for end in ("tail", "head")}
     keys = ([str(row + 1) for row in range(len(rows))],)
     yield Block("LINKS", file.source, keys, None, file.lines)
@@ -169,7 +163,25 @@ def _links(file: _File) -> Iterator[Block]:
         yield Block(symbol, file.source, keys, column, file.lines)
     first_thru = file.number("FIRST THRU NODE") or 0
     centroids = [n for n in dict.fromkeys(ends["tail"] + ends["head"]) if int(n) < first_thru]
-    yield Block("CENTROIDS", file.source, (centroids,))
+    if centroids:
+        yield Block("CENTROIDS", file.source, (centroids,))
+    for tag, symbol in (("TOLL FACTOR", "toll_weight"), ("DISTANCE FACTOR", "length_weight")):
+        if weight := file.number(tag):
+            yield Block(symbol, file.source, (), [weight], [file.tags[tag][0]], "default")
+
+
+def _check_link_count(file: _File) -> None:
+    stated = file.number("NUMBER OF LINKS")
+    if stated is None or stated == len(file.rows):
+        return
+    doubt = file.error(
+        file.tags["NUMBER OF LINKS"][0],
+        f"<NUMBER OF LINKS> is {stated:.12g}, but the file has {len(file.rows)}. "
+        "Check that it is complete, or correct the number.",
+    )
+    if stated > len(file.rows):
+        raise doubt
+    warn(str(doubt))
 
 
 def _trips(file: _File) -> Iterator[Block]:

@@ -90,6 +90,9 @@ def test_the_way_a_file_was_saved_changes_nothing(file, saved):
 def test_a_code_page_is_read_with_a_warning(file):
     with pytest.warns(VoltwayWarning, match="line 3: .*Windows-1252"):
         assert load(file("a.dat", DAT.encode("cp1252"))).nodes == ("A", "B", "Köln")
+    pasted = DAT.encode().replace("ö".encode(), b"\xf6", 1)
+    with pytest.warns(VoltwayWarning, match="line 3"):
+        assert load(file("b.dat", pasted)).nodes == ("A", "B", "Köln")
 
 
 @pytest.mark.parametrize(
@@ -133,6 +136,7 @@ def test_a_fault_is_named_with_its_file_and_line(file, refusal, old, new, expect
         ("param share := bus 0;", "unknown class bus"),
         ("set CLASSES := gv ev bus;", "share is missing for class bus"),
         ("set CHARGERS := 99;", "unknown link 99"),
+        ("set CHARGERS := 1=2;", "out of place"),
         ("set CHARGERS := 1 1;", "duplicate"),
         ("set CENTROIDS := 99;", "unknown node 99"),
         ("param head := 1 99;", "unknown node 99"),

@@ -37,6 +37,12 @@ def test_two_way_links_lanes_units_and_zones(folder):
     assert load(folder("kph", "mph")).free_time[0] == pytest.approx(1 / 1.609344)
 
 
+def test_only_tables_named_after_a_symbol_are_read_beside_the_network(folder, file):
+    file("lane.csv", "lane_id,link_id\n1,b\n")
+    file("classes.csv", "class,share\nev,1\n")
+    assert load(folder()).classes[0].name == "ev"
+
+
 @pytest.mark.parametrize(
     ("old", "new", "warning", "links"),
     [

@@ -171,7 +171,8 @@ def test_two_spellings_of_a_node_are_pointed_out(file):
 def test_swap_distances_and_slots():
     changes = ["DEPOTS=0 1", "SITES=0 1 2", "distance[0,0]=9", "site_lat[2]=.", "site_lon[2]=."]
     changes += ["depot_lat[1]=0", "depot_lon[1]=0", "site_lat[1]=1", "site_lon[1]=0"]
-    case = load("melbourne", set=[*changes, "slots=3", "slot_swaps[0,2]=5"])
+    with pytest.warns(VoltwayWarning, match=r"swaps is not used for 1 depot \(0\)"):
+        case = load("melbourne", set=[*changes, "slots=3", "slot_swaps=0", "slot_swaps[0,2]=5"])
     assert case.slot_swaps.tolist() == [[0, 5, 0], [3, 3, 3]]
     assert (case.distance[0, 0], case.distance[0, 2]) == (9, math.inf)
     assert case.distance[1, 1] == pytest.approx(1.2 * 40030.2 / 360, rel=1e-5)
@@ -193,6 +194,12 @@ def test_swap_distances_and_slots():
 )
 def test_bad_swap_data_are_refused(refusal, change, expected):
     assert expected in refusal("melbourne", set=[change])
+
+
+def test_a_tariff_with_gaps_is_pointed_out():
+    with pytest.warns(VoltwayWarning, match="free in slots 1, 3"):
+        case = load("melbourne", set=["slots=3", "energy_price[2]=0.2"])
+    assert case.energy_price.tolist() == [0, 0.2, 0]
 
 
 def test_each_input_has_a_hash(file):
@@ -228,7 +235,7 @@ def test_what_is_no_input_is_refused(file, refusal, tmp_path):
 
 def test_sizes_past_a_limit_are_refused_before_they_are_read(file, refusal):
     path = file("large.dat", "")
-    os.truncate(path, limits.FILE_BYTES + 1)
+    os.truncate(path, limits.TEXT_BYTES + 1)
     assert "above the limit" in refusal(path)
     many = {"DEPOTS": range(20_000), "SITES": range(20_000)}
     assert "20,000 depots by 20,000 sites" in refusal("melbourne", many)

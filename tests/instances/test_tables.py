@@ -148,7 +148,7 @@ def test_faults_in_a_workbook_are_named(workbook, refusal, file, monkeypatch):
     with zipfile.ZipFile(file("b.xlsx", ""), "w") as archive:
         archive.writestr("a", "b")
     assert "cannot be read" in refusal(archive.filename)
-    monkeypatch.setattr(limits, "UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(limits, "TEXT_BYTES", 10_000)
     assert "unpacks to" in refusal(with_cell(1))
 
 
@@ -241,4 +241,8 @@ def test_geojson_gives_coordinates(file, refusal):
     case = load("nine-node", file("a.geojson", json.dumps({"features": [point]})))
     assert (case.x[1], case.y[1]) == (7.5, 50)
     assert "line 2: this is not JSON" in refusal("nine-node", file("b.geojson", "{\n,"))
+    point["geometry"]["coordinates"][0] = None
+    assert "two coordinates" in refusal(
+        "nine-node", file("d.geojson", json.dumps({"features": [point]}))
+    )
     assert "no Point" in refusal("nine-node", file("c.json", '{"features": [1]}'))

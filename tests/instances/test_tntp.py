@@ -54,6 +54,11 @@ def test_the_header_tells_the_columns(file):
     assert (case.free_time[0], case.length[0], case.toll[0]) == (3, 4, 0)
 
 
+def test_cost_factors_become_the_weights_of_the_classes(file):
+    (vehicles,) = load(file("a.tntp", "<TOLL FACTOR> 0.02\n<DISTANCE FACTOR> 0.04\n" + NET)).classes
+    assert (vehicles.toll_weight, vehicles.length_weight) == (0.02, 0.04)
+
+
 def test_an_empty_field_does_not_shift_the_columns(file):
     case = load(file("a.tntp", NET.replace("\t3\t4\t", "\t\t4\t")))
     assert (case.length[0], case.free_time[0], case.b[0]) == (4, 4, 0.5)
