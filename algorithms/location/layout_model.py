@@ -1,0 +1,159 @@
+"""A built covering or `served` model, and the questions that a MILP solver answers about it."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pyomo.environ as pyo
+
+from voltway.algorithms.errors import InfeasibleError, LimitError
+from voltway.algorithms.location.options import LocationOptions
+from voltway.algorithms.location.sites import Layout, candidate_sites, ids_of
+from voltway.algorithms.run import Run
+from voltway.algorithms.solvers.base import Solution, SolverOptions
+from voltway.algorithms.solvers.compiled import active_objective
+from voltway.algorithms.solvers.registry import milp_solver
+from voltway.instances.base import Floats
+from voltway.instances.errors import counted
+from voltway.instances.network import NetworkInstance
+from voltway.models.covering import build_covering
+
+DEFAULT_TOL = 1e-6
+TIE = 1e-6
+MOST_TIES = 20
+# A run that is out of time before it has any layout takes up to this many seconds to find one.
+_GRACE = 5.0
+
+
+class LayoutModel:
+    """Builds a model, and lets the user extend it."""
+
+    def __init__(
+        self,
+        case: NetworkInstance,
+        build: Callable[[], pyo.ConcreteModel],
+        options: LocationOptions,
+        run: Run,
+    ) -> None:
+        self.case, self.options, self.run = case, options, run
+        self.solver, self.tol = milp_solver(options.solver), options.tol or DEFAULT_TOL
+        self.m = m = build()
+        sites = candidate_sites(case)
+        links, nodes = ids_of(case, sites)
+        variables = [m.charger[a] for a in links] + [m.node_charger[n] for n in nodes]
+        self.variables = dict(zip(sites, variables, strict=True))
+        self.objective_replaced = False
+        if options.extend is not None:
+            objective, before = m.objective, _terms(m.objective)
+            options.extend(m)
+            same = active_objective(m) is objective and _terms(objective) == before
+            self.objective_replaced = not same
+
+    @classmethod
+    def covering(
+        cls, case: NetworkInstance, flow: Floats, options: LocationOptions, run: Run
+    ) -> "LayoutModel":
+        """The covering model of the flows by site."""
+        on_link = dict(zip(case.links, flow[: len(case.links)].tolist(), strict=True))
+        at_node = dict(zip(case.nodes, flow[len(case.links) :].tolist(), strict=True))
+        return cls(case, lambda: build_covering(case, on_link, at_node), options, run)
+
+    @property
+    def layout(self) -> Layout:
+        """The sites that the variables now choose."""
+        return tuple(site for site, var in self.variables.items() if (var.value or 0) > 0.5)
+
+    def solve(self, gap: float, *, share: float = 1.0, insist: bool = False) -> Solution:
+        """Solve in a share of the time that is left. With `insist`, even if none is."""
+        run, late = self.run, bool(self.run.stop_reason)
+        if late and not insist:
+            return Solution(status="limit")
+        seconds = None if run.time_limit is None else share * run.remaining
+        options = SolverOptions(
+            time_limit=_GRACE if late and self.solver.takes_time_limit else seconds,
+            gap=gap,
+            threads=run.threads if self.solver.threaded else None,
+            raw=self.options.solver_options,
+            interrupted=None if late else run.interrupted,
+        )
+        found = self.solver.solve(self.m, options)
+        if insist and not late and found.objective is None and run.stop_reason:
+            return self.solve(gap, insist=True)
+        return found
+
+    def require_layout(self, found: Solution) -> Layout:
+        """The layout of a solve that the run cannot do without."""
+        if found.status == "infeasible":
+            raise InfeasibleError(
+                f"the constraints that extend adds admit no layout of "
+                f"{counted(self.case.stations or 0, 'station')} on the "
+                f"{counted(len(self.variables), 'candidate')}. Loosen them, or change --stations."
+            )
+        if found.objective is None:
+            raise LimitError(f"No layout was found before {self.solver.name} stopped: {self.why}.")
+        return self.layout
+
+    @property
+    def why(self) -> str:
+        """Why a solve ended at a limit."""
+        return self.run.stop_reason or f"{self.solver.name} reached one of its own limits"
+
+    @contextmanager
+    def another_objective(self) -> Iterator[Any]:
+        """A block for another objective and more constraints, which is removed afterwards."""
+        objective, block = active_objective(self.m), pyo.Block()
+        self.m.add_component("_another_objective", block)
+        objective.deactivate()
+        try:
+            yield block
+        finally:
+            self.m.del_component(block)
+            objective.activate()
+
+    def cheapest(self, price: Floats, *, insist: bool = False) -> Solution:
+        """Find the feasible layout whose candidates cost least."""
+        with self.another_objective() as block:
+            block.objective = pyo.Objective(expr=self._priced(price.tolist()))
+            return self.solve(0.0, insist=insist)
+
+    def admits(self, layout: Layout) -> bool:
+        """Whether the model's other variables can take values that go with the layout."""
+        with self.another_objective() as block:
+            block.objective = pyo.Objective(expr=0)
+            block.layout = pyo.Constraint(expr=pyo.inequality(None, self._changes(layout), 0))
+            return self.solve(0.0).objective is not None
+
+    def ties(self, found: Solution) -> list[Layout]:
+        """The layouts that are as good as the one just found, up to `MOST_TIES` of them.
+
+        They come in an order that is set by their sites, so every solver gives the same ones.
+        """
+        first, goal, ties = self.layout, active_objective(self.m), list[Layout]()
+        if found.objective is None or not pyo.is_potentially_variable(goal.expr):
+            return [first]
+        worst = goal.sense * found.objective + TIE * abs(found.objective)
+        with self.another_objective() as block:
+            # No two sums of these roots are likely to be equal.
+            roots = [math.sqrt(math.pi + at) for at in range(len(self.variables))]
+            block.objective = pyo.Objective(expr=self._priced(roots))
+            block.is_tied = pyo.Constraint(expr=goal.sense * goal.expr <= worst)
+            block.is_new = pyo.ConstraintList()
+            for _ in range(2 * MOST_TIES):
+                if len(ties) == MOST_TIES or self.solve(0.0).objective is None:
+                    break
+                if goal.sense * pyo.value(goal.expr) <= worst:
+                    ties.append(self.layout)
+                block.is_new.add(self._changes(self.layout) >= 1)
+        return ties or [first]
+
+    def _priced(self, prices: list[float]) -> Any:
+        return sum(price * var for price, var in zip(prices, self.variables.values(), strict=True))
+
+    def _changes(self, layout: Layout) -> Any:
+        """The number of sites at which the variables differ from a layout."""
+        return sum(1 - var if site in layout else var for site, var in self.variables.items())
+
+
+def _terms(objective: Any) -> tuple[Any, str]:
+    return objective.sense, str(objective.expr)

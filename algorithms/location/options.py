@@ -1,0 +1,61 @@
+"""The choices that a caller makes about a layout of chargers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+from typing import Any
+
+from voltway.algorithms.equilibrium.options import EquilibriumOptions
+from voltway.algorithms.equilibrium.settings import check_options
+from voltway.instances.errors import InputError
+from voltway.instances.network import NetworkInstance
+
+OBJECTIVES = ("link-flow", "captured", "travel-time", "served")
+METHODS = ("auto", "alternate", "search", "exact")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocationOptions:
+    """The flags of `locate`. `solver`, `tol`, `extend` and `solver_options` are the MILP's."""
+
+    stations: int | None = None
+    objective: str = "link-flow"
+    method: str = "auto"
+    solver: str = "auto"
+    tol: float | None = None
+    seed: int | None = None
+    extend: Callable[[Any], object] | None = None
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
+    equilibrium: EquilibriumOptions = field(default_factory=EquilibriumOptions)
+
+
+def checked_case(case: NetworkInstance, options: LocationOptions) -> NetworkInstance:
+    """The case with the number of stations in force. What cannot work is refused here."""
+    for flag, value, known in (
+        ("--objective", options.objective, OBJECTIVES),
+        ("--method", options.method, METHODS),
+    ):
+        if value not in known:
+            raise InputError(f"{flag} must be one of {', '.join(known)}, not {value!r}.")
+    for flag, number in (("--stations", options.stations), ("--seed", options.seed)):
+        whole = isinstance(number, Integral) and not isinstance(number, bool)
+        if number is not None and not (whole and number >= 0):
+            raise InputError(f"{flag} must be a whole number, 0 or more, not {number!r}.")
+    check_options(case, options.equilibrium)
+    check_options(case, replace(options.equilibrium, tol=options.tol))
+    _require_electric_trips(case)
+    return case if options.stations is None else replace(case, stations=int(options.stations))
+
+
+def _require_electric_trips(case: NetworkInstance) -> None:
+    electric = [vehicles.electric for vehicles in case.classes]
+    if not any(electric):
+        raise InputError(
+            "no class is electric, so chargers would serve nobody. Give a class a driving_range "
+            f"or a battery, as in --set 'driving_range[{case.classes[-1].name}]=100'."
+        )
+    if not case.demand[electric].any():
+        raise InputError(
+            "the electric classes have no trips, so chargers would serve nobody. "
+            "Give one of them a share of the demand."
+        )

@@ -1,0 +1,48 @@
+"""What `locate` returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from voltway.algorithms.equilibrium.result import Equilibrium
+from voltway.algorithms.results import Result
+from voltway.instances.base import Id
+from voltway.instances.network import NetworkInstance
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class LocationResult(Result):
+    """A layout of chargers, with the traffic that it brings about."""
+
+    case: NetworkInstance
+    """The case without the new chargers. `equilibrium.case` has them."""
+    chargers: list[Id]
+    """The links of the new chargers."""
+    charger_nodes: list[Id]
+    proven: bool
+    """Whether it is proven that no layout is better."""
+    measures: Mapping[str, float]
+    """The layout's value under each of the four objectives, by name."""
+    layouts_scored: int
+    equilibrium: Equilibrium
+
+    def summary(self) -> dict[str, Any]:
+        traffic = self.equilibrium
+        return super().summary() | {
+            "chargers": list(self.chargers),
+            "charger_nodes": list(self.charger_nodes),
+            "proven": self.proven,
+            "link_flow": self.measures["link-flow"],
+            "captured": self.measures["captured"],
+            "served": self.measures["served"],
+            "total_travel_time": traffic.total_travel_time,
+            "unserved": traffic.unserved_trips,
+            "stranded": traffic.stranded_trips,
+            "layouts_scored": self.layouts_scored,
+            "equilibrium_gap": traffic.gap,
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return self.equilibrium.tables() | super().tables()

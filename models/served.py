@@ -1,0 +1,81 @@
+"""The flow-refuelling location model in its arc-cover form: serve the most electric trips."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+
+from voltway.instances.base import Id
+from voltway.instances.network import NetworkInstance
+from voltway.models.covering import add_sites
+from voltway.models.served_stretches import Group, Stretches, find_stretches
+
+Paths = Mapping[Group, Sequence[Sequence[Id]]]
+
+
+def build_served(
+    case: NetworkInstance, paths: Paths, *, extend: Callable[[Any], object] | None = None
+) -> pyo.ConcreteModel:
+    """Choose `case.stations` candidates that let the most trips drive one of their `paths`.
+
+    `paths` maps (class, origin, destination) to that group's paths, each a list of link ids.
+    """
+    m = pyo.ConcreteModel(name="served")
+    add_sites(m, case)
+    add_service(m, case, paths)
+    if extend is not None:
+        extend(m)
+    return m
+
+
+def add_service(m: Any, case: NetworkInstance, paths: Paths) -> None:
+    """All but the sites. `m` is a model that has those, or a block of one."""
+    with PauseGC():
+        stretches = find_stretches(case, paths)
+        add_stretches(m, stretches)
+        add_paths(m, stretches)
+        add_groups(m, stretches)
+
+
+def add_stretches(m: Any, stretches: Stretches) -> None:
+    """A stretch is a run of sites that no vehicle can cross without charging."""
+    sites = m.model()
+    m.STRETCHES = pyo.Set(initialize=range(len(stretches.sites)))
+    m.covered = pyo.Var(m.STRETCHES, bounds=(0, 1))
+
+    def stretch_has_charger(m: Any, stretch: int) -> Any:
+        links, nodes = stretches.sites[stretch]
+        chargers = sum(sites.charger[a] for a in links) + sum(sites.node_charger[n] for n in nodes)
+        return m.covered[stretch] <= chargers
+
+    m.stretch_has_charger = pyo.Constraint(m.STRETCHES, rule=stretch_has_charger)
+
+
+def add_paths(m: Any, stretches: Stretches) -> None:
+    """A path is feasible when every one of its stretches is covered."""
+    m.PATHS = pyo.Set(initialize=range(len(stretches.of_path)))
+    m.PATH_STRETCHES = pyo.Set(
+        initialize=[(p, s) for p in m.PATHS for s in stretches.of_path[p]], dimen=2
+    )
+    m.feasible = pyo.Var(m.PATHS, bounds=(0, 1))
+
+    def path_is_covered(m: Any, path: int, stretch: int) -> Any:
+        return m.feasible[path] <= m.covered[stretch]
+
+    m.path_is_covered = pyo.Constraint(m.PATH_STRETCHES, rule=path_is_covered)
+
+
+def add_groups(m: Any, stretches: Stretches) -> None:
+    """A group, which is one class on one pair, is served when one of its paths is feasible."""
+    m.GROUPS = pyo.Set(initialize=list(stretches.demand), dimen=3)
+    m.demand = pyo.Param(m.GROUPS, initialize=stretches.demand)
+    m.served = pyo.Var(m.GROUPS, bounds=(0, 1))
+
+    def group_has_path(m: Any, *group: Any) -> Any:
+        return m.served[group] <= sum(m.feasible[path] for path in stretches.paths[group])
+
+    m.group_has_path = pyo.Constraint(m.GROUPS, rule=group_has_path)
+    m.objective = pyo.Objective(
+        expr=sum(m.demand[group] * m.served[group] for group in m.GROUPS), sense=pyo.maximize
+    )

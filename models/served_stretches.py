@@ -1,0 +1,124 @@
+"""The stretches of a path on which a charger must stand: the data of the `served` model."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from voltway.instances.base import Floats, Id
+from voltway.instances.errors import InputError, shown
+from voltway.instances.network import NetworkInstance, VehicleClass
+
+Group = tuple[Id, Id, Id]
+Sites = frozenset[int]
+"""Links by their position, and nodes by theirs after the links."""
+
+# A leg that equals the range is feasible, in whatever order its lengths are added up.
+_ROUNDING = 1e-12
+
+
+@dataclass
+class Stretches:
+    """Stretches and paths are numbered. Groups share the paths that make the same demands."""
+
+    sites: list[tuple[list[Id], list[Id]]] = field(default_factory=list)
+    """By stretch, its candidate links and nodes."""
+    of_path: list[list[int]] = field(default_factory=list)
+    paths: dict[Group, list[int]] = field(default_factory=dict)
+    demand: dict[Group, float] = field(default_factory=dict)
+
+
+def empty_road_drain(case: NetworkInstance, vehicles: VehicleClass) -> Floats:
+    """What each link takes from the range, or from the battery when there is no traffic."""
+    if vehicles.battery is None:
+        return case.length
+    time = case.free_time * (1 + case.b * (case.power == 0))
+    drain: Floats = vehicles.energy_per_length * case.length + vehicles.energy_per_time * time
+    return drain
+
+
+def find_stretches(
+    case: NetworkInstance, paths: Mapping[Group, Sequence[Sequence[Id]]]
+) -> Stretches:
+    """The stretches of every electric group's paths. A group that is left out has no path."""
+    found = Stretches()
+    stretch_number: dict[Sites, int] = {}
+    path_number: dict[frozenset[Sites], int] = {}
+    ends = zip(case.origin.tolist(), case.destination.tolist(), strict=True)
+    pairs = [(case.nodes[origin], case.nodes[destination]) for origin, destination in ends]
+    for vehicles, demand in zip(case.classes, case.demand.tolist(), strict=True):
+        if not vehicles.electric:
+            continue
+        road = _Road(case, vehicles)
+        for pair, trips in zip(pairs, demand, strict=True):
+            if trips > 0:
+                group = (vehicles.name, *pair)
+                needs = _least([road.needs(path) for path in paths.get(group, ())])
+                found.paths[group] = [path_number.setdefault(n, len(path_number)) for n in needs]
+                found.demand[group] = trips
+    for stretches in path_number:
+        ordered = sorted(stretches, key=sorted)
+        found.of_path.append([stretch_number.setdefault(s, len(stretch_number)) for s in ordered])
+    first_node = len(case.links)
+    for sites in map(sorted, stretch_number):
+        links = [case.links[site] for site in sites if site < first_node]
+        found.sites.append((links, [case.nodes[site - first_node] for site in sites[len(links) :]]))
+    return found
+
+
+def _least(needs: list[frozenset[Sites]]) -> list[frozenset[Sites]]:
+    """Leave out the paths that cannot be covered, and those feasible only when another is."""
+
+    def implies(one: frozenset[Sites], other: frozenset[Sites]) -> bool:
+        return all(any(mine <= theirs for mine in one) for theirs in other)
+
+    kept: list[frozenset[Sites]] = []
+    for path in needs:
+        if all(path) and not any(implies(path, other) for other in kept):
+            kept = [other for other in kept if not implies(other, path)] + [path]
+    return kept
+
+
+class _Road:
+    """The sites that one class meets along a path."""
+
+    def __init__(self, case: NetworkInstance, vehicles: VehicleClass) -> None:
+        self._vehicles, self._first_node = vehicles, len(case.links)
+        self._position = {link: position for position, link in enumerate(case.links)}
+        self._tail, self._head = case.tail.tolist(), case.head.tolist()
+        self._drain = empty_road_drain(case, vehicles).tolist()
+        self._exists = case.link_has_charger.tolist() + case.node_has_charger.tolist()
+        self._candidate = (case.link_is_candidate & case.is_open).tolist()
+        self._candidate += case.node_is_candidate.tolist()
+
+    def needs(self, path: Sequence[Id]) -> frozenset[Sites]:
+        """Each site and the end of the trip must be within range of a charger before it.
+
+        Of two such runs of sites that start at the same one, the shorter says it all.
+        """
+        usable = self._vehicles.usable_charge
+        full = usable * (1 + _ROUNDING)
+        *sites, finish = self._stops(path)
+        stretches, first, last_first = [], 0, -1
+        for at, (_, drained) in enumerate([*sites, finish]):
+            if drained + usable * (1 - self._vehicles.start_charge) <= full:
+                continue
+            while first < at and drained - sites[first][1] > full:
+                first += 1
+            run = [site for site, _ in sites[first:at]]
+            if first > last_first and not any(self._exists[site] for site in run):
+                stretches.append(frozenset(run))
+            last_first = first
+        return frozenset(stretches)
+
+    def _stops(self, path: Sequence[Id]) -> Iterator[tuple[int, float]]:
+        """Each site with the charge drained on reaching it, and then the end of the trip."""
+        drained, stops = 0.0, list[tuple[int, float]]()
+        for name in path:
+            if (link := self._position.get(name)) is None:
+                raise InputError(f"a path has the link {shown(name)}, which is not in LINKS.")
+            if not stops:
+                stops.append((self._first_node + self._tail[link], 0.0))
+            stops.append((link, drained + self._drain[link] / 2))
+            drained += self._drain[link]
+            stops.append((self._first_node + self._head[link], drained))
+        yield from (stop for stop in stops if self._candidate[stop[0]] or self._exists[stop[0]])
+        yield -1, drained + self._vehicles.usable_charge * self._vehicles.end_charge

@@ -1,0 +1,108 @@
+"""Charger location in plain Python, against which the methods are checked."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from tests import plain
+from tests.networks import random_network
+from voltway.algorithms.equilibrium.driver import solve_equilibrium
+from voltway.algorithms.equilibrium.options import EquilibriumOptions
+from voltway.algorithms.location.driver import solve_location
+from voltway.algorithms.location.options import LocationOptions
+from voltway.algorithms.run import Run
+from voltway.instances import load
+
+
+def nguyen_dupuis(driving_range=20, **more):
+    return load("nguyen-dupuis", set={"driving_range[ev]": driving_range, **more})
+
+
+def locate(case, *, run=None, mapper=map, equilibrium=None, paths="all", **options):
+    inner = EquilibriumOptions(paths=paths, **equilibrium or {})
+    options = LocationOptions(equilibrium=inner, **options)
+    return solve_location(case, options, run or Run(threads=1), mapper)
+
+
+def random_case(seed, links=6, nodes=3, stations=2, **electric):
+    """A random network with a short range, and candidates on some links and at some nodes."""
+    if "battery" not in electric:
+        electric = {"driving_range": 5.0 + seed % 4} | electric
+    case, rng = random_network(seed, **electric), np.random.default_rng(seed)
+
+    def some(taken, count):
+        return np.isin(np.arange(len(taken)), rng.permutation(np.flatnonzero(~taken))[:count])
+
+    return replace(
+        case,
+        link_is_candidate=some(case.link_has_charger, links),
+        node_is_candidate=some(case.node_has_charger, nodes),
+        stations=stations,
+        detour=float(rng.choice([0, 0.25, 1])),
+    )
+
+
+def every_layout(case, sizes=None):
+    """Each layout as its links and its nodes, by id."""
+    sites = [(True, case.links[at]) for at in np.flatnonzero(case.link_is_candidate)]
+    sites += [(False, case.nodes[at]) for at in np.flatnonzero(case.node_is_candidate)]
+    for size in sizes or [case.stations]:
+        for chosen in combinations(sites, size):
+            yield [id for link, id in chosen if link], [id for link, id in chosen if not link]
+
+
+def built(case, links, nodes):
+    return replace(
+        case,
+        link_has_charger=case.link_has_charger | np.isin(case.links, links),
+        node_has_charger=case.node_has_charger | np.isin(case.nodes, nodes),
+    )
+
+
+def measures(case, links, nodes, paths="all", **options):
+    """The unserved trips and three of the objectives, from the table of paths alone."""
+    case = built(case, links, nodes)
+    options = EquilibriumOptions(paths=paths, allow_unserved=True, **options)
+    traffic = solve_equilibrium(case, options, Run(threads=1))
+    electric = {vehicles.name for vehicles in case.classes if vehicles.electric}
+    link_flow, found = np.zeros(len(case.links)), {"link-flow": 0.0, "captured": 0.0}
+    table = traffic.paths
+    for vehicles, text, flow in zip(table["class"], table["links"], table["flow"], strict=True):
+        path = [case.links.index(int(link)) for link in text.split()]
+        np.add.at(link_flow, path, flow)
+        if vehicles in electric:
+            visited = [case.nodes[node] for node in (case.tail[path[0]], *case.head[path])]
+            passed = sum(case.links[a] in links for a in path) + sum(n in nodes for n in visited)
+            found["link-flow"] += flow * passed
+            found["captured"] += flow * (plain.chargers_passed(case, path) > 0)
+    time = link_flow @ plain.link_times(case, link_flow)
+    return found | {"travel-time": time, "unserved": traffic.unserved_trips}
+
+
+def best(scores, objective):
+    """The fewest unserved trips, and the best objective that goes with them."""
+    fewest = min(score["unserved"] for score in scores)
+    values = [score[objective] for score in scores if score["unserved"] <= fewest + 1e-9]
+    return fewest, (min if objective == "travel-time" else max)(values)
+
+
+def short_paths(case):
+    """By pair, the paths within `detour` of the shortest."""
+    found = []
+    for ends in zip(case.origin, case.destination, strict=True):
+        paths = plain.simple_paths(case, *ends)
+        lengths = [case.length[path].sum() for path in paths]
+        most = (1 + case.detour) * min(lengths, default=0) + 1e-9
+        found.append([path for path, size in zip(paths, lengths, strict=True) if size <= most])
+    return found
+
+
+def served(case, links, nodes, paths):
+    case, trips = built(case, links, nodes), 0.0
+    for vehicles, demand in zip(case.classes, case.demand, strict=True):
+        drain = plain.drains(case, vehicles, np.zeros(len(case.links)))
+        for pair, of_pair in enumerate(paths if vehicles.electric else []):
+            if any(plain.excess(case, vehicles, path, drain) <= 1e-9 for path in of_pair):
+                trips += demand[pair]
+    return trips
