@@ -172,7 +172,7 @@ def allow_shortfall(m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPat
         + c.charge_time * case.length.sum()
         for c in case.classes
     )
-    price = float(max(_SHORTFALL_FACTOR * dearest, 2 * every_link)) or 1.0
+    price = float(max(_SHORTFALL_FACTOR * dearest, 20 * every_link)) or 1.0
     m.shortfall_price = pyo.Param(initialize=price, mutable=True)
     m.unrouted.unfix()
     m.unmet.unfix()

@@ -97,11 +97,15 @@ class PathModel:
         else:
             self.program.linear.cost[self.path_flow.columns] += change
 
+    @property
+    def shortfall_price(self) -> float:
+        """What the objective pays for each trip that the paths cannot carry or supply."""
+        return float(self.model.shortfall_price.value)
+
     def raise_shortfall_price(self, factor: float) -> None:
-        """Make the flow that the paths cannot carry or supply dearer."""
-        price = self.model.shortfall_price
-        change = price.value * (factor - 1)
-        price.set_value(price.value + change)
+        """Multiply that price, in the model and in its program."""
+        change = self.shortfall_price * (factor - 1)
+        self.model.shortfall_price.set_value(self.shortfall_price + change)
         for slack in (self.unrouted, self.unmet):
             self.program.linear.cost[slack.columns] += change
 

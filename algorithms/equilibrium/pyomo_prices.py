@@ -133,23 +133,19 @@ class PricedPoint:
         return float((excess / np.maximum(size, min(1.0, self.demand.mean()))).max())
 
     def _added_variables_error(self) -> float:
-        """The gap sees only flows. An added variable has to be at its own optimum too."""
+        """The gap sees only flows. A slack in use or an added variable must be at its own optimum too."""
         model, linear = self.model, self.model.program.linear
         judged = ~_is_pressed(self.x, linear.lower, linear.upper, self.reduced_cost)
-        for own in (
-            model.path_flow,
-            model.class_flow,
-            model.link_flow,
-            model.unrouted,
-            model.unmet,
-        ):
-            judged[own.columns] = False
+        for flows in (model.path_flow, model.class_flow, model.link_flow):
+            judged[flows.columns] = False
+        for slack in (model.unrouted, model.unmet):
+            judged[slack.columns] = self.x[slack.columns] > _NOISE * self.demand.max()
         size = np.maximum(np.abs(self.gradient), self._cost_scale)
         return float((np.abs(self.reduced_cost) / size)[judged].max(initial=0))
 
 
 def link_times(model: PathModel, flow: Floats) -> Floats:
-    """Each link's time, as the slope of the model's objective: it goes on falling below zero flow."""
+    """Each link's time as the model's objective has it, which falls on below a flow of zero."""
     case = model.case
     delay = case.b * (np.abs(flow) / case.capacity) ** case.power
     return case.free_time * (1 + np.where((flow < 0) & (case.power > 0), -delay, delay))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from voltway.algorithms.equilibrium.pyomo_model import PathModel
-from voltway.algorithms.equilibrium.pyomo_prices import PricedPoint
+from voltway.algorithms.equilibrium.pyomo_prices import PricedPoint, link_times
 from voltway.algorithms.equilibrium.pyomo_start import feasible_flow, starting_point
 from voltway.algorithms.equilibrium.subproblem import SubproblemSolution
 from voltway.algorithms.errors import InfeasibleError
@@ -95,11 +95,16 @@ class PyomoSubproblem:
         self, model: PathModel, point: PricedPoint, tol: float
     ) -> tuple[PricedPoint, bool]:
         """Raise the shortfall's price until it is the least that these paths allow, if possible."""
-        least = self._least_shortfall(model, point) if point.shortfall else 0.0
+        if not point.shortfall:
+            return point, True
+        least = self._least_shortfall(model, point)
         if least is None:
             return point, False
         for _ in range(_MOST_RISES):
-            if point.shortfall <= 1.001 * least or self._run.stop_reason:
+            # The price must also outweigh the congestion on any path that is yet to be found.
+            outweighs = model.shortfall_price >= 10 * link_times(model, point.link_flow).sum()
+            is_settled = not point.shortfall or (point.shortfall <= 1.001 * least and outweighs)
+            if is_settled or self._run.stop_reason:
                 break
             model.raise_shortfall_price(_PRICE_RISE)
             point = self._refine(model, feasible_flow(model, point.path_flow), tol) or point
