@@ -80,9 +80,9 @@ def _swaps(data: Lookup) -> dict[str, Any]:
     is_even = np.isnan(by_slot).all(axis=1)
     data.refuse_missing("swaps", np.isnan(swaps) & is_even)
     differs = ~is_even & (np.abs(np.nansum(by_slot, axis=1) - swaps) > 1e-4 * swaps)
-    if len(found := np.flatnonzero(differs)):
+    if found := np.flatnonzero(differs).tolist():
         warn(
-            f"{data.place('swaps', int(found[0]))}: swaps is not used for "
+            f"{data.place('swaps', found[0])}: swaps is not used for "
             f"{counted(len(found), 'depot')} ({listed([data.members('DEPOTS')[i] for i in found])})"
             ", whose slot_swaps take its place and have another sum."
         )

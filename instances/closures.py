@@ -63,7 +63,7 @@ def _close(data: Lookup, symbol: str, closed: Flags, is_open: Flags, what: str, 
     if place != FROM_INSTANCE or what == "is missing":
         warn(
             f"{place}: {symbol} {what} on {counted(len(found), 'link')} "
-            f"({listed([links[i] for i in found])}), which {why}. Such a link is closed. "
+            f"({listed([links[i] for i in found.tolist()])}), which {why}. Such a link is closed. "
             f"To open it, give it a {'positive' if what == 'is 0' else 'finite'} {symbol}."
         )
 

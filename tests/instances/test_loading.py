@@ -237,7 +237,7 @@ def test_sizes_past_a_limit_are_refused_before_they_are_read(file, refusal):
     path = file("large.dat", "")
     os.truncate(path, limits.TEXT_BYTES + 1)
     assert "above the limit" in refusal(path)
-    many = {"DEPOTS": range(20_000), "SITES": range(20_000)}
+    many = {"DEPOTS": range(20_000), "SITES": range(20_000), "swaps": 1}
     assert "20,000 depots by 20,000 sites" in refusal("melbourne", many)
 
 
