@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 __all__ = [
+    "Diagnosis",
     "Equilibrium",
     "InfeasibleError",
     "InputError",
@@ -19,6 +20,8 @@ __all__ = [
     "SwapResult",
     "VoltwayWarning",
     "assign",
+    "check",
+    "convert",
     "load",
     "locate",
     "models",
@@ -29,10 +32,12 @@ __all__ = [
 if TYPE_CHECKING:
     from voltway import models
     from voltway._assign import Equilibrium, assign
+    from voltway._check import check
     from voltway._locate import LocationResult, locate
     from voltway._swap import SwapResult, swap
+    from voltway.algorithms.diagnosis import Diagnosis
     from voltway.algorithms.errors import InfeasibleError, LimitError, SolverError
-    from voltway.instances import load, write_dat
+    from voltway.instances import convert, load, write_dat
     from voltway.instances.errors import InputError, VoltwayWarning
     from voltway.instances.network import NetworkInstance
     from voltway.instances.swapping import SwapInstance
@@ -42,10 +47,12 @@ else:
     # Each name is imported at its first use, so that a command pays only for what it runs.
     _HOMES = {
         "_assign": ["Equilibrium", "assign"],
+        "_check": ["check"],
         "_locate": ["LocationResult", "locate"],
         "_swap": ["SwapResult", "swap"],
+        "algorithms.diagnosis": ["Diagnosis"],
         "algorithms.errors": ["InfeasibleError", "LimitError", "SolverError"],
-        "instances": ["load", "write_dat"],
+        "instances": ["convert", "load", "write_dat"],
         "instances.errors": ["InputError", "VoltwayWarning"],
         "instances.network": ["NetworkInstance"],
         "instances.swapping": ["SwapInstance"],

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from voltway._job import Extension, Job, Overrides
+from voltway._job import Extension, Job
 from voltway._result import PublicResult
 from voltway.algorithms.equilibrium import result as plain
 from voltway.algorithms.equilibrium.driver import solve_equilibrium
@@ -11,6 +11,7 @@ from voltway.algorithms.equilibrium.options import EquilibriumOptions
 from voltway.algorithms.run import Run
 from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance
+from voltway.instances.overrides import Overrides
 from voltway.reports.folder import Folder
 
 TABLES = ("history", "links", "paths", "unserved", "pairs", "charging")

@@ -3,7 +3,6 @@
 import math
 import signal
 import threading
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, is_dataclass
@@ -15,9 +14,11 @@ from voltway.algorithms.errors import InfeasibleError, LimitError
 from voltway.algorithms.run import Run
 from voltway.instances import load
 from voltway.instances.base import Instance
-from voltway.instances.errors import InputError, VoltwayWarning
+from voltway.instances.errors import InputError, warn
 from voltway.instances.network import NetworkInstance
+from voltway.instances.overrides import Overrides
 from voltway.instances.swapping import SwapInstance
+from voltway.instances.units import unit_warnings
 from voltway.reports.files import check_destination, write_outcome
 from voltway.reports.folder import Folder
 from voltway.reports.progress import progress_line
@@ -26,7 +27,6 @@ from voltway.reports.text import printable_lines
 Case = TypeVar("Case", bound=Instance)
 Outcome = TypeVar("Outcome", bound=PublicResult)
 
-Overrides = Mapping[str, Any] | Sequence[str]
 Extension = Callable[[Any], object]
 
 _KINDS: dict[type[Instance], tuple[str, str]] = {
@@ -55,7 +55,7 @@ class Job(Generic[Case, Outcome]):
         time_limit: float | None,
         threads: int | None,
     ) -> Outcome:
-        """Do the job for a public function, whose caller the warnings then point at."""
+        """Do the job, with the arguments that every verb takes."""
         limits = _checked_limits(time_limit, threads)
         _check_hooks(options)
         if out is not None:
@@ -63,6 +63,7 @@ class Job(Generic[Case, Outcome]):
         with progress_line(quiet) as report:
             report("reading the input")
             case = self._checked_kind(load(*inputs, set=set))
+        _warn(*unit_warnings(case))
 
         with _ctrl_c() as interrupted, progress_line(quiet, interrupted) as report:
             report("solving")
@@ -169,4 +170,4 @@ def _write_failure(
 
 def _warn(*messages: str) -> None:
     for message in messages:
-        warnings.warn(printable_lines(message), VoltwayWarning, stacklevel=4)
+        warn(printable_lines(message))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 from voltway._assign import TABLES, Equilibrium
-from voltway._job import Extension, Job, Overrides
+from voltway._job import Extension, Job
 from voltway._result import PublicResult
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
 from voltway.algorithms.location import result as plain
@@ -12,6 +12,7 @@ from voltway.algorithms.location.driver import solve_location
 from voltway.algorithms.location.options import LocationOptions
 from voltway.algorithms.run import Run
 from voltway.instances.network import NetworkInstance
+from voltway.instances.overrides import Overrides
 from voltway.reports.folder import Folder
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from voltway._job import Extension, Job, Overrides
+from voltway._job import Extension, Job
 from voltway._result import PublicResult
 from voltway.algorithms.run import Run
 from voltway.algorithms.swapping import result as plain
 from voltway.algorithms.swapping.driver import solve_swapping
 from voltway.algorithms.swapping.options import SwapOptions
+from voltway.instances.overrides import Overrides
 from voltway.instances.swapping import SwapInstance
 from voltway.reports.folder import Folder
 

@@ -1,1 +1,19 @@
-"""Pyomo formulations: data in, ConcreteModel out."""
+"""One Pyomo formulation per file: data in, `ConcreteModel` out."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__all__ = ["build_path_subproblem", "build_swapping"]
+
+if TYPE_CHECKING:
+    from voltway.models.path_subproblem import build_path_subproblem
+    from voltway.models.swapping import build_swapping
+else:
+    # Each builder lives in the module that it is named after, and Pyomo is slow to import.
+    def __getattr__(name):
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{name.removeprefix('build_')}"), name)
+
+    def __dir__():
+        return list(__all__)

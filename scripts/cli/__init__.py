@@ -1,11 +1,12 @@
 """The `voltway` command. Commands import what they need when they run, so `--help` is quick."""
 
+import gc
 from typing import Annotated
 
 import typer
 
 import voltway
-from voltway.scripts.cli import catalogue, solving
+from voltway.scripts.cli import catalogue, inputs, solving
 from voltway.scripts.cli.console import say, with_exit_codes
 
 # Help is plain text: typer's rich help would double the time to the first line.
@@ -23,6 +24,8 @@ for command in (
     solving.assign,
     solving.locate,
     solving.swap,
+    inputs.check,
+    inputs.convert,
     catalogue.examples,
     catalogue.solvers,
 ):
@@ -46,4 +49,10 @@ def _common(
 
 def main() -> None:
     """Run the command line."""
-    app(prog_name="voltway")
+    # The libraries make a great many objects that live to the end. Searching those for garbage,
+    # as they are imported and again at exit, would be a quarter of a short run.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="voltway")
+    finally:
+        gc.freeze()

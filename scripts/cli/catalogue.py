@@ -1,11 +1,13 @@
 """The commands that list what is at hand."""
 
+from voltway.instances.bundled import EXAMPLES
 from voltway.reports.text import aligned
 from voltway.scripts.cli.console import say
 
 
 def examples() -> None:
     """List the bundled cases, whose names serve as inputs."""
+    say(aligned(list(EXAMPLES.items())))
 
 
 def solvers() -> None:

@@ -1,0 +1,57 @@
+"""The commands that read input without solving it."""
+
+from typing import Annotated
+
+from typer import Option
+
+import voltway as vw
+from voltway.reports.text import listing
+from voltway.scripts.cli import flags
+from voltway.scripts.cli.console import say
+
+
+def check(inputs: flags.Inputs, set: flags.Overrides = None) -> None:
+    """Read the input, and report its sizes and anything doubtful."""
+    found = vw.check(*inputs, set=set)
+    remarks = [f"problem: {text}" for text in found.problems]
+    remarks += [f"note: {text}" for text in found.notes]
+    say("\n\n".join([listing(found.facts), *(remarks or ["Nothing looks wrong."])]))
+
+
+def convert(
+    inputs: flags.Inputs,
+    out: Annotated[str, Option(metavar="FILE.dat", help="The file to write.", show_default=False)],
+    set: flags.Overrides = None,
+    day: Annotated[
+        str | None,
+        Option(metavar="YYYY-MM-DD", help="GTFS: the service day.  [default: the busiest]"),
+    ] = None,
+    driving_range: Annotated[
+        float | None,
+        Option("--range", metavar="KM", help="GTFS: a bus's range on one battery.  [default: 250]"),
+    ] = None,
+    merge_km: Annotated[
+        float | None,
+        Option(metavar="KM", help="GTFS: merge terminals this close.  [default: 0.3]"),
+    ] = None,
+    slots: Annotated[
+        int | None,
+        Option(metavar="N", help="GTFS: spread swaps over N slots by the timetable, not evenly."),
+    ] = None,
+) -> None:
+    """Write any input, a GTFS feed included, as one .dat file."""
+    gtfs = {"day": day, "driving_range": driving_range, "merge_km": merge_km, "slots": slots}
+    given = {name: value for name, value in gtfs.items() if value is not None}
+    case = vw.convert(*inputs, out=out, set=set, gtfs=given)
+    say(f"Wrote {out}: {_contents(case)}.")
+
+
+def _contents(case: object) -> str:
+    from voltway.instances.errors import counted
+
+    if isinstance(case, vw.NetworkInstance):
+        sizes = {"node": case.nodes, "link": case.links, "class": case.classes}
+        return ", ".join(counted(len(ids), noun) for noun, ids in sizes.items())
+    if isinstance(case, vw.SwapInstance):
+        return f"{counted(len(case.depots), 'depot')}, {counted(len(case.sites), 'site')}"
+    return "a part of a case, to give together with the rest"
