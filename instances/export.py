@@ -101,7 +101,8 @@ def _trips(case: NetworkInstance) -> Trips:
     demand, destination = _array(case, "demand", *shape), _array(case, "destination", shape[1])
     now: Any = case.origin, destination, demand, case.intrazonal_trips
     trips: Trips | None = case.as_given.get("trips")
-    if trips and all(np.array_equal(*both) for both in zip(now, trips.divided(), strict=True)):
+    then: Any = trips.divided() if trips else ()
+    if trips and all(np.array_equal(*both) for both in zip(now, then, strict=True)):
         return trips
     origin = np.asarray(case.origin)
     if case.intrazonal_trips:  # which zones they were in is no longer known

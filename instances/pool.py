@@ -172,7 +172,9 @@ class Pool:
             return block.only(stays)
 
         if left:
-            self.entries = {key: [*map(remaining, old)] for key, old in self.entries.items()}
+            for symbol, old in self.entries.items():
+                if name in SYMBOLS[symbol].over:
+                    old[:] = [block for block in map(remaining, old) if len(block)]
             self.sets = {key: remaining(block) for key, block in self.sets.items()}
 
     def _keep_pairs(self, block: Block) -> None:

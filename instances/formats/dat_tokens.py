@@ -9,7 +9,10 @@ import numpy as np
 from voltway.instances.blocks import Rows, Text
 from voltway.instances.errors import InputError, shown
 
-_NEEDS_CARE = re.compile(r"""[#"'“„‘,;:=()\[\]{}/]""")  # noqa: RUF001
+# Text that splitting on spaces reads correctly, once comments and commas are gone.
+_PLAIN = re.compile(
+    r"""(?:[^#"'“„‘;:=()\[\]{}/]++|\#.*+|(?<![^\s,])"[^\s",#]*+"(?![^\s,]))*+"""  # noqa: RUF001
+)
 _TOKEN = re.compile(
     r"""(?P<word>(?:[^\s#"'“„‘,;:=()\[\]{}/]|/(?!\*))(?:[^\s#",;:=()\[\]{}/]++|/(?!\*))*+)
       | (?P<mark>:\s*=|[;:=()\[\]{}])
@@ -21,7 +24,7 @@ _TOKEN = re.compile(
 )
 _IS_SPACE = np.array([chr(code).isspace() for code in range(128)])
 _WORTH_ARRAYS = 2000
-_QUOTED = '"'  # starts the token of a quoted text, which thus differs from any word or mark
+_QUOTED = '"'  # surrounds the token of a quoted text, which thus differs from any word or mark
 
 
 class Tokens:
@@ -37,8 +40,8 @@ class Tokens:
         """The number of tokens up to the end of each line."""
         at = 0
         while at <= len(text):
-            careful = _NEEDS_CARE.search(text, at)
-            start = max(at, text.rfind("\n", at, careful.start() if careful else None) + 1)
+            plain = None if self._comment_line else _PLAIN.match(text, at)
+            start = max(at, text.rfind("\n", at, plain.end() if plain else at) + 1)
             if start > at:
                 self._add_plain(text[at:start])
             end = text.find("\n", start)
@@ -51,10 +54,10 @@ class Tokens:
         self._ends = np.array(self._line_ends)
 
     def _add_plain(self, lines: str) -> None:
-        """Whole lines that hold nothing but words, as nearly all of a large file does."""
-        if self._comment_line:
-            self._line_ends.extend([len(self.items)] * lines.count("\n"))
-        elif len(lines) > _WORTH_ARRAYS and lines.isascii():
+        """Whole lines that hold no punctuation, which is nearly all of a large file."""
+        lines = (re.sub("#.*", "", lines) if "#" in lines else lines).replace(",", " ")
+        self._has_quotes |= _QUOTED in lines
+        if len(lines) > _WORTH_ARRAYS and lines.isascii():
             codes = np.frombuffer(lines.encode(), np.uint8)
             is_space = _IS_SPACE[codes]
             word_ends = np.flatnonzero(is_space[1:] > is_space[:-1])
@@ -79,7 +82,8 @@ class Tokens:
                 self.items.append(":=" if token.endswith("=") else token)
             elif kind in ("quoted", "typeset"):
                 self._has_quotes = True
-                self.items.append(_QUOTED + token[1:-1].replace(token[0] * 2, token[0]))
+                inside = token[1:-1].replace(token[0] * 2, token[0])
+                self.items.append(_QUOTED + inside + _QUOTED)
             elif token == "/*":
                 self._comment_line = number
                 return
@@ -115,12 +119,13 @@ class Tokens:
     def described(self, position: int) -> str:
         if position >= len(self.items):
             return "the end of the file"
-        return f"'{shown(self.items[position].removeprefix(_QUOTED))}'"
+        return f"'{shown(self.unquoted([self.items[position]])[0])}'"
 
     def unquoted(self, tokens: list[str]) -> list[str]:
         if not self._has_quotes:
             return tokens
-        return [Text(token[1:]) if token[0] == _QUOTED else token for token in tokens]
+        texts = {token: Text(token[1:-1]) for token in set(tokens) if token[0] == _QUOTED}
+        return [texts.get(token, token) for token in tokens] if texts else tokens
 
     def values(self, tokens: list[str]) -> list[str] | list[str | None]:
         """The tokens without their quotes, and None for each `.`."""

@@ -1,6 +1,8 @@
 import math
+import random
 import re
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -9,6 +11,7 @@ from voltway.instances import limits, load
 from voltway.instances.blocks import Text
 from voltway.instances.errors import InputError, VoltwayWarning
 from voltway.instances.formats.dat import DatReader
+from voltway.instances.formats.dat_tokens import Tokens
 
 
 def test_a_table_gives_its_set_and_its_columns(file):
@@ -174,6 +177,34 @@ def test_lines_are_counted_through_a_long_file(file, refusal):
     text = "# links\nparam: tail head free_time capacity :=\n" + "".join(rows) + ";"
     line = text.split("\n").index("2501 1 2 -3 4") + 1
     assert f"line {line}," in refusal(file("a.dat", text))
+
+
+def test_the_quick_path_of_the_tokenizer_agrees_with_the_careful_one():
+    rng = random.Random(0)
+    pieces = [
+        "a",
+        "12",
+        " ",
+        " ",
+        "\t",
+        "\n",
+        "\n",
+        ",",
+        '"q"',
+        '""',
+        '"a b"',
+        '"#"',
+        '# "x;',
+        "\x1c",
+    ]
+    for size in [10] * 300 + [3000] * 5:
+        used = rng.sample(pieces, 8) if size > 10 else pieces
+        lines = "".join(rng.choices(used, k=size)).split("\n")
+        quick = Tokens("\n".join(lines), "")
+        careful = Tokens("\n".join("/**/" + line for line in lines), "")
+        positions = np.arange(len(quick.items))
+        assert quick.items == careful.items
+        assert quick.lines(positions).tolist() == careful.lines(positions).tolist()
 
 
 def test_include_reads_from_the_including_folder_and_may_be_overridden(file):
