@@ -13,6 +13,7 @@ from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance
 from voltway.instances.overrides import Overrides
 from voltway.reports.folder import Folder
+from voltway.reports.views import TrafficView
 
 TABLES = ("history", "links", "paths", "unserved", "pairs", "charging")
 
@@ -21,6 +22,9 @@ class Equilibrium(PublicResult, plain.Equilibrium):
     """The traffic on a network: `links`, `paths`, `pairs`, `charging` and `unserved`."""
 
     case: NetworkInstance
+
+    def _view(self) -> TrafficView:
+        return TrafficView(self)
 
 
 def assign(

@@ -58,12 +58,13 @@ class Job(Generic[Case, Outcome]):
         """Do the job, with the arguments that every verb takes."""
         limits = _checked_limits(time_limit, threads)
         _check_hooks(options)
-        if out is not None:
-            check_destination(out, self.tables)
         with progress_line(quiet) as report:
             report("reading the input")
             case = self._checked_kind(load(*inputs, set=set))
-        _warn(*unit_warnings(case))
+        doubts = [*unit_warnings(case), *_lack_of_trips(case)]
+        _warn(*doubts)
+        if out is not None:
+            check_destination(out, self.tables, case)
 
         with _ctrl_c() as interrupted, progress_line(quiet, interrupted) as report:
             report("solving")
@@ -74,12 +75,13 @@ class Job(Generic[Case, Outcome]):
                 if out is not None:
                     _write_failure(out, error, case, {**_settings(options), **limits}, run)
                 raise
-            result = result._from_driver(result, settings={**result.settings, **limits})
+            settings, notes = {**result.settings, **limits}, result.notes
+            result = result._from_driver(result, settings=settings, notes=(*doubts, *notes))
             if out is not None:
                 report("writing the results")
                 result.write(out)
 
-        _warn(*result.notes)
+        _warn(*notes)
         if result.status == "limit":
             _warn(f"not solved: {result.message.rstrip('.')}. This is the best result so far.")
         return result
@@ -92,6 +94,15 @@ class Job(Generic[Case, Outcome]):
             f"{self.name} needs {_KINDS[self.kind][0]}, but the input holds {given}. "
             f"Use {verbs} on it, or give other input."
         )
+
+
+def _lack_of_trips(case: Instance) -> list[str]:
+    """Demand that was forgotten is an error. Demand that comes to nothing may be meant."""
+    if not isinstance(case, NetworkInstance) or len(case.origin):
+        return []
+    if not len(case.as_given["trips"].origin):
+        raise InputError("the network has no trips. Give a file with its demand too.")
+    return ["there are no trips between different nodes, so the roads stay empty."]
 
 
 def _checked_limits(time_limit: object, threads: object) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from voltway.algorithms.run import Run
 from voltway.instances.network import NetworkInstance
 from voltway.instances.overrides import Overrides
 from voltway.reports.folder import Folder
+from voltway.reports.views import LayoutView
 
 
 class LocationResult(PublicResult, plain.LocationResult):
@@ -21,6 +22,9 @@ class LocationResult(PublicResult, plain.LocationResult):
 
     case: NetworkInstance
     equilibrium: Equilibrium
+
+    def _view(self) -> LayoutView:
+        return LayoutView(self)
 
 
 def locate(

@@ -1,15 +1,20 @@
 """What the public results add to the drivers' own."""
 
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from voltway.algorithms.results import Result
 from voltway.instances.base import Instance
-from voltway.reports.files import write_result
+from voltway.reports.files import write_outcome
 from voltway.reports.folder import Folder
+from voltway.reports.views import View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class PublicResult(Result):
-    """A result that can write itself. The drivers' results cannot: they know nothing of files."""
+    """A result that can show and write itself. The drivers' results know nothing of reports."""
 
     case: Instance
 
@@ -19,9 +24,25 @@ class PublicResult(Result):
         vars(public).update(vars(result), **changes)
         return public
 
+    def _view(self) -> View:
+        raise NotImplementedError
+
     def write(self, out: Folder) -> None:
-        """Write `summary.json` and the tables to a folder, in place of any earlier results."""
-        write_result(out, self, self.case)
+        """Write the summary, the tables and the page to a folder, in place of earlier results."""
+        write_outcome(out, self.summary(), self.tables(), self.case, self._view())
+
+    def plot(self, *names: str, ax: "Axes | None" = None) -> "Figure":
+        """Draw the named figures, or all of them, with matplotlib. A single one can go on `ax`.
+
+        An equilibrium has "flow", "electric" (with an electric class) and "convergence". A layout
+        also has "search". A swap plan has "map", "costs", "stock", "power" and "convergence".
+        """
+        from voltway.reports.figures.sheet import plot_panels
+
+        return plot_panels(self._view().panels(), names, ax)
+
+    def __str__(self) -> str:
+        return self._view().text()
 
     def __repr__(self) -> str:
         status = f"{self.status} ({self.message})" if self.message else self.status

@@ -12,6 +12,7 @@ from voltway.algorithms.swapping.options import SwapOptions
 from voltway.instances.overrides import Overrides
 from voltway.instances.swapping import SwapInstance
 from voltway.reports.folder import Folder
+from voltway.reports.views import SwapView
 
 TABLES = ("history", "stations", "allocation", "schedule")
 
@@ -20,6 +21,9 @@ class SwapResult(PublicResult, plain.SwapResult):
     """A plan of swap stations: `stations`, `allocation`, `schedule`, `costs` and `bound`."""
 
     case: SwapInstance
+
+    def _view(self) -> SwapView:
+        return SwapView(self)
 
 
 def swap(

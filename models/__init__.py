@@ -3,10 +3,12 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["build_path_subproblem", "build_swapping"]
+__all__ = ["build_covering", "build_path_subproblem", "build_served", "build_swapping"]
 
 if TYPE_CHECKING:
+    from voltway.models.covering import build_covering
     from voltway.models.path_subproblem import build_path_subproblem
+    from voltway.models.served import build_served
     from voltway.models.swapping import build_swapping
 else:
     # Each builder lives in the module that it is named after, and Pyomo is slow to import.

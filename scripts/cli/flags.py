@@ -51,7 +51,7 @@ TimeLimit = Annotated[
 ]
 Threads = Annotated[int | None, Option(metavar="N", help="How many threads to use.")]
 Out = Annotated[
-    str | None, Option(metavar="DIR", help="Write summary.json and the tables to this folder.")
+    str | None, Option(metavar="DIR", help="Write the summary, tables and report.html here.")
 ]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
 

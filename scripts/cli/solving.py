@@ -1,12 +1,16 @@
 """The three solving commands. Each hands its flags to the Python call of the same name."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 import voltway as vw
 from voltway.scripts.cli import flags
 from voltway.scripts.cli.console import ExitCode, say
+
+if TYPE_CHECKING:
+    from voltway.algorithms.results import Result
 
 
 def assign(
@@ -32,8 +36,6 @@ def assign(
     quiet: flags.Quiet = False,
 ) -> ExitCode:
     """Find where mixed petrol and electric traffic goes."""
-    from voltway.reports.terminal import describe_equilibrium
-
     result = vw.assign(
         *inputs,
         choice=choice,
@@ -51,7 +53,7 @@ def assign(
         out=out,
         quiet=quiet,
     )
-    return _finish(result.status, describe_equilibrium(result), out, quiet)
+    return _finish(result, out, quiet)
 
 
 def locate(
@@ -84,8 +86,6 @@ def locate(
     quiet: flags.Quiet = False,
 ) -> ExitCode:
     """Choose where public chargers stand, given that drivers react."""
-    from voltway.reports.terminal import describe_layout
-
     result = vw.locate(
         *inputs,
         stations=stations,
@@ -105,7 +105,7 @@ def locate(
         out=out,
         quiet=quiet,
     )
-    return _finish(result.status, describe_layout(result), out, quiet)
+    return _finish(result, out, quiet)
 
 
 def swap(
@@ -123,8 +123,6 @@ def swap(
     quiet: flags.Quiet = False,
 ) -> ExitCode:
     """Plan battery-swap stations for buses, and their equipment."""
-    from voltway.reports.terminal import describe_swap_plan
-
     result = vw.swap(
         *inputs,
         formulation=formulation,
@@ -137,11 +135,13 @@ def swap(
         out=out,
         quiet=quiet,
     )
-    return _finish(result.status, describe_swap_plan(result), out, quiet)
+    return _finish(result, out, quiet)
 
 
-def _finish(status: str, description: str, out: str | None, quiet: bool) -> ExitCode:
+def _finish(result: "Result", out: str | None, quiet: bool) -> ExitCode:
+    where = "Add --out DIR for the full tables and a page of figures."
+    if out is not None:
+        where = f"The tables are in {out}. Open {Path(out, 'report.html')} for the figures."
     if not quiet:
-        where = "Add --out DIR for the full tables." if out is None else f"Results are in {out}"
-        say(f"{description}\n\n{where}")
-    return ExitCode.SOLVED if status == "solved" else ExitCode.LIMIT
+        say(f"{result}\n\n{where}")
+    return ExitCode.SOLVED if result.status == "solved" else ExitCode.LIMIT

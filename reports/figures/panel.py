@@ -1,0 +1,80 @@
+"""What a figure is, and the look that all of them share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.collections import Collection
+from matplotlib.ticker import FuncFormatter
+
+from voltway.instances.errors import shown
+
+INK, GREY, FAINT = "#1f2933", "#7b8794", "#d5dbe1"
+BLUE, GREEN, ORANGE, PINK = "#2a6fb0", "#2f9e6e", "#e8923a", "#d6247e"
+SMALL = 9
+
+Hints = Mapping[Collection, Sequence[str | None]]
+"""What the page says about each member of a collection when the pointer rests on it."""
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    caption: str
+    draw: Callable[[Axes], Hints | None]
+    height: float = 3.0
+    """In inches, at a width of `WIDTH`."""
+    detailed: bool = False
+    """Whether it needs the whole width of the page."""
+
+
+WIDTH = 6.4
+
+
+def literal(text: object, most: int = 24) -> str:
+    """Users' text for a label. matplotlib would read what lies between dollar signs as maths."""
+    return shown(text, most).replace("$", r"\$")
+
+
+def amount(value: float) -> str:
+    """A number for a label, with no more digits than a reader can use."""
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:z.3g}"
+
+
+def as_chart(ax: Axes, x_label: str, y_label: str) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(color=GREY, labelsize=SMALL)
+    ax.grid(axis="y", color=FAINT, linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.set_xlabel(x_label, fontsize=SMALL)
+    ax.set_ylabel(y_label, fontsize=SMALL)
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}"))
+
+
+def as_map(ax: Axes) -> None:
+    ax.set_axis_off()
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(0.05)
+    ax.autoscale_view()
+
+
+def legend_above(ax: Axes) -> None:
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0, **_LEGEND)
+
+
+def legend_beside(ax: Axes, handles: Sequence[Any], title: str = "") -> None:
+    ax.legend(
+        handles=handles,
+        title=title,
+        title_fontsize=SMALL,
+        alignment="left",
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        borderaxespad=0,
+        **_LEGEND,
+    )
+
+
+_LEGEND: dict[str, Any] = {"frameon": False, "fontsize": SMALL, "handlelength": 1.4}

@@ -1,0 +1,60 @@
+"""A panel as SVG that can stand inside a page."""
+
+import io
+import re
+import threading
+import warnings
+from xml.etree import ElementTree
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from voltway.reports.figures.panel import INK, WIDTH, Hints, Panel
+from voltway.reports.text import printable
+
+_ONE_AT_A_TIME = threading.Lock()  # matplotlib's settings are global.
+_DETAILED_SCALE = 1.8
+_LINK = "{http://www.w3.org/1999/xlink}href"
+_SPARE_DIGITS = re.compile(r"(?<=\.\d\d)\d+|\s+(?=[A-Za-z])|(?<=[A-Za-z])\s+")
+
+
+def panel_svg(panel: Panel) -> str:
+    """The same whatever the user's matplotlib settings, with its text as text."""
+    settings = {name: value for name, value in mpl.rcParamsDefault.items() if name != "backend"}
+    settings |= {"svg.fonttype": "none", "svg.hashsalt": panel.title, "text.color": INK}
+    scale, drawing = _DETAILED_SCALE if panel.detailed else 1, io.StringIO()
+    with _ONE_AT_A_TIME, mpl.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # The browser has fonts.
+        figure = Figure(figsize=(WIDTH * scale, panel.height * scale), layout="constrained")
+        hints = _number(panel.draw(figure.add_subplot()) or {})
+        figure.savefig(drawing, format="svg", transparent=True)
+    return _inline(ElementTree.fromstring(drawing.getvalue()), hints, panel.title)
+
+
+def _number(hints: Hints) -> list[str | None]:
+    """Give each hinted shape its number as a link, which is all that matplotlib lets it carry."""
+    texts: list[str | None] = []
+    for shapes, own in hints.items():
+        shapes.set_urls([text and str(at) for at, text in enumerate(own, len(texts))])  # type: ignore[misc]
+        texts += own
+    return texts
+
+
+def _inline(svg: ElementTree.Element, hints: list[str | None], title: str) -> str:
+    for element in list(svg.iter()):
+        element.tag = element.tag.rpartition("}")[2]
+        if element.tag == "a":
+            hint = ElementTree.Element("title")
+            hint.text = printable(hints[int(element.attrib[_LINK])] or "")
+            element.tag, element.attrib = "g", {"class": "hinted"}
+            element.insert(0, hint)
+        elif element.tag == "g":
+            element.attrib.pop("id", None)  # Every figure would have the same ones.
+        elif element.tag == "path":
+            element.set("d", _SPARE_DIGITS.sub("", element.get("d", "")))
+        if _LINK in element.attrib:
+            element.set("href", element.attrib.pop(_LINK))
+        element.tail = None
+    svg[:] = [child for child in svg if child.tag != "metadata"]
+    svg.attrib = {"viewBox": svg.attrib["viewBox"], "role": "img", "aria-label": title}
+    return ElementTree.tostring(svg, encoding="unicode")

@@ -1,0 +1,142 @@
+"""The map of a swap plan: which station serves which depot."""
+
+import math
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from voltway.algorithms.swapping.result import SwapResult
+from voltway.instances.base import Floats
+from voltway.reports.figures import panel
+from voltway.reports.figures.panel import Hints, Panel, amount, literal
+from voltway.reports.figures.positions import flattened
+from voltway.reports.geojson import positions
+
+_MOST_LABELLED = 40
+
+
+def map_panel(plan: SwapResult) -> Panel:
+    chart = _SwapMap(plan)
+    how = "A line joins each depot to its station. Sizes and widths show swaps a day."
+    if not chart.to_scale:
+        how += " Coordinates are missing, so each station's depots are set around it."
+    return Panel("Stations and their depots", how, chart.draw, 5.2)
+
+
+class _SwapMap:
+    def __init__(self, plan: SwapResult) -> None:
+        case, self._plan = plan.case, plan
+        self._open = positions(case.sites, plan.stations["site"])
+        self._depot = positions(case.depots, plan.allocation["depot"])
+        self._station = positions(tuple(plan.stations["site"]), plan.allocation["site"])
+        self._swaps = plan.allocation["swaps"].to_numpy(float)
+        # Each depot takes the colour, and in a sketch the side, of the station that it uses most.
+        by_swaps = np.argsort(self._swaps, kind="stable")
+        self._home = dict(zip(self._depot[by_swaps], self._station[by_swaps], strict=True))
+
+        sites = np.column_stack([case.site_lon, case.site_lat])
+        depots = np.column_stack([case.depot_lon, case.depot_lat])
+        in_use = np.concatenate([sites[self._open], depots[self._depot]])
+        self.to_scale = bool(len(in_use) and np.isfinite(in_use).all())
+        if self.to_scale:
+            self._sites, self._depots = (flattened(p, in_use[:, 1].mean()) for p in (sites, depots))
+        else:
+            self._sites, self._depots = self._sketch()
+
+    def _sketch(self) -> tuple[Floats, Floats]:
+        """The stations in rows, each in a ring of its depots."""
+        case, columns = self._plan.case, math.ceil(math.sqrt(len(self._open)))
+        sites, depots = (
+            np.full((len(case.sites), 2), np.nan),
+            np.full((len(case.depots), 2), np.nan),
+        )
+        for station, site in enumerate(self._open):
+            sites[site] = station % columns, -(station // columns)
+            ring = [depot for depot, home in self._home.items() if home == station]
+            angle = np.linspace(0, 2 * np.pi, len(ring), endpoint=False)
+            depots[ring] = sites[site] + 0.38 * np.column_stack([np.cos(angle), np.sin(angle)])
+        return sites, depots
+
+    def draw(self, ax: Axes) -> Hints:
+        case, table = self._plan.case, self._plan.stations
+        palette = mpl.colormaps["tab10"]([0, 1, 2, 3, 4, 5, 6, 9, 8])  # All but its grey.
+        colours = palette[np.arange(len(table)) % len(palette)]
+        stations, served = self._sites[self._open], list(self._home)
+        scale = 1.0 if len(table) <= _MOST_LABELLED else 0.4
+
+        ends = np.stack([self._depots[self._depot], stations[self._station]], axis=1)
+        widths = 0.5 + 2 * scale * _relative(self._swaps)
+        ax.add_collection(
+            LineCollection(ends, colors=colours[self._station], linewidths=widths, alpha=0.6)
+        )
+        daily = case.slot_swaps.sum(axis=1)[served]
+        depots = ax.scatter(
+            *self._depots[served].T,
+            s=scale * (10 + 50 * _relative(daily)),
+            color=colours[list(self._home.values())],
+            edgecolors="white",
+            linewidths=0.5,
+            zorder=3,
+        )
+        marks = ax.scatter(
+            *stations.T,
+            s=scale * (40 + 80 * _relative(table["swaps"].to_numpy(float))),
+            marker="s",
+            color=colours,
+            edgecolors=panel.INK,
+            zorder=4,
+        )
+        if len(table) <= _MOST_LABELLED:
+            self._label(ax, stations)
+        panel.as_map(ax)
+        entries = [_entry("station", "s", 8), _entry("depot", "o", 5)]
+        panel.legend_beside(ax, entries + self._mark_unused(ax))
+        return {
+            depots: [
+                f"Depot {_named(case.depots[at], case.depot_name[at])}: {amount(swaps)} swaps a day"
+                for at, swaps in zip(served, daily, strict=True)
+            ],
+            marks: [
+                f"Station {_named(row.site, row.name)}: {amount(row.swaps)} swaps a day, "
+                f"robots {row.robots}, batteries {row.batteries}"
+                for row in table.itertuples()
+            ],
+        }
+
+    def _label(self, ax: Axes, stations: Floats) -> None:
+        """Stations that share a place share a label."""
+        names: dict[tuple[float, float], list[str]] = {}
+        for site, (x, y) in zip(self._plan.stations["site"], stations, strict=True):
+            names.setdefault((x, y), []).append(literal(site))
+        plate = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
+        look: dict[str, Any] = {"fontsize": 8, "color": panel.INK, "bbox": plate, "zorder": 5}
+        for point, here in names.items():
+            ax.annotate(
+                ", ".join(here), point, (0, 9), textcoords="offset points", ha="center", **look
+            )
+
+    def _mark_unused(self, ax: Axes) -> list[Line2D]:
+        """Far-off sites do not widen the map."""
+        unused = np.delete(self._sites, self._open, axis=0)
+        if not np.isfinite(unused).any():
+            return []
+        ax.add_artist(
+            Line2D(*unused.T, marker="x", ms=3.5, mew=0.7, ls="", color=panel.GREY, zorder=1)
+        )
+        return [_entry("unused site", "x", 4)]
+
+
+def _relative(values: Floats) -> Floats:
+    return values / (values.max(initial=0) or 1)
+
+
+def _entry(label: str, marker: str, size: float) -> Line2D:
+    return Line2D([], [], marker=marker, markersize=size, ls="", color=panel.GREY, label=label)
+
+
+def _named(identity: object, name: str) -> str:
+    return f"{identity} ({name})" if name and name != str(identity) else str(identity)

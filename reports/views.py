@@ -1,0 +1,192 @@
+"""What there is to show of each job's result, for the terminal, the page and the map files."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from voltway.algorithms.results import Result
+from voltway.reports import geojson
+from voltway.reports.text import figure, listing, table
+
+if TYPE_CHECKING:  # The figures need matplotlib, which most runs can do without.
+    from voltway.algorithms.equilibrium.result import Equilibrium
+    from voltway.algorithms.location.result import LocationResult
+    from voltway.algorithms.swapping.result import SwapResult
+    from voltway.reports.figures.panel import Panel
+
+_ROWS = 5
+_IDS = 30
+
+
+class View(ABC):
+    title: str
+    result: Result
+
+    @abstractmethod
+    def facts(self) -> dict[str, object]:
+        """The headline figures by their label."""
+
+    @abstractmethod
+    def rankings(self) -> dict[str, pd.DataFrame]:
+        """Tables by their title, each with its most important rows first."""
+
+    @abstractmethod
+    def panels(self) -> dict[str, "Panel"]:
+        """The figures by their name."""
+
+    @abstractmethod
+    def layers(self) -> geojson.Layers:
+        """The map files, of which there are none without geographic coordinates."""
+
+    def headline(self) -> str:
+        result = self.result
+        outcome = "Solved in" if result.status == "solved" else "Stopped at a limit after"
+        gap = "" if math.isnan(result.gap) else f", gap {result.gap:.2g}"
+        return f"{outcome} {result.seconds:.2f} s ({result.solver}{gap})"
+
+    def text(self) -> str:
+        """A few lines for the terminal."""
+        title, rows = next(iter(self.rankings().items()))
+        top = [f"{title}\n{table(rows.head(_ROWS))}"] if len(rows) else []
+        return "\n\n".join([self.headline(), listing(self.facts()), *top])
+
+
+@dataclass
+class TrafficView(View):
+    result: "Equilibrium"
+    title = "Traffic equilibrium"
+
+    def facts(self) -> dict[str, object]:
+        result = self.result
+        return {
+            "objective": result.objective,
+            "total travel time": result.total_travel_time,
+            "trips assigned": float(result.case.demand.sum()) - result.unserved_trips,
+            **_lost_trips(result),
+        }
+
+    def rankings(self) -> dict[str, pd.DataFrame]:
+        links, classes = self.result.links, self.result.case.classes
+        by_class = [f"flow_{each.name}" for each in classes] if 1 < len(classes) <= 3 else []
+        return {
+            "Busiest links": _ranked(links, "flow")[
+                ["link", "tail", "head", "flow", "time", *by_class]
+            ],
+            "Busiest chargers": _ranked(self.result.charging, "trips"),
+            "Unserved trips": _ranked(self.result.unserved, "demand"),
+        }
+
+    def panels(self) -> dict[str, "Panel"]:
+        from voltway.reports.figures.convergence import gap_panel
+        from voltway.reports.figures.network import NetworkMaps
+
+        maps, history = NetworkMaps(self.result.case, self.result.links), self.result.history
+        return maps.panels() | {"convergence": gap_panel(history, self.result.settings["tol"])}
+
+    def layers(self) -> geojson.Layers:
+        return geojson.network_layers(self.result.case, self.result.links)
+
+
+@dataclass
+class LayoutView(View):
+    result: "LocationResult"
+    title = "Charger layout"
+
+    def facts(self) -> dict[str, object]:
+        plan = self.result
+        places = {"on links": plan.chargers, "at nodes": plan.charger_nodes}
+        return {
+            **{f"chargers {where}": _some(ids) for where, ids in places.items() if ids},
+            "method": plan.settings["method"],
+            "proven best": plan.proven,
+            f"objective ({plan.settings['objective']})": plan.objective,
+            "electric flow past the new chargers": plan.measures["link-flow"],
+            "electric trips that pass a charger": plan.measures["captured"],
+            "electric trips served within the detour": plan.measures["served"],
+            "total travel time": plan.equilibrium.total_travel_time,
+            **_lost_trips(plan.equilibrium),
+        }
+
+    def rankings(self) -> dict[str, pd.DataFrame]:
+        traffic = TrafficView(self.result.equilibrium).rankings()
+        return {"Busiest chargers": traffic["Busiest chargers"]} | traffic
+
+    def panels(self) -> dict[str, "Panel"]:
+        from voltway.reports.figures.convergence import gap_panel, search_panel
+        from voltway.reports.figures.network import NetworkMaps
+
+        plan, traffic = self.result, self.result.equilibrium
+        maps = NetworkMaps(traffic.case, traffic.links, plan.chargers, plan.charger_nodes)
+        return maps.panels() | {
+            "search": search_panel(plan.history, plan.settings["objective"], plan.objective),
+            "convergence": gap_panel(traffic.history, traffic.settings["tol"]),
+        }
+
+    def layers(self) -> geojson.Layers:
+        plan, traffic = self.result, self.result.equilibrium
+        return geojson.network_layers(
+            traffic.case, traffic.links, plan.chargers, plan.charger_nodes
+        )
+
+
+@dataclass
+class SwapView(View):
+    result: "SwapResult"
+    title = "Battery-swap plan"
+
+    def facts(self) -> dict[str, object]:
+        plan, total = self.result, math.fsum(self.result.costs.values())
+        replaced = not math.isclose(plan.objective, total, rel_tol=1e-6)
+        return {
+            "stations": len(plan.stations),
+            **({"objective": plan.objective} if replaced else {}),
+            "cost a day": total,
+            **{f"  {name}": cost for name, cost in plan.costs.items() if cost},
+        }
+
+    def rankings(self) -> dict[str, pd.DataFrame]:
+        stations = _ranked(self.result.stations, "swaps")
+        bought = [
+            name for name in stations if name.startswith("chargers_") and stations[name].any()
+        ]
+        named = ["name"] if (stations["name"] != stations["site"].astype(str)).any() else []
+        return {
+            "Busiest stations": stations[["site", *named, "swaps", "robots", "batteries", *bought]]
+        }
+
+    def panels(self) -> dict[str, "Panel"]:
+        from voltway.reports.figures.convergence import bound_panel
+        from voltway.reports.figures.swap_day import cost_panel, power_panel, stock_panel
+        from voltway.reports.figures.swap_map import map_panel
+
+        plan = self.result
+        if not len(plan.stations):
+            return {"convergence": bound_panel(plan.history)}
+        return {
+            "map": map_panel(plan),
+            "costs": cost_panel(plan.costs),
+            "stock": stock_panel(plan.schedule),
+            "power": power_panel(plan.schedule, plan.case.energy_price),
+            "convergence": bound_panel(plan.history),
+        }
+
+    def layers(self) -> geojson.Layers:
+        return geojson.swap_layers(self.result.case, self.result.stations, self.result.allocation)
+
+
+def _ranked(rows: pd.DataFrame, by: str) -> pd.DataFrame:
+    return rows.sort_values(by, ascending=False, kind="stable")
+
+
+def _lost_trips(traffic: "Equilibrium") -> dict[str, float]:
+    lost = {"unserved trips": traffic.unserved_trips, "stranded trips": traffic.stranded_trips}
+    return {label: trips for label, trips in lost.items() if trips}
+
+
+def _some(ids: Sequence[object]) -> str:
+    more = f" and {len(ids) - _IDS} more" if len(ids) > _IDS else ""
+    return ", ".join(map(figure, ids[:_IDS])) + more
