@@ -13,7 +13,7 @@ from voltway.instances.gtfs_files import WEEKDAYS, Table
 def services_on(
     day: dt.date | None, trips: pd.Series, tables: Mapping[str, Table], feed: str
 ) -> tuple[dt.date, list[str]]:
-    """The day, by default the first with the most `trips` (a count by service), and its services."""
+    """The day and its services: by default the first with the most `trips`, given by service."""
     weekly, exceptions = (
         table.where(table.rows["service_id"].isin(trips.index))
         for table in (tables["calendar"], tables["calendar_dates"])

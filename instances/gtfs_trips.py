@@ -139,7 +139,7 @@ def _along_shapes(
     trips = trips[trips["shape_id"].isin(shapes.rows["shape_id"])]
     if trips.empty:
         return pd.Series(dtype=float)
-    # A length depends only on the shape and the two ends, so one trip stands for all that are alike.
+    # A length depends only on the shape and the two ends, so one trip stands for its like.
     by_trip = calls[calls["trip_id"].isin(trips.index)].groupby("trip_id")
     kinds = [trips["shape_id"], by_trip["stop_id"].first(), by_trip["stop_id"].last()]
     sample = trips.index.to_series().groupby(kinds).transform("first")

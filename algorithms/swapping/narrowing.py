@@ -24,6 +24,8 @@ from voltway.models.swap_cuts import add_charging_floor
 from voltway.models.swap_rates import daily_rates
 from voltway.models.swapping import extend_model, formulate
 
+_FLOOR_GAP = 1e-4
+
 
 def solve_narrowed(case: SwapInstance, form: str, search: Search) -> Solution:
     """Solve the model as it stands, by way of smaller ones."""
@@ -109,7 +111,7 @@ def _charging_floor(case: SwapInstance, form: str, search: Search) -> tuple[floa
     if pays_to_split(case):
         return -math.inf, False
     m = formulate(pooled(case), form, tight=True)
-    floor = search.solve(m, min(search.tol, 1e-6), time_share=0.2).bound
+    floor = search.solve(m, 1e-9 if form == "steady" else _FLOOR_GAP, time_share=0.2).bound
     if floor is None:
         return -math.inf, False
     TransformationFactory("core.relax_integer_vars").apply_to(m)

@@ -46,18 +46,20 @@ def find_start(m: ConcreteModel, search: Search, *, whole_swaps: bool) -> None:
     """Look for a good plan of this model, and offer it to the search."""
     gap = max(_GAP, search.tol / 4)
 
-    def found() -> bool:
-        return search.solve(m, gap, time_share=0.3).objective is not None
+    def allocate(*relaxed: Var, warm: bool = False) -> bool:
+        with _continuous(m.chargers, m.batteries, m.starts, *relaxed):
+            return search.solve(m, gap, time_share=0.3, warm=warm).objective is not None
 
-    with _continuous(m.chargers, m.batteries, m.starts, m.swaps):
-        if not found():
-            return
-    with held(m.station.values()):
-        if whole_swaps:
-            with _continuous(m.chargers, m.batteries, m.starts):
-                found()
+    def equip() -> None:
         with held(m.share.values()):
-            search.improve(m, gap / 10, time_share=0.5)
+            search.improve(m, gap / 2, time_share=0.8)
+
+    if not allocate(m.swaps):
+        return
+    with held(m.station.values()):
+        equip()
+        if whole_swaps and not search.is_over and allocate(warm=True):
+            equip()
         if not search.is_over:
             search.improve(m, gap, time_share=0.3)
 

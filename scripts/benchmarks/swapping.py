@@ -1,0 +1,141 @@
+"""Measure `swap` on HiGHS, on one thread. Each part runs alone, and exits 1 if it misses its mark.
+
+python -m voltway.scripts.benchmarks.swapping PART [--data FOLDER]
+"""
+
+import argparse
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from voltway.algorithms.run import Run
+from voltway.algorithms.solvers.base import SolverOptions
+from voltway.algorithms.solvers.registry import milp_solver
+from voltway.algorithms.swapping.driver import DEFAULT_TOL, solve_swapping
+from voltway.algorithms.swapping.options import SwapOptions
+from voltway.algorithms.swapping.result import SwapResult
+from voltway.instances import load
+from voltway.instances.errors import VoltwayWarning
+from voltway.instances.gtfs import is_feed
+from voltway.instances.swapping import SwapInstance
+from voltway.scripts.benchmarks import swapping_cases as cases
+from voltway.scripts.benchmarks.swapping_baseline import build_baseline
+
+BASELINE_SECONDS = 300
+LARGE_SECONDS, LARGE_GIGABYTES = 600, 8
+
+Checks = Iterator[tuple[bool, str]]
+
+
+def known() -> Checks:
+    """The optima of Melbourne and of one site."""
+    for name, (inputs, changes, optimum, _) in cases.MELBOURNE.items():
+        yield _reaches(f"melbourne {name}", load(*inputs, set=changes), optimum)
+    for name, (changes, optimum) in cases.ONE_SITE.items():
+        yield _reaches(name, cases.one_site(**changes), optimum)
+
+
+def or_library(folder: Path) -> Checks:
+    """The published optima of the OR-Library's warehouse problems."""
+    for name, optimum in cases.OR_LIBRARY.items():
+        yield _reaches(name, cases.or_library(folder / f"{name}.txt"), optimum)
+
+
+def against_baseline(*, whole_swaps: bool) -> Checks:
+    """Melbourne proven optimal, by us and by the thesis's model. Both times include building."""
+    case = load("melbourne", set={"whole_swaps": int(whole_swaps)})
+    plan, ours = _solve(case)
+    yield plan.status == "solved", _line("voltway", plan, ours)
+    started = time.process_time()
+    options = SolverOptions(time_limit=BASELINE_SECONDS, gap=DEFAULT_TOL, threads=1)
+    found = milp_solver("highs").solve(build_baseline(case), options)
+    theirs = time.process_time() - started
+    agrees = (found.bound or 0) - 0.02 <= plan.objective <= (found.objective or float("inf")) + 0.02
+    yield (
+        agrees,
+        f"baseline: {found.status}, {found.objective}, bound {found.bound}, {theirs:.1f} s",
+    )
+    at_least = "" if found.status == "solved" else "over "
+    yield theirs >= 3 * ours, f"{at_least}{theirs / ours:.0f} times faster"
+
+
+def large() -> Checks:
+    """Ten times Melbourne's depots and sites, to a gap of 1%."""
+    import resource
+
+    even = cases.ten_cities(load("melbourne"))
+    variants = {
+        "A": even,
+        "A, whole swaps": load(even, set={"whole_swaps": 1}),
+        "B": load(even, "melbourne-b"),
+        "A, two peaks, tariff": cases.with_peaks(even),
+    }
+    for name, case in variants.items():
+        plan, seconds = _solve(case, tol=0.01, time_limit=LARGE_SECONDS)
+        yield plan.status == "solved", _line(f"{case} {name}", plan, seconds)
+    unit = 1 if sys.platform == "darwin" else 1024
+    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    yield gigabytes < LARGE_GIGABYTES, f"peak memory {gigabytes:.2f} GB"
+
+
+def feeds(folder: Path) -> Checks:
+    """Each GTFS feed in a folder, evenly and by its timetable, to a gap of 1%."""
+    warnings.simplefilter("ignore", VoltwayWarning)
+    for feed in filter(is_feed, sorted(folder.iterdir())):
+        for demand, options in (("even", {}), ("12 slots", {"slots": 12})):
+            case = load(feed, gtfs=options)
+            plan, seconds = _solve(case, tol=0.01, time_limit=60)
+            name = f"{feed.name}, {len(case.depots)} terminals, {case.slot_swaps.sum():.0f} swaps"
+            yield plan.status == "solved", _line(f"{name}, {demand}", plan, seconds)
+
+
+def _solve(
+    case: SwapInstance, tol: float | None = None, time_limit: float | None = None
+) -> tuple[SwapResult, float]:
+    started = time.process_time()
+    options = SwapOptions(solver="highs", tol=tol)
+    plan = solve_swapping(case, options, Run(time_limit=time_limit, threads=1))
+    return plan, time.process_time() - started
+
+
+def _reaches(name: str, case: SwapInstance, optimum: float) -> tuple[bool, str]:
+    plan, seconds = _solve(case, tol=1e-9)
+    reached = plan.status == "solved" and abs(plan.objective - optimum) < 1e-3
+    return reached, f"{_line(name, plan, seconds)}; known {optimum:.3f}"
+
+
+def _line(name: str, plan: SwapResult, seconds: float) -> str:
+    return (
+        f"{name}: {plan.status}, {plan.objective:.3f}, gap {plan.gap:.3%}, "
+        f"{len(plan.stations)} stations, {seconds:.2f} s"
+    )
+
+
+def main() -> int:
+    parts: dict[str, Callable[[Any], Checks]] = {
+        "known": lambda _: known(),
+        "baseline": lambda _: against_baseline(whole_swaps=False),
+        "baseline-whole": lambda _: against_baseline(whole_swaps=True),
+        "large": lambda _: large(),
+        "or-library": or_library,
+        "feeds": feeds,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--data", type=Path, help="the folder of the OR-Library files or the feeds")
+    given = parser.parse_args()
+    if (given.part in ("or-library", "feeds")) != bool(given.data and given.data.is_dir()):
+        parser.error("or-library and feeds need a folder as --data, and the other parts take none")
+    _solve(cases.one_site())  # so that no part is charged for the imports
+    missed = False
+    for passed, line in parts[given.part](given.data):
+        print(f"{'ok    ' if passed else 'MISSED'} {line}", flush=True)
+        missed |= not passed
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

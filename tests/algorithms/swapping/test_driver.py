@@ -1,0 +1,167 @@
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from tests.swap_cases import optimum, random_case, small_case, solve
+from voltway.algorithms.errors import InfeasibleError, LimitError, SolverError
+from voltway.algorithms.run import Run
+from voltway.algorithms.swapping.reduction import undominated_sites
+from voltway.algorithms.swapping.relaxation import relax
+from voltway.instances import load
+from voltway.instances.errors import InputError
+from voltway.models.swap_rates import daily_rates
+from voltway.models.swapping import build_swapping
+
+INF = np.inf
+
+
+@pytest.mark.parametrize("even", [True, False])
+@pytest.mark.parametrize("seed", range(12))
+def test_narrowing_loses_nothing(seed, even):
+    case = random_case(seed, even=even, sites=6)
+    plan, best = solve(case), optimum(build_swapping(case))
+    assert plan.status == "solved"
+    assert plan.objective == pytest.approx(best)
+    assert (plan.history["bound"] <= best + 1e-6).all()
+
+
+@pytest.mark.parametrize("even", [True, False])
+@pytest.mark.parametrize("seed", range(0, 8, 2))
+def test_no_plan_with_a_site_beats_that_sites_bound(seed, even):
+    case = random_case(seed, even=even)
+    bounds = relax(case, Run()).bound_if_open
+    for site, bound in zip(case.sites, bounds, strict=True):
+        m = build_swapping(case)
+        m.station[site].fix(1)
+        m.objective.expr = sum(m.cost[part] for part in ("land", "fixed", "transport", "robots"))
+        assert bound <= optimum(m) + 1e-6
+
+
+def test_only_a_site_without_limits_dominates():
+    def kept(**data):
+        case = small_case([[1, 1, 2, 3], [2, 2, 2, 1]], swaps=8, **data)
+        return undominated_sites(case, daily_rates(case)).tolist()
+
+    assert kept() == [True, False, False, True]
+    assert kept(fixed_cost=[1, 1, 0, 1]) == [True, False, True, True]
+    assert kept(max_swaps={0: 3}, grid_limit={1: 500}) == [True] * 4
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_extension_gets_the_optimum_of_its_own_model(seed):
+    case, calls = random_case(seed, even=seed < 4, sites=5), []
+
+    def extend(m):
+        calls.append(m)
+        m.both = pyo.Constraint(expr=m.station[3] + m.station[4] >= 1 + seed % 2)
+        m.few_slow = pyo.Constraint(expr=m.chargers[0, "slow"] <= 1)
+        if seed % 3 == 0:
+            m.objective.expr -= 40 * m.station[1]
+
+    plan = solve(case, extend=extend)
+    assert len(calls) == 1
+    expected = optimum(build_swapping(case, formulation="slots", extend=extend))
+    assert (plan.status, plan.objective) == ("solved", pytest.approx(expected))
+    assert plan.bound == pytest.approx(expected)
+
+
+def test_an_extension_can_force_a_dominated_site_and_spare_equipment():
+    def extend(m):
+        m.station[0].fix(0)
+        m.spare = pyo.Constraint(expr=m.batteries[1] >= 500)
+
+    plan = solve(small_case([[1, 2]], swaps=8), extend=extend)
+    assert plan.stations[["site", "batteries"]].to_numpy().tolist() == [[1, 500]]
+
+
+@pytest.mark.parametrize("solver", ["highs", "glpk"])
+def test_an_extension_can_maximise(solver):
+    def most_stations(m):
+        m.budget = pyo.Constraint(expr=m.objective.expr <= 100)
+        m.objective.deactivate()
+        m.count = pyo.Objective(expr=sum(m.station.values()), sense=pyo.maximize)
+
+    case = small_case([[0] * 5], swaps=8, fixed_cost=10)
+    plan = solve(case, extend=most_stations, solver=solver)
+    assert (plan.objective, plan.bound, len(plan.stations)) == (3, pytest.approx(3), 3)
+    assert sum(plan.costs.values()) <= 100
+
+
+def test_an_extension_cannot_use_a_pair_without_a_distance():
+    with pytest.raises(InfeasibleError, match="extend"):
+        solve(small_case([[1, INF]], swaps=8), extend=lambda m: m.share[0, 1].fix(1))
+
+
+def test_a_depot_that_no_site_can_serve_is_named():
+    case = small_case([[1], [INF], [INF]], swaps=[4, 4, 0], depot_name={1: "Far Hill"})
+    with pytest.raises(InfeasibleError, match=r"serve depot 1 \(Far Hill\)\.") as caught:
+        solve(case)
+    assert caught.value.tables["unserved"]["depot"].tolist() == [1]
+
+
+@pytest.mark.parametrize(
+    ("limit", "cause"),
+    [
+        ({"grid_limit": {1: 2}}, "grid_limit of site 1 supplies 48 kWh a day"),
+        ({"max_swaps": {1: 7}}, "max_swaps of site 1 allows 7 swaps"),
+    ],
+)
+def test_a_limit_that_is_too_low_is_named_with_its_depots(limit, cause):
+    case = small_case([[1, 1], [INF, 1], [INF, 1]], swaps=4, **limit)
+    with pytest.raises(InfeasibleError, match=f"8 swaps a day.* of depots 1, 2 are .*{cause}"):
+        solve(case)
+
+
+@pytest.mark.parametrize("solver", ["highs", "glpk"])
+def test_a_grid_that_only_whole_swaps_overload_is_named(solver):
+    case = small_case([[1]], swaps=6, grid_limit=2.5)
+    assert solve(case, solver=solver).stations["peak_kw"][0] == pytest.approx(2.5)
+    with pytest.raises(InfeasibleError, match=r"grid_limit of site 0, once whole_swaps"):
+        solve(load(case, set={"whole_swaps": 1}), solver=solver)
+
+
+def test_no_swaps_need_no_stations():
+    plan = solve(small_case([[1, 2]], swaps=0))
+    assert (plan.status, plan.objective, len(plan.stations)) == ("solved", 0, 0)
+
+
+def test_free_equipment_is_not_bought_in_excess():
+    free = {"charger_price": 0, "battery_price_per_kwh": 0, "robot_price": 0}
+    plan = solve(small_case([[1]], slot_swaps=[[12, 0, 0, 0]], **free))
+    assert (plan.schedule["full"] - plan.schedule["swaps"]).min() < 1
+    assert plan.stations["robots"][0] == 2
+
+
+def test_a_stop_returns_the_best_plan_as_a_limit():
+    run = Run(threads=1)
+    run.report = lambda line: run.interrupted.set() if line.startswith("searching") else None
+    plan = solve(load("melbourne"), run)
+    assert (plan.status, plan.message) == ("limit", "interrupted")
+    assert plan.bound < 14979.658 < plan.objective + 1e-3
+    assert plan.gap == pytest.approx(1 - plan.bound / plan.objective)
+
+
+def test_a_stop_before_any_plan_says_so():
+    with pytest.raises(LimitError, match="time limit"):
+        solve(load("melbourne"), Run(time_limit=1e-9))
+
+
+def test_a_loose_tolerance_ends_the_search_early():
+    plan = solve(load("melbourne"), tol=0.05)
+    assert plan.status == "solved"
+    assert 0 < plan.gap <= 0.05
+    assert plan.history["step"].tolist() == ["bound", "start"]
+
+
+@pytest.mark.parametrize("tol", [-1, 1, math.nan, "0.1", True])
+def test_a_bad_tolerance_is_refused(tol):
+    with pytest.raises(InputError, match="tol"):
+        solve(small_case([[1]], swaps=4), tol=tol)
+
+
+def test_a_plan_that_breaks_a_limit_is_never_returned():
+    case = small_case([[1]], slot_swaps=[[8, 0, 0, 0]])
+    with pytest.raises(SolverError, match="fails its replay"):
+        solve(case, extend=lambda m: m.no_bus_waits.deactivate())
