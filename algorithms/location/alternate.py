@@ -1,5 +1,6 @@
 """The thesis's heuristic: put chargers where the flow is, let drivers react, and repeat."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
 
@@ -28,7 +29,7 @@ class CoveringFlows:
         self.lifted = site_flows(self._lifted, flow_of(self._lifted, self._electric))
 
     def after(self, layout: Layout) -> Floats:
-        """At the layout's equilibrium. The groups that it leaves unserved keep their lifted flows."""
+        """At the layout's equilibrium. Its unserved groups keep their lifted flows."""
         try:
             traffic = self._judge.equilibrium(layout)._traffic
         except InfeasibleError:
@@ -39,7 +40,11 @@ class CoveringFlows:
 
 
 def alternate(
-    ledger: Ledger, flows: CoveringFlows, first: LayoutModel, options: LocationOptions
+    ledger: Ledger,
+    flows: CoveringFlows,
+    first: LayoutModel,
+    options: LocationOptions,
+    admits: Callable[[Layout], bool] = lambda layout: True,
 ) -> str:
     """Go on from the covering model of the lifted flows until a layout recurs.
 
@@ -55,7 +60,7 @@ def alternate(
         if found.objective is None and ledger.best is not None:
             break
         model.require_layout(found)
-        best = ledger.best_of(model.ties(found))
+        best = ledger.best_of([layout for layout in model.ties(found) if admits(layout)])
         if best is not None:
             ledger.record("alternate", best, covering_objective=found.objective)
         if best is None or ledger.must_stop:

@@ -11,10 +11,11 @@ from voltway.algorithms.location.judge import Judge
 from voltway.algorithms.location.layout_model import DEFAULT_TOL
 from voltway.algorithms.location.ledger import Ledger, Mapper
 from voltway.algorithms.location.measures import Score, score_equilibrium
-from voltway.algorithms.location.methods import Verdict, run_method
+from voltway.algorithms.location.methods import run_method
 from voltway.algorithms.location.options import LocationOptions, checked_case
 from voltway.algorithms.location.result import LocationResult
 from voltway.algorithms.location.sites import ids_of
+from voltway.algorithms.location.verdict import Verdict
 from voltway.algorithms.routes.jit import compiling_off_the_clock
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.registry import milp_solver

@@ -16,6 +16,8 @@ from voltway.algorithms.location.sites import Layout, with_layout
 from voltway.algorithms.run import Run
 from voltway.instances.network import NetworkInstance
 
+_TRIAL_TOL = 1e-3
+
 
 class Task(NamedTuple):
     """A layout to score."""
@@ -43,11 +45,11 @@ class Judge:
         return _revived, (self._token, self.case, self.objective, self.options, limits)
 
     def __call__(self, task: Task) -> Score:
-        layout = task.layout
+        layout, near = task
         if self.objective == "served":
             return Score(layout=layout, measures={"served": self.served_trips(layout)})
         try:
-            equilibrium = self.equilibrium(layout)
+            equilibrium = self.equilibrium(layout) if near is None else self._trial(layout, near)
         except InfeasibleError as error:
             return Score(layout=layout, unserved=math.inf, failure=str(error))
         return score_equilibrium(layout, equilibrium, stopped=bool(self.run.stop_reason))
@@ -73,6 +75,18 @@ class Judge:
 
     def solve(self, case: NetworkInstance, run: Run | None = None) -> Equilibrium:
         return solve_equilibrium(case, self.options, _silent(run or self.run))
+
+    def keep(self, layout: Layout) -> Equilibrium:
+        """The layout's equilibrium, which stays at hand while its neighbours are scored."""
+        found = self.at_hand(layout) or self.solve(with_layout(self.case, layout))
+        self._near = layout, found
+        return found
+
+    def _trial(self, layout: Layout, near: Layout) -> Equilibrium:
+        start = self.keep(near)
+        options = replace(self.options, tol=max(start.settings["tol"], _TRIAL_TOL))
+        case = with_layout(self.case, layout)
+        return solve_equilibrium(case, options, _silent(self.run), start)
 
 
 def _silent(run: Run) -> Run:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
@@ -15,7 +16,7 @@ from voltway.algorithms.solvers.base import Solution, SolverOptions
 from voltway.algorithms.solvers.compiled import active_objective
 from voltway.algorithms.solvers.registry import milp_solver
 from voltway.instances.base import Floats
-from voltway.instances.errors import counted
+from voltway.instances.errors import InputError, counted
 from voltway.instances.network import NetworkInstance
 from voltway.models.covering import build_covering
 
@@ -64,23 +65,39 @@ class LayoutModel:
         """The sites that the variables now choose."""
         return tuple(site for site, var in self.variables.items() if (var.value or 0) > 0.5)
 
-    def solve(self, gap: float, *, share: float = 1.0, insist: bool = False) -> Solution:
-        """Solve in a share of the time that is left. With `insist`, even if none is."""
-        run, late = self.run, bool(self.run.stop_reason)
-        if late and not insist:
+    def solve(
+        self, gap: float, *, insist: bool = False, most_seconds: float = math.inf
+    ) -> Solution:
+        """Solve in the time that is left. With `insist`, look for a layout even if none is."""
+        if not self.run.stop_reason:
+            found = self.solver.solve(self.m, self.limits(gap, most_seconds))
+            if found.objective is not None or found.status != "limit":
+                return found
+        if not (insist and self.run.stop_reason):
             return Solution(status="limit")
-        seconds = None if run.time_limit is None else share * run.remaining
-        options = SolverOptions(
-            time_limit=_GRACE if late and self.solver.takes_time_limit else seconds,
-            gap=gap,
-            threads=run.threads if self.solver.threaded else None,
-            raw=self.options.solver_options,
-            interrupted=None if late else run.interrupted,
+        grace = _GRACE if self.solver.takes_time_limit else None
+        late = replace(self.limits(gap), time_limit=grace, interrupted=None)
+        return self.solver.solve(self.m, late)
+
+    def limits(self, gap: float, most_seconds: float = math.inf) -> SolverOptions:
+        seconds = min(
+            self.run.remaining, most_seconds if self.solver.takes_time_limit else math.inf
         )
-        found = self.solver.solve(self.m, options)
-        if insist and not late and found.objective is None and run.stop_reason:
-            return self.solve(gap, insist=True)
-        return found
+        return SolverOptions(
+            time_limit=None if math.isinf(seconds) else seconds,
+            gap=gap,
+            threads=self.run.threads if self.solver.threaded else None,
+            raw=self.options.solver_options,
+            interrupted=self.run.interrupted,
+        )
+
+    def refuse_replaced_objective(self, remedy: str) -> None:
+        if self.objective_replaced:
+            raise InputError(
+                f"extend changed the model's objective, but --method {self.options.method} ranks "
+                f"layouts by --objective {self.options.objective} alone. Add only constraints, "
+                f"or use {remedy}, which solves the model as you leave it."
+            )
 
     def require_layout(self, found: Solution) -> Layout:
         """The layout of a solve that the run cannot do without."""
@@ -117,13 +134,6 @@ class LayoutModel:
             block.objective = pyo.Objective(expr=self._priced(price.tolist()))
             return self.solve(0.0, insist=insist)
 
-    def admits(self, layout: Layout) -> bool:
-        """Whether the model's other variables can take values that go with the layout."""
-        with self.another_objective() as block:
-            block.objective = pyo.Objective(expr=0)
-            block.layout = pyo.Constraint(expr=pyo.inequality(None, self._changes(layout), 0))
-            return self.solve(0.0).objective is not None
-
     def ties(self, found: Solution) -> list[Layout]:
         """The layouts that are as good as the one just found, up to `MOST_TIES` of them.
 
@@ -132,17 +142,18 @@ class LayoutModel:
         first, goal, ties = self.layout, active_objective(self.m), list[Layout]()
         if found.objective is None or not pyo.is_potentially_variable(goal.expr):
             return [first]
-        worst = goal.sense * found.objective + TIE * abs(found.objective)
+        sign = int(goal.sense)
+        worst = sign * found.objective + TIE * abs(found.objective)
         with self.another_objective() as block:
             # No two sums of these roots are likely to be equal.
             roots = [math.sqrt(math.pi + at) for at in range(len(self.variables))]
             block.objective = pyo.Objective(expr=self._priced(roots))
-            block.is_tied = pyo.Constraint(expr=goal.sense * goal.expr <= worst)
+            block.is_tied = pyo.Constraint(expr=sign * goal.expr <= worst)
             block.is_new = pyo.ConstraintList()
             for _ in range(2 * MOST_TIES):
                 if len(ties) == MOST_TIES or self.solve(0.0).objective is None:
                     break
-                if goal.sense * pyo.value(goal.expr) <= worst:
+                if sign * pyo.value(goal.expr) <= worst:
                     ties.append(self.layout)
                 block.is_new.add(self._changes(self.layout) >= 1)
         return ties or [first]

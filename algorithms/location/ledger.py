@@ -6,7 +6,7 @@ from typing import Any
 
 from voltway.algorithms.equilibrium.result import Equilibrium
 from voltway.algorithms.location.judge import Judge, Task
-from voltway.algorithms.location.measures import Rank, Score, beats
+from voltway.algorithms.location.measures import ROUNDING, Rank, Score, beats
 from voltway.algorithms.location.sites import Layout, ids_of
 
 Mapper = Callable[[Callable[[Task], Score], Sequence[Task]], Iterable[Score]]
@@ -36,13 +36,15 @@ class Ledger:
         return score.rank(self.judge.objective)
 
     def prefers(self, one: Score, other: Score | None) -> bool:
-        """Of two layouts that tie, the one with less travel time is preferred."""
+        """A tie goes to the layout with less travel time, and then to the earlier sites."""
         if other is None or beats(self.rank(one), self.rank(other)):
             return True
         if beats(self.rank(other), self.rank(one)):
             return False
         mine, theirs = (score.measures.get("travel-time", 0.0) for score in (one, other))
-        return beats((0.0, mine), (0.0, theirs))
+        if math.isclose(mine, theirs, rel_tol=ROUNDING):
+            return one.layout < other.layout
+        return mine < theirs
 
     def score(self, layouts: Sequence[Layout]) -> Iterator[Score]:
         """Cold-start scores, in order, until the run must stop."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from voltway.algorithms.equilibrium.result import Equilibrium
 from voltway.algorithms.equilibrium.traffic import Traffic
-from voltway.algorithms.location.sites import Layout
+from voltway.algorithms.location.sites import Layout, has_charger, passes
 from voltway.instances.base import Flags, Floats
 
 Rank = tuple[float, float]
@@ -53,8 +53,7 @@ def beats(one: Rank, other: Rank, margin: float = ROUNDING) -> bool:
 def score_equilibrium(layout: Layout, equilibrium: Equilibrium, *, stopped: bool) -> Score:
     traffic = equilibrium._traffic
     flow = electric_flow(traffic)
-    passed = traffic.store.sum(traffic.store.graph.chargers_entered)
-    passed += traffic.case.node_has_charger[traffic.groups.origin[traffic.store.group]]
+    passed = passes(traffic.store, has_charger(traffic.case))
     return Score(
         layout=layout,
         unserved=equilibrium.unserved_trips,

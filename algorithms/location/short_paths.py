@@ -30,6 +30,8 @@ class Listing:
     capped: int
     """How many groups may have more paths than are listed."""
     cap: int
+    size: int
+    """How many of the paths need a new charger."""
 
     def by_group(self, case: NetworkInstance) -> dict[Group, list[list[Id]]]:
         """The paths as the `served` model takes them."""
@@ -67,7 +69,9 @@ class ShortPaths:
         cap = int(np.clip(MOST_PATHS // max(1, in_need.sum()), 1, MOST_PATHS_OF_A_PAIR))
         store.graph = Graph.of(with_layout(self._case, candidate_sites(self._case)))
         cut_short = self._search(store, in_need, cap + 1)
-        return Listing(store, int((cut_short | (np.diff(store.group_start) > cap)).sum()), cap)
+        count = np.diff(store.group_start)
+        capped = cut_short | (count > cap)
+        return Listing(store, int(capped.sum()), cap, int(count[in_need].sum()))
 
     def _new_store(self, layout: Layout, workers: int) -> PathStore:
         return PathStore(Graph.of(with_layout(self._case, layout)), self._groups, workers)

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from voltway.instances.base import Flags, Id
+from voltway.algorithms.routes.store import PathStore
+from voltway.instances.base import Flags, Floats, Id
 from voltway.instances.network import NetworkInstance
 
 Layout = tuple[int, ...]
@@ -45,3 +46,10 @@ def ids_of(case: NetworkInstance, layout: Layout) -> tuple[list[Id], list[Id]]:
     first_node = len(case.links)
     links = [case.links[site] for site in layout if site < first_node]
     return links, [case.nodes[site - first_node] for site in layout[len(links) :]]
+
+
+def passes(store: PathStore, sites: Flags) -> Floats:
+    """How many of some sites each path passes, counting the nodes at both of its ends."""
+    on_link, at_node = np.split(sites.astype(float), [len(store.graph.head)])
+    at_origin = at_node[store.groups.origin[store.group]]
+    return store.sum(on_link + at_node[store.graph.head]) + at_origin
