@@ -88,7 +88,7 @@ def solve_equilibrium(
             settings=_as_json(options) | {"warm_start": warm_start is not None},
             history=pd.DataFrame(outcome.history, columns=None if outcome.history else _HISTORY),
             message=outcome.message,
-            notes=_notes(traffic, given),
+            notes=_notes(traffic, given, run),
             case=case,
             total_travel_time=traffic.total_travel_time,
             unserved_trips=unserved_trips(traffic),
@@ -165,11 +165,11 @@ def _stranded_trips(traffic: Traffic, tol: float) -> float:
     return float(traffic.flow[over & carries_flow].sum())
 
 
-def _notes(traffic: Traffic, given: EquilibriumOptions) -> tuple[str, ...]:
+def _notes(traffic: Traffic, given: EquilibriumOptions, run: Run) -> tuple[str, ...]:
     notes = []
     if unserved_trips(traffic):
         notes.append(describe_unserved(traffic, "have no feasible path and are not assigned"))
-    if traffic.cut_short.any():
+    if traffic.cut_short.any() and not run.stop_reason:
         notes.append(
             f"the path search gave up on {traffic.cut_short.sum()} groups, which may lack one of "
             "their cheapest paths. A charger_utility nearer to 0 makes the search easier."

@@ -30,7 +30,6 @@ def solve_probit(
     hard = np.array([bool(c.drain_per_time) and not c.is_soft for c in traffic.fleet])
     noise, history, gap, count = Noise(len(traffic.link_flow)), [], math.nan, 0
     while len(traffic.groups):
-        loading.draw()
         fresh = loading.search()
         if hard.any():
             fresh = np.where(hard[traffic.path_class], loading.choose_stored(hard), fresh)
@@ -52,16 +51,12 @@ def solve_probit(
         if message := _exhausted(traffic, len(history)):
             break
 
-        # Later loadings weigh more, so that the first ones, far from equilibrium, fade quickly.
         count += 1
-        step = 2 / (count + 1)
         noise.add(loaded)
-        flow = traffic.flow + step * (fresh - traffic.flow)
+        _average(traffic, fresh, count)
         if battery is None or conditions is None:
-            traffic.set_flow(flow)
             continue
-        traffic.set_flow(_without_abandoned(traffic, conditions, flow, fresh, tol))
-        _steer_penalties(traffic, step, tol)
+        _steer_penalties(traffic, 2 / (count + 1), tol)
         if count % LEAST_LOADINGS == 0 and not battery.add_frugal_paths():
             if count >= 4 * LEAST_LOADINGS and battery.give_up_on_stranded():
                 noise, count = Noise(len(traffic.link_flow)), 0
@@ -69,6 +64,21 @@ def solve_probit(
         gap, message = 0.0, ""
     _price_stranding(traffic)
     return Outcome(gap=gap, history=history, message=message, standard_error=noise.standard_error())
+
+
+def _average(traffic: Traffic, fresh: Floats, count: int) -> None:
+    """Average in the `count`th loading. Whenever the count has doubled, forget the older half.
+
+    The first loadings are far from equilibrium, and would bias a plain mean by more than its noise.
+    """
+    doubled_at = 1 << count.bit_length() - 1
+    recent = fresh + (traffic.memory["recent"] if count > 1 else 0.0)
+    if count == doubled_at:
+        flow, recent = recent / (count - count // 2), np.zeros_like(fresh)
+    else:
+        flow = traffic.flow + (fresh - traffic.flow) / (count - doubled_at // 2)
+    traffic.memory["recent"] = recent
+    traffic.set_flow(flow)
 
 
 def _price_stranding(traffic: Traffic) -> None:
@@ -84,17 +94,6 @@ def _exhausted(traffic: Traffic, loadings: int) -> str:
     if len(traffic.store) > MOST_PATHS:
         return f"the draws found more than {MOST_PATHS:,} paths; try a larger --tol"
     return ""
-
-
-def _without_abandoned(
-    traffic: Traffic, conditions: BatteryConditions, flow: Floats, fresh: Floats, tol: float
-) -> Floats:
-    """Move the flow off paths over a hard limit that no draw chose, which would linger for long."""
-    over = conditions.hard & (conditions.avoidable_excess() > tol / 2 * conditions.battery)
-    moved = flow * (over & (fresh == 0)) / 4
-    return (
-        flow - moved + fresh * (traffic.total(moved) / traffic.groups.demand)[traffic.store.group]
-    )
 
 
 def _steer_penalties(traffic: Traffic, step: float, tol: float) -> None:

@@ -8,9 +8,13 @@ import numpy as np
 from voltway.algorithms.equilibrium.generation import PathGenerator
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
 from voltway.algorithms.routes.jit import kernel
+from voltway.algorithms.routes.perception import Perception, perceive
 from voltway.algorithms.routes.store import Block
 from voltway.algorithms.routes.trie import sum_paths
 from voltway.instances.base import Flags, Floats, Indices, Offsets
+
+# A prime, so that the stretches that draws read do not coincide when they wrap round.
+_MOST_NUMBERS = 131_071
 
 
 class ProbitLoading:
@@ -19,42 +23,43 @@ class ProbitLoading:
     def __init__(self, generator: PathGenerator, options: EquilibriumOptions) -> None:
         self._generator, self._traffic = generator, generator.traffic
         self._random, self._draws = np.random.default_rng(options.seed), options.draws or 1
-        self._errors: list[Floats] = []
-
-    def draw(self) -> None:
-        """Draw each class's errors in the link times. Half mirror the others, for less noise."""
-        time = self._traffic.time
-        normal = self._random.standard_normal(((self._draws + 1) // 2, len(time)))
-        normal = np.concatenate([normal, -normal])[: self._draws]
-        self._errors = [
-            np.maximum(normal * np.sqrt(vehicles.probit_variance * time), -time)
-            for vehicles in self._traffic.case.classes
-        ]
 
     def search(self) -> Floats:
         """Add each draw's cheapest feasible paths, and return the flows on all stored ones."""
-        traffic, searches = self._traffic, []
+        traffic, perceptions, searches = self._traffic, self._perceptions(), []
         for walks in (False, True):
             groups = traffic.walks == walks
             for search in self._generator.searches(groups, 1, traffic.link_flow, walks=walks):
                 position = traffic.groups.vehicle_class[search.groups.argmax()]
-                searches.append(replace(search, cost=search.cost + self._errors[position]))
+                searches.append(replace(search, perception=perceptions[position]))
         return self._flows(self._generator.add(searches))
 
     def choose_stored(self, classes: Flags) -> Floats:
         """The flows of some classes when they choose among the stored paths, with penalties."""
-        traffic, store = self._traffic, self._traffic.store
+        traffic, store, perceptions = self._traffic, self._traffic.store, self._perceptions()
         cost, hits = traffic.felt_cost(), np.zeros(len(store))
 
         def count(b: Block) -> None:
             paths, starts = store.first_step[b.paths], store.starts_in(b)
             for position in np.flatnonzero(classes):
                 groups = np.flatnonzero(traffic.groups.vehicle_class[b.groups] == position)
-                by_path = cost[b.paths], hits[b.paths]
-                _count(b.steps, b.count, paths, starts, groups, self._errors[position], *by_path)
+                drawn = perceptions[position], store.blocks.index(b)
+                _count(
+                    b.steps, b.count, paths, starts, groups, *drawn, cost[b.paths], hits[b.paths]
+                )
 
         store.each_block(count, passes=self._draws)
         return self._flows(hits)
+
+    def _perceptions(self) -> list[Perception]:
+        """Fresh random numbers, as each class scales them."""
+        case, time = self._traffic.case, self._traffic.time
+        read = len(case.nodes) * (self._draws + 1) // 2 * len(time)
+        normal = self._random.standard_normal(min(read, _MOST_NUMBERS) + len(time))
+        return [
+            Perception(self._draws, normal, np.sqrt(vehicles.probit_variance * time), time)
+            for vehicles in case.classes
+        ]
 
     def _flows(self, hits: Floats) -> Floats:
         """A group for which no draw found a path keeps its flows."""
@@ -70,13 +75,16 @@ def _count(
     paths: Indices,
     group_start: Offsets,
     groups: Offsets,
-    errors: Floats,
+    perception: Perception,
+    stream: int,
     cost: Floats,
     hits: Floats,
 ) -> None:
-    error = np.empty(len(paths))
-    for draw in range(len(errors)):
-        sum_paths(steps, count, paths, errors[draw], error)
+    error, nothing = np.empty(len(paths)), np.zeros(len(perception.time))
+    link_error = np.empty_like(nothing)
+    for draw in range(perception.draws):
+        perceive(link_error, nothing, perception, stream, draw)
+        sum_paths(steps, count, paths, link_error, error)
         for group in groups:
             best = group_start[group]
             for path in range(best + 1, group_start[group + 1]):

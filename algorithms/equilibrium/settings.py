@@ -13,7 +13,7 @@ from voltway.instances.network import NetworkInstance
 CHOICES = ("logit", "path-size", "probit", "deterministic")
 METHODS = ("auto", "msa", "dual")
 MOST_WANTED = 10_000
-MOST_DRAWN_TIMES = 100_000_000
+MOST_DRAWS = 100_000
 
 
 def check_options(case: NetworkInstance, options: EquilibriumOptions) -> EquilibriumOptions:
@@ -25,18 +25,12 @@ def check_options(case: NetworkInstance, options: EquilibriumOptions) -> Equilib
     probit = options.choice == "probit"
     if options.draws is not None and not probit:
         raise InputError(f"--draws is for --choice probit, not {options.choice}. Leave it out.")
-    draws = int(options.draws or 200)
-    if probit and draws * len(case.links) > MOST_DRAWN_TIMES:
-        raise InputError(
-            f"--draws {draws}: one loading may draw {MOST_DRAWN_TIMES:,} link times. "
-            "Use fewer draws, and a smaller --tol for more loadings."
-        )
     return replace(
         options,
         paths=_paths(options),
         solver=_solver(case, options),
         seed=int(options.seed or 0) if probit else None,
-        draws=draws if probit else None,
+        draws=int(options.draws or 200) if probit else None,
     )
 
 
@@ -61,9 +55,12 @@ def _check_numbers(options: EquilibriumOptions) -> None:
             f"--paths must be a whole number from 1 to {MOST_WANTED:,}, or all, "
             f"not {options.paths!r}."
         )
-    for flag, value, least in (("--seed", options.seed, 0), ("--draws", options.draws, 1)):
-        if value is not None and not _is_whole(value, least):
-            raise InputError(f"{flag} must be a whole number, {least} or more, not {value!r}.")
+    if options.draws is not None and not _is_whole(options.draws, 1, MOST_DRAWS):
+        raise InputError(
+            f"--draws must be a whole number from 1 to {MOST_DRAWS:,}, not {options.draws!r}."
+        )
+    if options.seed is not None and not _is_whole(options.seed, 0):
+        raise InputError(f"--seed must be a whole number, 0 or more, not {options.seed!r}.")
     tol: object = options.tol
     if tol is not None and not (isinstance(tol, Real) and 0 < float(tol) < 1):
         raise InputError(f"--tol must be a number above 0 and below 1, not {tol!r}.")

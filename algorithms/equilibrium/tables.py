@@ -67,7 +67,7 @@ def path_table(traffic: Traffic, choice: str, method: str) -> pd.DataFrame:
     if traffic.link_price is not None:
         columns["shadow_price"] = traffic.link_prices_paid() + traffic.path_price
     vehicle_class, pair = traffic.path_class, groups.pair[store.group]
-    order = np.lexsort((pair, vehicle_class))
+    order = np.lexsort((columns["cost"], pair, vehicle_class))
     ordered = {name: values[order] for name, values in columns.items()}
     return pd.DataFrame(
         group_columns(case, vehicle_class[order], pair[order]) | ordered, copy=False

@@ -35,7 +35,6 @@ def solve_by_msa(
 
     def load() -> Floats:
         if options.choice == "probit":
-            probit.draw()
             return probit.search()
         if isinstance(options.paths, int):
             everyone = np.ones(len(traffic.groups), bool)
@@ -83,7 +82,6 @@ def solve_by_dual(
                 traffic.keep_paths(frugal | ~replaced)
         traffic.penalty = traffic.memory["multiplier"] * BatteryConditions(traffic).excess
         if options.choice == "probit":
-            probit.draw()
             return probit.choose_stored(np.ones(len(traffic.fleet), bool))
         return choice.split(traffic, traffic.felt_cost() + choice.correction(traffic))
 

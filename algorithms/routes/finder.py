@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from voltway.algorithms.routes.graph import Charge
+from voltway.algorithms.routes.graph import Charge, Driver
 from voltway.algorithms.routes.ladder import Effort
-from voltway.algorithms.routes.search import Query, search_pairs
+from voltway.algorithms.routes.perception import Perception
+from voltway.algorithms.routes.search import HITS, PAIR, Query, search_pairs
 from voltway.algorithms.routes.store import Block, PathStore
 from voltway.algorithms.routes.threads import map_threads
 from voltway.algorithms.run import Run
@@ -16,6 +17,7 @@ from voltway.instances.errors import InputError
 
 MOST_PATHS = 5_000_000
 MOST_PATHS_OF_A_GROUP = 100_000
+_EXACT = Perception.exact()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,7 +26,6 @@ class Search:
 
     groups: Flags
     cost: Floats
-    """By link, or by draw and link. Each draw is searched."""
     drain: Floats
     charge: Charge
     wanted: int | Indices | None
@@ -32,6 +33,7 @@ class Search:
     ceiling: Floats | None = None
     """By group, the cost that a wanted path stays below."""
     walks: bool = False
+    perception: Perception = _EXACT
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +61,11 @@ def find_paths(store: PathStore, searches: list[Search], run: Run) -> Finds:
                 cut_short[groups] = True
                 continue
             known = block.paths.start + np.flatnonzero(search.groups[store.group[block.paths]])
-            found, hits, cut_short[groups] = _search(store, block, search, groups, known)
-            old_hits[known] = hits[store.first_step[known]]
-            rows.append(np.stack([groups[found[:, 0]], found[:, 1], hits[found[:, 1]]]))
+            notes, cut_short[groups] = _search(store, block, search, groups)
+            hits, stored = notes[:, HITS], store.first_step[known]
+            old_hits[known], hits[stored] = hits[stored], 0
+            found = np.flatnonzero(hits != 0)
+            rows.append(np.stack([groups[notes[found, PAIR]], found, hits[found]]))
             if search.wanted is None:
                 listed[0] += MOST_PATHS + 1 if cut_short[groups].any() else len(found)
         return rows
@@ -79,31 +83,30 @@ def find_paths(store: PathStore, searches: list[Search], run: Run) -> Finds:
 
 
 def _search(
-    store: PathStore, block: Block, search: Search, groups: Indices, known: Indices
-) -> tuple[Indices, Indices, Flags]:
+    store: PathStore, block: Block, search: Search, groups: Indices
+) -> tuple[Indices, Flags]:
+    """The notes on the block's steps, and which of the groups were cut short."""
     listing = search.wanted is None
     wanted = MOST_PATHS_OF_A_GROUP + 1 if search.wanted is None else search.wanted
-    by_group = np.broadcast_to(wanted, len(store.groups))[groups].astype(np.int32)
+    by_group = np.full(len(groups), wanted) if isinstance(wanted, int) else wanted[groups]
+    destination = store.groups.destination[groups]
+    turns = np.flatnonzero(destination[1:] != destination[:-1]) + 1
     query = Query(
         store.groups.origin[groups],
-        store.groups.destination[groups],
+        destination,
+        np.concatenate([[0], turns, [len(groups)]]),
         np.full(len(groups), math.inf) if search.ceiling is None else search.ceiling[groups],
-        by_group,
+        by_group.astype(np.int32),
         search.walks,
         _effort(len(store.graph.tail), None if listing else int(by_group.max())),
         MOST_PATHS if listing else 0,
+        np.zeros(len(groups), bool),
     )
-    block.steps, block.count, found, hits, cut_short = search_pairs(
-        block.steps,
-        block.count,
-        store.first_step[known],
-        store.graph,
-        np.array(search.cost, float, ndmin=2),
-        np.array(search.drain, float),
-        search.charge,
-        query,
+    driver = Driver(np.array(search.cost, float), np.array(search.drain, float), search.charge)
+    block.steps, block.count, notes = search_pairs(
+        block.steps, block.count, store.graph, driver, search.perception, query
     )
-    return found, hits, cut_short
+    return notes, query.cut_short
 
 
 def _effort(link_count: int, wanted: int | None) -> Effort:

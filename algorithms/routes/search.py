@@ -1,17 +1,23 @@
 """The path search for many pairs, which share one guide for each destination."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from voltway.algorithms.routes import trie
 from voltway.algorithms.routes.branching import Tree, new_tree
-from voltway.algorithms.routes.graph import Charge, Driver, Graph
+from voltway.algorithms.routes.graph import Driver, Graph
 from voltway.algorithms.routes.guide import Guide, build_tree, forget_marks, new_guide
-from voltway.algorithms.routes.jit import inline, kernel
+from voltway.algorithms.routes.jit import inline, inner, kernel
 from voltway.algorithms.routes.ladder import NO_GUIDE, Effort, climb
-from voltway.instances.base import Flags, Floats, Indices
+from voltway.algorithms.routes.perception import Perception, perceive
+from voltway.algorithms.routes.shortest import is_free, store_branch
+from voltway.instances.base import Flags, Floats, Indices, Offsets
+
+# What is noted for each step of the trie: how many draws found the path that starts there, and
+# the pair that it serves.
+HITS, PAIR = range(2)
 
 
 class Query(NamedTuple):
@@ -19,6 +25,8 @@ class Query(NamedTuple):
 
     origin: Indices
     destination: Indices
+    first_pair: Offsets
+    """Where the pairs of each destination start, and where they end."""
     ceiling: Floats
     """Only cheaper paths are wanted. A charger at the origin is not counted."""
     wanted: Indices
@@ -26,90 +34,124 @@ class Query(NamedTuple):
     effort: Effort
     most_paths: int
     """Not 0 when every path is wanted: give up at this many, or when one pair has `wanted`."""
+    cut_short: Flags
+    """Set for the pairs whose search gives up."""
+
+
+class _Space(NamedTuple):
+    tree: Tree
+    guide: Guide
+    shortest: Guide
+    scratch: Indices
 
 
 @kernel
 def search_pairs(
-    steps: Indices,
-    count: int,
-    known: Indices,
-    graph: Graph,
-    draws: Floats,
-    drain: Floats,
-    charge: Charge,
-    query: Query,
-) -> tuple[Indices, int, Indices, Indices, Flags]:
-    """Add each pair's cheapest paths to the trie, for each row of link costs in `draws`.
-
-    Return the trie and its size, rows of (pair, path) for the paths that are not among `known`,
-    how many draws found each path, and which pairs were cut short.
-    """
-    guide = new_guide(graph, query.effort.labels)
-    most_wanted = np.int64(query.wanted.max())
+    steps: Indices, count: int, graph: Graph, driver: Driver, perception: Perception, query: Query
+) -> tuple[Indices, int, Indices]:
+    """Add each pair's cheapest paths to the trie. Return it, its size, and the notes on its steps."""
+    nodes, most_wanted = len(graph.is_centroid), np.int64(query.wanted.max())
     tree = new_tree(graph, 3 * query.effort.starts, most_wanted, query.walks)
-    state, nodes = tree.state[0], len(graph.is_centroid)
-    state.listing = query.most_paths > 0
-    is_known, hits = np.zeros(count, np.bool_), np.zeros(steps.shape[1], np.int32)
-    for path in known:
-        is_known[path] = True
-    new, new_count = np.empty((1024, 2), np.int32), 0
-    cut_short = np.zeros(len(query.origin), np.bool_)
-    step_at, trail = np.zeros(nodes, np.int32), np.empty(nodes, np.int32)
-    for cost in draws:
-        driver, negative = Driver(cost, drain, charge), cost.min() < 0
-        only_tree = most_wanted == 1 and charge.full == math.inf and not negative
-        state.destination, kind = -1, NO_GUIDE
-        for pair in range(len(query.origin)):
-            if query.destination[pair] != state.destination:
-                state.destination, kind = query.destination[pair], NO_GUIDE
-                forget_marks(guide)
-                tree.blocks[:] = 0
-                if only_tree:
-                    build_tree(guide, graph, driver, state.destination)
-                    step_at[:] = 0
-            state.origin, state.ceiling = query.origin[pair], query.ceiling[pair]
-            state.wanted = query.wanted[pair]
-            if only_tree:
-                state.found = guide.labels[state.origin].cost < state.ceiling
-            else:
-                kind, proven = climb(tree, guide, graph, driver, query.effort, kind, negative)
-                cut_short[pair] |= not proven
-            for rank in range(state.found):
-                room = nodes if only_tree else _size_of(tree, tree.found[rank])
-                if count + room > steps.shape[1]:
-                    steps = trie.with_room(steps, count, room)
-                    hits = _lengthened(hits, steps.shape[1])
-                if only_tree:
-                    path, count = _store_branch(steps, count, guide, graph, tree, step_at, trail)
-                else:
-                    path, count = _store_start(steps, count, tree, tree.found[rank])
-                hits[path] += 1
-                if hits[path] == 1 and not (path < len(is_known) and is_known[path]):
-                    if new_count == len(new):
-                        new = _lengthened(new.ravel(), 4 * new_count).reshape(-1, 2)
-                    new[new_count, 0], new[new_count, 1] = pair, path
-                    new_count += 1
-            if query.most_paths and (
-                cut_short[pair] or state.found == state.wanted or new_count > query.most_paths
-            ):
-                cut_short[pair] = True
-                return steps, count, new[:0], hits, cut_short
-    return steps, count, new[:new_count], hits, cut_short
+    tree.state[0].listing = query.most_paths > 0
+    guides = new_guide(graph, query.effort.labels), new_guide(graph, nodes)
+    space = _Space(tree, *guides, np.zeros((2, nodes), np.int32))
+    seen = Driver(driver.cost.copy(), driver.drain, driver.charge)
+    notes, listed = np.zeros((steps.shape[1], 2), np.int32), 0
+    for target in range(len(query.first_pair) - 1):
+        for draw in range(max(1, perception.draws)):
+            pair, end = query.first_pair[target], query.first_pair[target + 1]
+            if perception.draws:
+                perceive(seen.cost, driver.cost, perception, query.destination[pair], draw)
+            while pair < end:
+                count, pair, found = _search_to(
+                    steps, count, notes, space, graph, seen, query, pair, end
+                )
+                listed += found
+                if query.most_paths and (listed > query.most_paths or query.cut_short.any()):
+                    query.cut_short[:] = True
+                    return steps, count, np.zeros((count, 2), np.int32)
+                if pair < end:
+                    steps, notes = _doubled(steps, notes, count)
+    return steps, count, notes[:count]
 
 
 @kernel
-def _lengthened(values: Any, size: int) -> Any:
-    longer = np.zeros(size, values.dtype)
-    for at in range(len(values)):
-        longer[at] = values[at]
-    return longer
+def _doubled(steps: Indices, notes: Indices, count: int) -> tuple[Indices, Indices]:
+    size = 2 * steps.shape[1]
+    more_steps, more_notes = np.empty((4, size), np.int32), np.zeros((size, 2), np.int32)
+    for step in range(count):
+        for row in range(4):
+            more_steps[row, step] = steps[row, step]
+        more_notes[step, HITS], more_notes[step, PAIR] = notes[step, HITS], notes[step, PAIR]
+    return more_steps, more_notes
+
+
+@inner
+def _search_to(
+    steps: Indices,
+    count: int,
+    notes: Indices,
+    space: _Space,
+    graph: Graph,
+    driver: Driver,
+    query: Query,
+    first: int,
+    end: int,
+) -> tuple[int, int, int]:
+    """Search the pairs of one destination while the trie has room.
+
+    Return its size, the pair with which to go on, and the number of paths found.
+    """
+    tree, state, kind, found = space.tree, space.tree.state[0], NO_GUIDE, 0
+    state.destination, negative = query.destination[first], _is_any_negative(driver.cost)
+    forget_marks(space.guide)
+    tree.blocks[:] = 0
+    tries_shortest = len(tree.found) == 1 and not negative and not query.walks
+    if tries_shortest:
+        build_tree(space.shortest, graph, driver, state.destination)
+        space.scratch[0] = 0
+    for pair in range(first, end):
+        origin, room = query.origin[pair], steps.shape[1] - count
+        if tries_shortest and space.shortest.labels[origin].cost >= query.ceiling[pair]:
+            continue
+        if tries_shortest and (
+            driver.charge.full == math.inf or is_free(space.shortest, graph, driver, origin)
+        ):
+            if room < len(graph.is_centroid):
+                return count, pair, found
+            path, count = store_branch(steps, count, space.shortest, graph, origin, space.scratch)
+            notes[path, HITS], notes[path, PAIR] = notes[path, HITS] + 1, pair
+            continue
+        state.origin, state.ceiling, state.wanted = origin, query.ceiling[pair], query.wanted[pair]
+        kind, proven = climb(tree, space.guide, graph, driver, query.effort, kind, negative)
+        query.cut_short[pair] |= not proven or (state.listing and state.found == state.wanted)
+        if state.listing and query.cut_short[pair]:
+            break
+        if (state.walks or room < state.found * len(graph.is_centroid)) and room < _links_found(
+            tree
+        ):
+            return count, pair, found
+        for rank in range(state.found):
+            path, count = _store_start(steps, count, tree, tree.found[rank])
+            notes[path, HITS], notes[path, PAIR] = notes[path, HITS] + 1, pair
+        found += state.found
+    return count, end, found
 
 
 @inline
-def _size_of(tree: Tree, start: int) -> int:
+def _is_any_negative(cost: Floats) -> bool:
+    negative = False
+    for link in range(len(cost)):
+        negative |= cost[link] < 0
+    return negative
+
+
+@inline
+def _links_found(tree: Tree) -> int:
     size = 0
-    while tree.starts[start].link >= 0:
-        size, start = size + 1, tree.starts[start].before
+    for start in tree.found[: tree.state[0].found]:
+        while tree.starts[start].link >= 0:
+            size, start = size + 1, tree.starts[start].before
     return size
 
 
@@ -119,26 +161,4 @@ def _store_start(steps: Indices, count: int, tree: Tree, start: int) -> tuple[in
     while tree.starts[start].link >= 0:
         step, count = trie.step_before(steps, count, step, tree.starts[start].link)
         start = tree.starts[start].before
-    return step, count
-
-
-@inline
-def _store_branch(
-    steps: Indices,
-    count: int,
-    guide: Guide,
-    graph: Graph,
-    tree: Tree,
-    step_at: Indices,
-    trail: Indices,
-) -> tuple[int, int]:
-    """Store the tree guide's own path, as far as the first node whose path is stored already."""
-    node, size = tree.state[0].origin, 0
-    while node != tree.state[0].destination and not step_at[node]:
-        trail[size], size = node, size + 1
-        node = graph.head[guide.labels[node].link]
-    step = step_at[node]
-    for at in range(size - 1, -1, -1):
-        step, count = trie.step_before(steps, count, step, guide.labels[trail[at]].link)
-        step_at[trail[at]] = step
     return step, count

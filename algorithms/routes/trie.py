@@ -18,20 +18,9 @@ LINK, NEXT, CHILD, SIBLING = range(4)
 
 def new_steps(link_count: int) -> Indices:
     """An empty trie, in which step 0 stands for the end of every path."""
-    steps = np.empty((4, max(16, link_count)), np.int32)
+    steps = np.empty((4, 4 * link_count + 16), np.int32)
     steps[:, 0] = 0
     return steps
-
-
-@kernel
-def with_room(steps: Indices, count: int, more: int) -> Indices:
-    if count + more <= steps.shape[1]:
-        return steps
-    larger = np.empty((4, (count + more) * 3 // 2), np.int32)
-    for row in range(4):
-        for step in range(count):
-            larger[row, step] = steps[row, step]
-    return larger
 
 
 @inline

@@ -117,7 +117,9 @@ def test_a_search_without_enough_effort_says_so(monkeypatch):
 def test_a_group_without_a_path_gets_its_cheapest_walk():
     walkers = 0
     for seed in range(100):
-        case = random_network(seed, driving_range=16.0, start_charge=0.4, end_charge=0.6)
+        case = random_network(seed, driving_range=12.0, start_charge=0.4, end_charge=0.6)
+        if case.link_has_charger.sum() + case.node_has_charger.sum() > 3:
+            continue  # too many walks for brute force
         for vehicles, ends, found in each_group(case, search(case, 1, walks=True)[0]):
             if vehicles.electric and not plain.feasible_paths(case, vehicles, *ends, case.length):
                 every = plain.feasible_walks(case, vehicles, *ends, case.length)
