@@ -133,7 +133,7 @@ class PricedPoint:
         return float((excess / np.maximum(size, min(1.0, self.demand.mean()))).max())
 
     def _added_variables_error(self) -> float:
-        """The gap sees only flows. A slack in use or an added variable must be at its own optimum too."""
+        """The gap sees only flows. Slacks in use and added variables must be optimal too."""
         model, linear = self.model, self.model.program.linear
         judged = ~_is_pressed(self.x, linear.lower, linear.upper, self.reduced_cost)
         for flows in (model.path_flow, model.class_flow, model.link_flow):
