@@ -35,7 +35,8 @@ class PublicResult(Result):
         """Draw the named figures, or all of them, with matplotlib. A single one can go on `ax`.
 
         An equilibrium has "flow", "electric" (with an electric class) and "convergence". A layout
-        also has "search". A swap plan has "map", "costs", "stock", "power" and "convergence".
+        also has "search". A swap plan has "map", "costs", "stock", "convergence" and, if it or
+        its price changes through the day, "power".
         """
         from voltway.reports.figures.sheet import plot_panels
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import pandas as pd
 
-from voltway.instances.errors import warn
+from voltway.instances.errors import listed, warn
 from voltway.reports.text import figure, printable_lines
 from voltway.reports.views import View
 
@@ -27,6 +27,7 @@ def write_page(
     page = _template().render(
         title=view.title if view else "No result",
         headline=view.headline() if view else _NO_RESULT.get(summary["status"], summary["status"]),
+        inputs=listed([Path(name).name for name in summary["inputs"]]),
         summary=summary,
         facts=view.facts() if view else {},
         figures=_figures(view) if view else [],

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from voltway.algorithms.results import Result
@@ -82,10 +83,10 @@ class TrafficView(View):
 
     def panels(self) -> dict[str, "Panel"]:
         from voltway.reports.figures.convergence import gap_panel
-        from voltway.reports.figures.network import NetworkMaps
+        from voltway.reports.figures.network import network_panels
 
-        maps, history = NetworkMaps(self.result.case, self.result.links), self.result.history
-        return maps.panels() | {"convergence": gap_panel(history, self.result.settings["tol"])}
+        maps, history = network_panels(self.result.case, self.result.links), self.result.history
+        return maps | {"convergence": gap_panel(history, self.result.settings["tol"])}
 
     def layers(self) -> geojson.Layers:
         return geojson.network_layers(self.result.case, self.result.links)
@@ -117,11 +118,11 @@ class LayoutView(View):
 
     def panels(self) -> dict[str, "Panel"]:
         from voltway.reports.figures.convergence import gap_panel, search_panel
-        from voltway.reports.figures.network import NetworkMaps
+        from voltway.reports.figures.network import network_panels
 
         plan, traffic = self.result, self.result.equilibrium
-        maps = NetworkMaps(traffic.case, traffic.links, plan.chargers, plan.charger_nodes)
-        return maps.panels() | {
+        maps = network_panels(traffic.case, traffic.links, plan.chargers, plan.charger_nodes)
+        return maps | {
             "search": search_panel(plan.history, plan.settings["objective"], plan.objective),
             "convergence": gap_panel(traffic.history, traffic.settings["tol"]),
         }
@@ -166,11 +167,13 @@ class SwapView(View):
         plan = self.result
         if not len(plan.stations):
             return {"convergence": bound_panel(plan.history)}
+        power = plan.schedule.groupby("slot")["power_kw"].sum()
+        varies = np.ptp(power) > 1e-6 * power.max() or np.ptp(plan.case.energy_price)
         return {
             "map": map_panel(plan),
             "costs": cost_panel(plan.costs),
             "stock": stock_panel(plan.schedule),
-            "power": power_panel(plan.schedule, plan.case.energy_price),
+            **({"power": power_panel(power, plan.case.energy_price)} if varies else {}),
             "convergence": bound_panel(plan.history),
         }
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from voltway.instances.base import Floats, Indices
 
-NODE_RADIUS = 0.024
+NODE_RADIUS = 0.021
 """Of a labelled node, as a share of the map's extent."""
 
 
@@ -30,7 +30,8 @@ def link_bands(points: Floats, tail: Indices, head: Indices, flow: Floats, arrow
     forward = (points[head] - start) / np.where(length > 0, length, 1)[:, None]
     right = forward[:, ::-1] * [1, -1]
 
-    widest = np.clip(np.nanmedian(length) / 5, 0.008 * extent, 0.026 * extent)
+    visible = np.clip(0.5 / np.sqrt(len(flow)), 0.004, 0.016)
+    widest = np.clip(np.nanmedian(length) / 6.5, visible * extent, 0.03 * extent)
     width = widest * np.maximum(flow / (flow.max() or 1), 0.08 if arrows else 0.03)
     centre = _centre_lines(tail, head, width + widest * (0.2 if arrows else 0.05))
 
@@ -49,7 +50,7 @@ def link_bands(points: Floats, tail: Indices, head: Indices, flow: Floats, arrow
     return Bands(
         outline=np.stack([at(*corner) for corner in corners], axis=1),
         middle=at(length / 2, 0 * half),
-        beside=at(length / 2, half + 0.03 * extent),
+        beside=at(0.36 * length, half + 0.025 * extent),  # Links tend to cross at their middles.
     )
 
 

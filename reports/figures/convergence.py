@@ -34,7 +34,9 @@ def gap_panel(history: pd.DataFrame, tol: float) -> Panel:
         low, high = ax.get_ylim()
         ax.set_ylim(np.floor(low), np.ceil(high))
         ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-        ax.yaxis.set_major_formatter(FuncFormatter(lambda exponent, _: f"1e{exponent:z.0f}"))
+        ax.yaxis.set_major_formatter(
+            FuncFormatter(lambda power, _: f"1e{power:.0f}" if power else "1")
+        )
         _count_along(ax, history)
         panel.legend_above(ax)
 
@@ -82,4 +84,4 @@ def bound_panel(history: pd.DataFrame) -> Panel:
 
 def _count_along(ax: Axes, history: pd.DataFrame) -> None:
     ax.set_xlim(0.5 - 0.01 * len(history), 1.01 * max(len(history), 1) + 0.5)
-    ax.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+    ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))

@@ -1,5 +1,6 @@
 """What a figure is, and the look that all of them share."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,8 +15,8 @@ INK, GREY, FAINT = "#1f2933", "#7b8794", "#d5dbe1"
 BLUE, GREEN, ORANGE, PINK = "#2a6fb0", "#2f9e6e", "#e8923a", "#d6247e"
 SMALL = 9
 
-Hints = Mapping[Collection, Sequence[str | None]]
-"""What the page says about each member of a collection when the pointer rests on it."""
+Hints = Mapping[Collection, Sequence[str]]
+"""What the page says about each member of a collection when the pointer rests on it, if any."""
 
 
 @dataclass(frozen=True)
@@ -50,14 +51,30 @@ def as_chart(ax: Axes, x_label: str, y_label: str) -> None:
     ax.set_axisbelow(True)
     ax.set_xlabel(x_label, fontsize=SMALL)
     ax.set_ylabel(y_label, fontsize=SMALL)
+    ax.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}"))
 
 
-def as_map(ax: Axes) -> None:
+def as_map(ax: Axes, in_km: bool) -> None:
     ax.set_axis_off()
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.05)
+    if in_km and (extent := max(ax.dataLim.size)) > 0:
+        _add_scale(ax, extent)
     ax.autoscale_view()
+
+
+def mark_as_sketch(ax: Axes) -> None:
+    note = "A sketch: coordinates are missing."
+    ax.text(0, 0, note, transform=ax.transAxes, color=GREY, fontsize=8, va="top")
+
+
+def _add_scale(ax: Axes, extent: float) -> None:
+    decade = 10 ** math.floor(math.log10(extent / 4))
+    km = max(step * decade for step in (1, 2, 5) if step * decade <= extent / 3.99)
+    left, level = ax.dataLim.x0, ax.dataLim.y0 - 0.04 * extent
+    ax.plot([left, left + km], [level, level], color=GREY, lw=1.2, marker="|", ms=4)
+    ax.text(left + km, level, f"  {km:g} km", color=GREY, fontsize=8, va="center")
 
 
 def legend_above(ax: Axes) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from voltway.instances.base import Floats, Indices
-from voltway.instances.geography import are_degrees
+from voltway.instances.geography import EARTH_RADIUS_KM, are_degrees
 from voltway.instances.network import NetworkInstance
 
 _PIVOTS = 50
@@ -28,8 +28,8 @@ def node_positions(case: NetworkInstance) -> Floats:
 
 
 def flattened(lon_lat: Floats, latitude: float) -> Floats:
-    """Degrees as a flat map that is true near one latitude."""
-    return lon_lat * np.array([np.cos(np.radians(latitude)), 1.0])
+    """Degrees as kilometres on a flat map, which is true near one latitude."""
+    return EARTH_RADIUS_KM * np.radians(lon_lat) * np.array([np.cos(np.radians(latitude)), 1.0])
 
 
 def _beside_neighbours(points: Floats, tail: Indices, head: Indices) -> Floats:

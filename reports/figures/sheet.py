@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from voltway.instances.errors import InputError, shown
 from voltway.reports.figures.panel import WIDTH, Panel
@@ -34,7 +35,8 @@ def _new_axes(panels: Sequence[Panel]) -> list[Axes]:
     columns = min(len(panels), 2)
     rows = [panels[row * 2 : row * 2 + 2] for row in range(math.ceil(len(panels) / 2))]
     heights = [max(panel.height for panel in row) + _TITLE_HEIGHT for row in rows]
-    figure = plt.figure(figsize=(WIDTH * columns, sum(heights)), layout="constrained")
+    layout = ConstrainedLayoutEngine(w_pad=0.12, h_pad=0.08)
+    figure = plt.figure(figsize=(WIDTH * columns, sum(heights)), layout=layout)
     # A figure to each panel, so that one's legend does not narrow the panel below it.
     grid = figure.add_gridspec(len(rows), columns, height_ratios=heights)
     return [figure.add_subfigure(grid[index]).add_subplot() for index in range(len(panels))]

@@ -13,7 +13,7 @@ from voltway.reports.figures.panel import INK, WIDTH, Hints, Panel
 from voltway.reports.text import printable
 
 _ONE_AT_A_TIME = threading.Lock()  # matplotlib's settings are global.
-_DETAILED_SCALE = 1.8
+_DETAILED_SCALE = 1.75
 _LINK = "{http://www.w3.org/1999/xlink}href"
 _SPARE_DIGITS = re.compile(r"(?<=\.\d\d)\d+|\s+(?=[A-Za-z])|(?<=[A-Za-z])\s+")
 
@@ -31,21 +31,21 @@ def panel_svg(panel: Panel) -> str:
     return _inline(ElementTree.fromstring(drawing.getvalue()), hints, panel.title)
 
 
-def _number(hints: Hints) -> list[str | None]:
+def _number(hints: Hints) -> list[str]:
     """Give each hinted shape its number as a link, which is all that matplotlib lets it carry."""
-    texts: list[str | None] = []
+    texts: list[str] = []
     for shapes, own in hints.items():
-        shapes.set_urls([text and str(at) for at, text in enumerate(own, len(texts))])  # type: ignore[misc]
+        shapes.set(urls=[str(at) if text else None for at, text in enumerate(own, len(texts))])
         texts += own
     return texts
 
 
-def _inline(svg: ElementTree.Element, hints: list[str | None], title: str) -> str:
+def _inline(svg: ElementTree.Element, hints: list[str], title: str) -> str:
     for element in list(svg.iter()):
         element.tag = element.tag.rpartition("}")[2]
         if element.tag == "a":
             hint = ElementTree.Element("title")
-            hint.text = printable(hints[int(element.attrib[_LINK])] or "")
+            hint.text = printable(hints[int(element.attrib[_LINK])])
             element.tag, element.attrib = "g", {"class": "hinted"}
             element.insert(0, hint)
         elif element.tag == "g":

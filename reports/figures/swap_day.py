@@ -11,26 +11,24 @@ from voltway.reports.figures import panel
 from voltway.reports.figures.panel import Panel, amount
 
 _STOCKS = {"full": "#7cc6a2", "charging": "#8fb8de", "waiting": "#f3bd84"}
+_MOST_DIVIDED = 48
 
 
 def cost_panel(costs: Mapping[str, float]) -> Panel:
     def draw(ax: Axes) -> None:
         parts = sorted((part for part in costs if costs[part]), key=costs.__getitem__)
         values, total = [costs[part] for part in parts], sum(costs.values())
-        bars = ax.barh(np.arange(len(parts)), values, height=0.6, color=panel.BLUE)
+        bars = ax.barh(np.arange(len(parts)), values, height=0.55, color=panel.BLUE)
         labels = [f"{amount(value)} ({value / (total or 1):.0%})" for value in values]
         ax.bar_label(bars, labels, padding=4, fontsize=panel.SMALL)
         ax.set_yticks(np.arange(len(parts)), parts, fontsize=panel.SMALL)
         ax.tick_params(length=0)
         ax.set_xticks([])
         ax.margins(x=0.25)
-        ax.set_ylim(
-            len(parts) / 2 - 0.5 - max(len(parts), 4) / 2,
-            len(parts) / 2 - 0.5 + max(len(parts), 4) / 2,
-        )
+        ax.set_ylim(len(parts) - len(costs) - 0.5, len(parts) - 0.5)  # Equal bars in every plan.
         ax.spines[:].set_visible(False)
 
-    return Panel("Cost of a day", "Each price is spread over the life of what it buys.", draw)
+    return Panel("Cost of a day", "Each price is spread over the life of what it buys.", draw, 4)
 
 
 def stock_panel(schedule: pd.DataFrame) -> Panel:
@@ -40,16 +38,18 @@ def stock_panel(schedule: pd.DataFrame) -> Panel:
         for stock, colour in _STOCKS.items():
             base, top = top, top + day[stock].to_numpy()
             ax.stairs(top, hours, baseline=base, fill=True, color=colour, lw=0, label=stock)
-        ax.stairs(day["swaps"], hours, baseline=None, color=panel.INK, lw=1.5, label="swaps")
-        _as_day(ax, "Batteries")
+        ax.stairs(
+            day["swaps"], hours, baseline=None, color=panel.INK, lw=1.5, zorder=2, label="swaps"
+        )
+        _as_day(ax, "Batteries", len(day))
 
     what = "The batteries of all stations at the start of each slot, and the swaps in that slot."
     return Panel("Battery stock", what, draw)
 
 
-def power_panel(schedule: pd.DataFrame, price: Floats) -> Panel:
+def power_panel(power: pd.Series, price: Floats) -> Panel:
     def draw(ax: Axes) -> None:
-        power, hours = schedule.groupby("slot")["power_kw"].sum(), _hours(len(price))
+        hours = _hours(len(price))
         ax.stairs(power, hours, fill=True, color=_STOCKS["charging"], lw=0, label="power")
         if np.ptp(price):
             tariff = ax.twinx()
@@ -59,7 +59,7 @@ def power_panel(schedule: pd.DataFrame, price: Floats) -> Panel:
             tariff.tick_params(color=panel.GREY, labelsize=panel.SMALL)
             tariff.spines[:].set_visible(False)
             ax.plot([], [], color=line.get_edgecolor(), lw=2, label="price")
-        _as_day(ax, "kW")
+        _as_day(ax, "kW", len(price))
 
     return Panel("Charging power", "What all stations draw from the grid in each slot.", draw)
 
@@ -68,9 +68,11 @@ def _hours(slots: int) -> Floats:
     return np.linspace(0, 24, slots + 1)
 
 
-def _as_day(ax: Axes, y_label: str) -> None:
+def _as_day(ax: Axes, y_label: str, slots: int) -> None:
     panel.as_chart(ax, "Hour", y_label)
     ax.set_xlim(0, 24)
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.08 * ax.dataLim.y1 or 1)
+    if slots <= _MOST_DIVIDED:
+        ax.vlines(_hours(slots)[1:-1], *ax.get_ylim(), color="white", lw=1, zorder=1.2)
     ax.set_xticks(range(0, 25, 4))
     panel.legend_above(ax)

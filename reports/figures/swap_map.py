@@ -1,6 +1,7 @@
 """The map of a swap plan: which station serves which depot."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import matplotlib as mpl
@@ -10,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from voltway.algorithms.swapping.result import SwapResult
-from voltway.instances.base import Floats
+from voltway.instances.base import Floats, Id
 from voltway.reports.figures import panel
 from voltway.reports.figures.panel import Hints, Panel, amount, literal
 from voltway.reports.figures.positions import flattened
@@ -20,11 +21,8 @@ _MOST_LABELLED = 40
 
 
 def map_panel(plan: SwapResult) -> Panel:
-    chart = _SwapMap(plan)
     how = "A line joins each depot to its station. Sizes and widths show swaps a day."
-    if not chart.to_scale:
-        how += " Coordinates are missing, so each station's depots are set around it."
-    return Panel("Stations and their depots", how, chart.draw, 5.2)
+    return Panel("Stations and their depots", how, _SwapMap(plan).draw, 5.2)
 
 
 class _SwapMap:
@@ -41,8 +39,8 @@ class _SwapMap:
         sites = np.column_stack([case.site_lon, case.site_lat])
         depots = np.column_stack([case.depot_lon, case.depot_lat])
         in_use = np.concatenate([sites[self._open], depots[self._depot]])
-        self.to_scale = bool(len(in_use) and np.isfinite(in_use).all())
-        if self.to_scale:
+        self._to_scale = bool(len(in_use) and np.isfinite(in_use).all())
+        if self._to_scale:
             self._sites, self._depots = (flattened(p, in_use[:, 1].mean()) for p in (sites, depots))
         else:
             self._sites, self._depots = self._sketch()
@@ -57,7 +55,7 @@ class _SwapMap:
         for station, site in enumerate(self._open):
             sites[site] = station % columns, -(station // columns)
             ring = [depot for depot, home in self._home.items() if home == station]
-            angle = np.linspace(0, 2 * np.pi, len(ring), endpoint=False)
+            angle = 0.5 + np.linspace(0, 2 * np.pi, len(ring), endpoint=False)
             depots[ring] = sites[site] + 0.38 * np.column_stack([np.cos(angle), np.sin(angle)])
         return sites, depots
 
@@ -76,7 +74,7 @@ class _SwapMap:
         daily = case.slot_swaps.sum(axis=1)[served]
         depots = ax.scatter(
             *self._depots[served].T,
-            s=scale * (10 + 50 * _relative(daily)),
+            s=scale * (18 + 70 * _relative(daily)),
             color=colours[list(self._home.values())],
             edgecolors="white",
             linewidths=0.5,
@@ -91,8 +89,13 @@ class _SwapMap:
             zorder=4,
         )
         if len(table) <= _MOST_LABELLED:
-            self._label(ax, stations)
-        panel.as_map(ax)
+            _label(ax, table["site"], stations, offset=9, color=panel.INK, weight="bold")
+        if len(served) <= _MOST_LABELLED / 2:
+            names = [case.depots[at] for at in served]
+            _label(ax, names, self._depots[served], offset=-14, color=panel.GREY)
+        panel.as_map(ax, in_km=self._to_scale)
+        if not self._to_scale:
+            panel.mark_as_sketch(ax)
         entries = [_entry("station", "s", 8), _entry("depot", "o", 5)]
         panel.legend_beside(ax, entries + self._mark_unused(ax))
         return {
@@ -107,27 +110,28 @@ class _SwapMap:
             ],
         }
 
-    def _label(self, ax: Axes, stations: Floats) -> None:
-        """Stations that share a place share a label."""
-        names: dict[tuple[float, float], list[str]] = {}
-        for site, (x, y) in zip(self._plan.stations["site"], stations, strict=True):
-            names.setdefault((x, y), []).append(literal(site))
-        plate = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
-        look: dict[str, Any] = {"fontsize": 8, "color": panel.INK, "bbox": plate, "zorder": 5}
-        for point, here in names.items():
-            ax.annotate(
-                ", ".join(here), point, (0, 9), textcoords="offset points", ha="center", **look
-            )
-
     def _mark_unused(self, ax: Axes) -> list[Line2D]:
-        """Far-off sites do not widen the map."""
+        """Those at a depot would only blur it, and far-off ones do not widen the map."""
         unused = np.delete(self._sites, self._open, axis=0)
+        taken = set(map(tuple, self._depots[self._depot]))
+        unused = unused[[tuple(point) not in taken for point in unused]]
         if not np.isfinite(unused).any():
             return []
         ax.add_artist(
             Line2D(*unused.T, marker="x", ms=3.5, mew=0.7, ls="", color=panel.GREY, zorder=1)
         )
         return [_entry("unused site", "x", 4)]
+
+
+def _label(ax: Axes, ids: Iterable[Id], points: Floats, offset: float, **look: Any) -> None:
+    """Those that share a place share a label."""
+    names: dict[tuple[float, float], list[str]] = {}
+    for identity, (x, y) in zip(ids, points, strict=True):
+        names.setdefault((x, y), []).append(literal(identity))
+    plate = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
+    look |= {"fontsize": 8, "ha": "center", "bbox": plate, "zorder": 5}
+    for point, here in names.items():
+        ax.annotate(", ".join(here), point, (0, offset), textcoords="offset points", **look)
 
 
 def _relative(values: Floats) -> Floats:

@@ -22,7 +22,13 @@ def rows(table):
 def test_numbers_keep_every_digit_across_blocks(monkeypatch):
     monkeypatch.setattr(csv_files, "_ROWS_AT_ONCE", 7)
     rng = np.random.default_rng(0)
-    flows = [*(rng.normal(size=50) * 10.0 ** rng.integers(-300, 300, 50)), np.inf, np.nan, 0.0, 0.0]
+    flows = [
+        *(rng.normal(size=50) * 10.0 ** rng.integers(-300, 300, 50)),
+        np.inf,
+        np.nan,
+        -np.inf,
+        0,
+    ]
     table = pd.DataFrame({"id": rng.integers(0, 2**62, len(flows)), "flow": flows})
     back = [(int(link), float(flow or "nan")) for link, flow in rows(table)[1:]]
     pd.testing.assert_frame_equal(

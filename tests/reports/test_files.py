@@ -13,7 +13,7 @@ import pytest
 
 from voltway.instances.base import Instance
 from voltway.instances.errors import InputError
-from voltway.reports.files import check_destination, write_outcome
+from voltway.reports import files
 
 OLD = ("links", "paths", "history")
 NEW = ("history", "stations")
@@ -22,7 +22,11 @@ MINE = {"notes.txt": "mine", "schedule.csv": "mine too"}
 
 def write(folder, run, tables, rows=3):
     frames = {name: pd.DataFrame({"run": [run] * rows, "table": name}) for name in tables}
-    write_outcome(folder, {"status": "solved", "run": run}, frames, Instance())
+    files.write_outcome(folder, {"status": "solved", "run": run}, frames, Instance())
+
+
+def check_destination(folder, tables):
+    files.check_destination(folder, tables, Instance())
 
 
 def contents(folder):
@@ -56,7 +60,7 @@ def has_links(request, monkeypatch):
 def test_summary_is_strict_json(tmp_path):
     summary = {"status": "limit", "gap": np.nan, "bound": -np.inf, "ids": np.array([1, 2])}
     summary["settings"] = {"tol": np.float32(0.5), "proven": np.True_, "log": Path("a")}
-    write_outcome(tmp_path, summary, {}, Instance(input_hashes={"Köln.dat": "ab"}))
+    files.write_outcome(tmp_path, summary, {}, Instance(input_hashes={"Köln.dat": "ab"}))
     found = json.loads((tmp_path / "summary.json").read_text(), parse_constant=pytest.fail)
     assert found.pop("version")[0].isdigit()
     assert found == {
@@ -67,14 +71,15 @@ def test_summary_is_strict_json(tmp_path):
         "ids": [1, 2],
         "settings": {"tol": 0.5, "proven": True, "log": "a"},
         "inputs": {"Köln.dat": "ab"},
-        "files": ["summary.json"],
+        "files": ["report.html", "summary.json"],
     }
 
 
 def test_a_new_run_removes_the_older_files_and_keeps_the_users(tmp_path, has_links):
     folder = used_folder(tmp_path / "a" / "b")
     write(folder, "new", NEW)
-    assert contents(folder).keys() == {"summary.json", "history.csv", "stations.csv", *MINE}
+    ours = {"summary.json", "report.html", "history.csv", "stations.csv"}
+    assert contents(folder).keys() == {*ours, *MINE}
     assert contents(folder) == contents(used_folder(tmp_path / "fresh", "new", NEW))
     assert is_tidy(folder)
 
@@ -86,7 +91,7 @@ def test_the_working_directory_stays_the_same_folder(tmp_path, monkeypatch):
     assert "new" in Path("stations.csv").read_text()
 
 
-@pytest.mark.parametrize("name", ["links.csv", "summary.json"])
+@pytest.mark.parametrize("name", ["links.csv", "report.html", "summary.json"])
 def test_a_users_file_is_never_overwritten(tmp_path, name):
     (tmp_path / name).write_text('{"files": ["links.csv", "summary.json"]}')
     before = contents(tmp_path)
