@@ -32,7 +32,7 @@ class Diagnosis:
 
 
 def diagnose(case: Instance) -> Diagnosis:
-    report = Diagnosis(notes=unit_warnings(case))
+    report = Diagnosis(notes=[*case.input_warnings, *unit_warnings(case)])
     if isinstance(case, NetworkInstance):
         _describe_network(case, report)
         _check_links(case, report)

@@ -21,6 +21,8 @@ class Instance:
 
     input_hashes: Mapping[str, str] = field(default_factory=dict)
     """The SHA-256 of each input, by its name."""
+    input_warnings: tuple[str, ...] = field(default=(), init=False)
+    """What `load` warned of."""
     as_given: Mapping[str, Any] = field(default_factory=dict)
     """The symbols that other fields were derived from, such as `share` and `circuity`.
 

@@ -2,9 +2,13 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from itertools import islice
+
+_ISSUED: ContextVar[list[str] | None] = ContextVar("issued", default=None)
 
 
 class InputError(ValueError):
@@ -17,10 +21,23 @@ class VoltwayWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `VoltwayWarning` that points at the first caller outside this package."""
+    if (issued := _ISSUED.get()) is not None:
+        issued.append(message)
     level, frame = 2, sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "voltway":
         level, frame = level + 1, frame.f_back
     warnings.warn(message, VoltwayWarning, stacklevel=level)
+
+
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """A list of what `warn` issues meanwhile, whatever the warning filters do with it."""
+    issued: list[str] = []
+    token = _ISSUED.set(issued)
+    try:
+        yield issued
+    finally:
+        _ISSUED.reset(token)
 
 
 def shown(text: object, most: int = 60) -> str:

@@ -10,12 +10,13 @@ from voltway.instances.base import Instance
 from voltway.instances.blocks import Block
 from voltway.instances.build_network import build_network
 from voltway.instances.build_swap import build_swap
-from voltway.instances.errors import InputError, shown
+from voltway.instances.errors import InputError, noting_warnings, shown
 from voltway.instances.export import instance_blocks
 from voltway.instances.lookup import Lookup
 from voltway.instances.overrides import Overrides, override_blocks
 from voltway.instances.pool import Pool
 from voltway.instances.sources import Sources
+from voltway.instances.symbols import SYMBOLS
 from voltway.instances.writing import write_blocks
 
 PathLike = str | os.PathLike[str]
@@ -32,7 +33,10 @@ def load(*inputs: Any, set: Overrides | None = None, gtfs: Mapping[str, Any] | N
     unchanged = len(inputs) == 1 and not set and not gtfs
     if unchanged and isinstance(inputs[0], Instance) and inputs[0].is_validated:
         return inputs[0]
-    return _built(*_pooled(inputs, set, gtfs))
+    with noting_warnings() as issued:
+        case = _built(*_pooled(inputs, set, gtfs))
+    object.__setattr__(case, "input_warnings", tuple(issued))
+    return case
 
 
 def write_dat(case: Instance, path: PathLike) -> None:
@@ -54,9 +58,8 @@ def convert(
     """
     path = _destination(out)
     pool, hashes = _pooled(inputs, set, gtfs)
-    needed = ["tail"] if pool.job() == "network" else ["charge_hours", "swap_minutes"]
-    is_whole = all(symbol in pool.entries for symbol in needed)
-    if not is_whole or (pool.job() == "swap" and not pool.members("DEPOTS")):
+    needed = ["LINKS", "NODES"] if pool.job() == "network" else ["DEPOTS", "SITES", "CHARGER_TYPES"]
+    if not all(map(pool.members, needed)):
         write_blocks(_part(pool), path)
         return None
     case = _built(pool, hashes)
@@ -96,13 +99,22 @@ def _destination(path: PathLike) -> Path:
 
 
 def _part(pool: Pool) -> Iterator[Block]:
-    """The pool's own blocks, with one entry for each id."""
-    yield from pool.sets.values()
-    yield from (replace(block, action="default") for block in pool.defaults.values())
-    for symbol, blocks in pool.entries.items():
-        entries: dict[tuple[str, ...], Any] = {}
-        for block in blocks:
-            keys = zip(*block.keys, strict=True) if block.keys else [()] * len(block)
-            entries.update(zip(keys, block.values, strict=True))
-        if entries:
-            yield Block(symbol, "", tuple(zip(*entries, strict=True)), list(entries.values()))
+    """The pool's own blocks, with one entry for each id. A set's table follows it directly."""
+    merged = [_merged(blocks) for blocks in pool.entries.values() if any(map(len, blocks))]
+    for members in pool.sets.values():
+        yield members
+        yield from (block for block in merged if block.keys is members.keys)
+        merged = [block for block in merged if block.keys is not members.keys]
+    for symbol, block in pool.defaults.items():
+        yield replace(block, action="default" if SYMBOLS[symbol].over else "give")
+    yield from merged
+
+
+def _merged(blocks: Sequence[Block]) -> Block:
+    if len(blocks) == 1:
+        return blocks[0]
+    entries: dict[tuple[str, ...], Any] = {}
+    for block in blocks:
+        keys = zip(*block.keys, strict=True) if block.keys else [()] * len(block)
+        entries.update(zip(keys, block.values, strict=True))
+    return Block(blocks[0].symbol, "", tuple(zip(*entries, strict=True)), list(entries.values()))

@@ -128,7 +128,9 @@ class Pool:
         self.defaults[block.symbol] = block
         if not is_given(block)[0]:
             del self.defaults[block.symbol]
-        if block.action == "fill":
+        if not SYMBOLS[block.symbol].over and block.action == "fill":
+            self.entries.pop(block.symbol, None)
+        elif block.action == "fill":
             # The rows stay, since they may be all that tells which pairs or links there are.
             one = block.values
             self.entries[block.symbol] = [

@@ -60,8 +60,10 @@ class _Columns:
         self.symbols: dict[Symbol, Sequence[Any]] = {}
         self.others: dict[int, Any] = {}
         """The headers that nothing has used yet, by position."""
+        names = set(map(plain_name, table.header))
+        ends = {"a": "tail", "b": "head"} if {"a", "b"} <= names and "tail" not in names else {}
         for i, header in enumerate(table.header):
-            symbol = _symbol_of(header)
+            symbol = _symbol_of(ends.get(plain_name(header), header))
             if symbol in self.symbols:
                 raise self._error(f"{shown(header)} is a duplicate column. Remove one of the two.")
             if symbol:

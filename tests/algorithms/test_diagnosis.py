@@ -35,6 +35,11 @@ def test_unreachable_pairs_and_useless_links_are_named():
     assert report.facts["links that cannot be used"] == 6
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_the_warnings_of_the_readers_are_among_the_notes():
+    assert "--set capacity[5]=0: " in diagnose(load("nine-node", set=["capacity[5]=0"])).notes[0]
+
+
 def test_a_network_with_no_trips_is_a_problem():
     assert "no trips" in diagnose(load("nine-node", set=["PAIRS="])).problems[0]
 

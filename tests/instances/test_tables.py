@@ -55,6 +55,7 @@ def workbook(tmp_path):
         lambda rows: csv_text([[name.upper().replace("_", " ") for name in rows[0]], *rows[1:]]),
         lambda rows: csv_text(rows).replace("length", "Length (km)").replace("\n2,", "\n2.0,"),
         lambda rows: csv_text(rows).replace("link,tail,head", "id,from,to"),
+        lambda rows: csv_text(rows).replace("link,tail,head", "LINK,A,B"),
     ],
 )
 def test_csv_gives_the_same_instance_however_it_was_saved(file, expected, saved):
