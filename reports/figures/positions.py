@@ -29,14 +29,14 @@ def node_positions(case: NetworkInstance) -> Floats:
 
 def flattened(lon_lat: Floats, latitude: float) -> Floats:
     """Degrees as kilometres on a flat map, which is true near one latitude."""
-    return EARTH_RADIUS_KM * np.radians(lon_lat) * np.array([np.cos(np.radians(latitude)), 1.0])
+    return np.asarray(EARTH_RADIUS_KM * np.radians(lon_lat) * [np.cos(np.radians(latitude)), 1])
 
 
 def _beside_neighbours(points: Floats, tail: Indices, head: Indices) -> Floats:
     """Put each node that has no coordinates amid its neighbours that have."""
     near, far = np.concatenate([tail, head]), np.concatenate([head, tail])
     while True:
-        missing = np.isnan(points).any(axis=1)
+        missing = np.isnan(points.sum(axis=1))
         helps = missing[near] & ~missing[far]
         if not helps.any():
             return points
@@ -91,4 +91,4 @@ def _refined(graph: object, start: Floats) -> Floats:
 
 def _finite(distances: Floats) -> Floats:
     """Parts that no link joins lie as far apart as the ends of the widest part."""
-    return np.minimum(distances, distances[np.isfinite(distances)].max() * 1.1)
+    return distances.clip(max=distances[np.isfinite(distances)].max() * 1.1)

@@ -73,7 +73,9 @@ class Roads:
         placed = np.flatnonzero(np.isfinite(self._bands.middle).all(axis=1))
         order = placed[np.argsort(self._shown_flow[placed], kind="stable")]
         colours = palette[np.where(self._is_coloured, colouring.grade, -1)[order]]
-        bands = PolyCollection(self._bands.outline[order], facecolors=colours, lw=0, snap=False)
+        bands = PolyCollection(
+            list(self._bands.outline[order]), facecolors=colours, lw=0, snap=False
+        )
         ax.add_collection(bands)
         if self.is_small:
             self._label(ax)
@@ -95,7 +97,7 @@ class Roads:
         return f"Link {case.links[link]}, {ends}: {state}"
 
     def _label(self, ax: Axes) -> None:
-        case, placed = self.case, np.isfinite(self.points).all(axis=1)
+        case, placed = self.case, np.isfinite(self.points.sum(axis=1))
         points, size = self.points[placed], 2 * NODE_RADIUS * extent_of(self.points)
         ax.add_collection(
             EllipseCollection(size, size, 0, offsets=points, offset_transform=ax.transData, **_DISC)

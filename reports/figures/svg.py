@@ -4,6 +4,7 @@ import io
 import re
 import threading
 import warnings
+from typing import Any
 from xml.etree import ElementTree
 
 import matplotlib as mpl
@@ -20,7 +21,7 @@ _SPARE_DIGITS = re.compile(r"(?<=\.\d\d)\d+|\s+(?=[A-Za-z])|(?<=[A-Za-z])\s+")
 
 def panel_svg(panel: Panel) -> str:
     """The same whatever the user's matplotlib settings, with its text as text."""
-    settings = {name: value for name, value in mpl.rcParamsDefault.items() if name != "backend"}
+    settings: Any = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
     settings |= {"svg.fonttype": "none", "svg.hashsalt": panel.title, "text.color": INK}
     scale, drawing = _DETAILED_SCALE if panel.detailed else 1, io.StringIO()
     with _ONE_AT_A_TIME, mpl.rc_context(settings), warnings.catch_warnings():

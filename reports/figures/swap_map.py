@@ -69,11 +69,12 @@ class _SwapMap:
         ends = np.stack([self._depots[self._depot], stations[self._station]], axis=1)
         widths = 0.5 + 2 * scale * _relative(self._swaps)
         ax.add_collection(
-            LineCollection(ends, colors=colours[self._station], linewidths=widths, alpha=0.6)
+            LineCollection(list(ends), colors=colours[self._station], linewidths=widths, alpha=0.6)
         )
         daily = case.slot_swaps.sum(axis=1)[served]
         depots = ax.scatter(
-            *self._depots[served].T,
+            self._depots[served, 0],
+            self._depots[served, 1],
             s=scale * (18 + 70 * _relative(daily)),
             color=colours[list(self._home.values())],
             edgecolors="white",
@@ -81,7 +82,8 @@ class _SwapMap:
             zorder=3,
         )
         marks = ax.scatter(
-            *stations.T,
+            stations[:, 0],
+            stations[:, 1],
             s=scale * (40 + 80 * _relative(table["swaps"].to_numpy(float))),
             marker="s",
             color=colours,

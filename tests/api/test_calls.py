@@ -187,3 +187,28 @@ def test_an_unusable_folder_fails_before_the_solve(call, tmp_path):
 def test_bad_arguments_are_named(call, arguments, cause):
     with pytest.raises(vw.InputError, match=cause):
         call(**arguments)
+
+
+def test_doubtful_units_are_warned_before_the_solve_and_kept_as_a_note():
+    with pytest.warns(vw.VoltwayWarning) as caught:
+        result = vw.assign("nine-node", set={"driving_range[ev]": 2}, allow_unserved=True)
+    assert "one unit" in result.notes[0]
+    assert [str(warning.message) for warning in caught] == list(result.notes)
+
+
+def test_a_network_without_its_demand_is_refused():
+    links = pd.DataFrame({"tail": [1], "head": [2], "free_time": [1], "capacity": [1]})
+    with pytest.raises(vw.InputError, match="no trips"):
+        vw.assign(links)
+
+
+def test_printing_a_result_describes_it(call):
+    result = call()
+    assert str(result).startswith("Solved in")
+    assert f"{result.objective:,.2f}" in str(result)
+
+
+def test_check_gives_facts_and_problems():
+    found = vw.check("nguyen-dupuis")
+    assert (found.facts["links"], len(found.problems)) == (19, 1)
+    assert not vw.check("nguyen-dupuis", set=["CHARGERS=1 5 7"]).problems

@@ -209,3 +209,29 @@ def test_solvers_says_which_work():
     rows = [line.split()[:2] for line in voltway("solvers").stdout.splitlines()]
     assert ["highs", "yes"] in rows
     assert ["native", "yes"] in rows
+
+
+def test_check_reports_problems_without_solving():
+    assert "problem: the range of class ev" in voltway("check", "nguyen-dupuis").stdout
+    mended = voltway("check", "nguyen-dupuis", "--set", "driving_range[ev]=32").stdout
+    assert "Nothing looks wrong" in mended
+    assert "missing.dat" in voltway("check", "missing.dat", code=2).stderr
+
+
+def test_convert_writes_what_reads_back_equal():
+    done = voltway("convert", "sioux-falls", "--set", "demand_scale=2", "--out", "city.dat")
+    assert "24 nodes, 76 links" in done.stdout
+    doubled = vw.load("sioux-falls", set={"demand_scale": 2})
+    assert vw.load("city.dat").fingerprint() == doubled.fingerprint()
+    refused = voltway("convert", "nine-node", "--day", "2024-01-01", "--out", "a.dat", code=2)
+    assert "GTFS" in refused.stderr
+
+
+@pytest.mark.filterwarnings("ignore::voltway.VoltwayWarning")
+def test_convert_hands_its_flags_to_the_gtfs_reader(public_data):
+    feed = str(public_data / "gtfs" / "sample-feed-1.zip")
+    flags = "--day 2007-06-05 --range 40 --merge-km 1 --slots 6 --out buses.dat"
+    assert "depots" in voltway("convert", feed, *flags.split()).stdout
+    options = {"day": "2007-06-05", "driving_range": 40, "merge_km": 1, "slots": 6}
+    assert vw.load("buses.dat").fingerprint() == vw.load(feed, gtfs=options).fingerprint()
+    assert vw.load("buses.dat").slots == 6
