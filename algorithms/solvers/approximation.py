@@ -19,11 +19,11 @@ from voltway.algorithms.solvers.program import Outcome, Program
 from voltway.instances.base import Floats
 
 # Where the cuts lie on each side of a price, in steps. A small program can afford many.
-_FEW_CUTS = np.array([0.5, 1.5, 4.0])
+_FEW_CUTS = np.array([0.6, 2.5])
 _MANY_CUTS = np.concatenate([np.arange(0.125, 2, 0.25), 2 * 1.5 ** np.arange(1, 8)])
 _SMALL_PROGRAM = 300
 # The shares of the way to each end at which derivatives are tabulated: dense at both ends.
-_TABLE = np.concatenate([np.geomspace(1e-15, 0.5, 70), 1 - np.geomspace(0.4, 1e-14, 40)])[:, None]
+_TABLE = np.concatenate([np.geomspace(1e-14, 0.5, 44), 1 - np.geomspace(0.35, 1e-13, 26)])[:, None]
 _RANGE = 1e6
 """No scaled cost or bound in an LP is larger."""
 
@@ -73,14 +73,19 @@ class Approximation:
         return Outcome(status="solved", x=self.x, duals=self.duals)
 
     def _adapt_step(self, freedom: Floats) -> None:
-        """Follow the movement of the prices, counting most where it moves the variables most."""
-        price = (self.matrix.T @ self.duals)[self.curved]
+        """Keep the step above the prices' movement, and above their distance from the slopes."""
+        x, price = self.x[self.curved], (self.matrix.T @ self.duals)[self.curved]
         moved = np.abs(price - self.price)
         typical = np.average(np.minimum(moved, 30 * self.step), weights=freedom + 1e-300)
-        shrink = 10.0 if self.fine.all() else 3.0
-        self.step = float(np.clip(typical / 2, self.step / shrink, 10 * self.step))
-        self.step = max(self.step, moved.max() / 1e3)
-        self.price = price
+        room = np.minimum(x - self.lower[self.curved], self.linear.upper[self.curved] - x)
+        weight = np.where(room > 1e-9 * np.abs(x), np.abs(x), 0.0)
+        missed = np.where(weight > 0, np.abs(self._derivative(x) - price), 0.0)
+        errors = [
+            weight[kind] @ missed[kind] / (weight[kind].sum() or 1.0)
+            for kind in (self.fine, ~self.fine)
+        ]
+        step = np.clip(max(typical / 2, 0.8 * max(errors)), self.step / 10, 10 * self.step)
+        self.step, self.price = float(max(step, moved.max() / 1e3)), price
 
     def _derivative(self, values: Floats) -> Floats:
         """Of the objective by each curved variable, at one or several lines of their values."""

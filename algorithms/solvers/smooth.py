@@ -131,10 +131,10 @@ def _terms(node: Any, weight: float) -> Iterator[tuple[float, Any]]:
     elif (name := node.getname()) in ("sum", "neg"):
         for argument in node.args:
             yield from _terms(argument, weight if name == "sum" else -weight)
-    elif name in ("prod", "div") and is_fixed(node.args[1]):
+    elif name in ("prod", "div") and not is_potentially_variable(node.args[1]):
         factor = value(node.args[1])
         yield from _terms(node.args[0], weight * factor if name == "prod" else weight / factor)
-    elif name == "prod" and is_fixed(node.args[0]):
+    elif name == "prod" and not is_potentially_variable(node.args[0]):
         yield from _terms(node.args[1], weight * value(node.args[0]))
     else:
         yield weight, node
