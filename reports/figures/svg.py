@@ -8,7 +8,9 @@ from typing import Any
 from xml.etree import ElementTree
 
 import matplotlib as mpl
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 
 from voltway.reports.figures.panel import INK, WIDTH, Hints, Panel
 from voltway.reports.text import printable
@@ -26,8 +28,11 @@ def panel_svg(panel: Panel) -> str:
     scale, drawing = _DETAILED_SCALE if panel.detailed else 1, io.StringIO()
     with _ONE_AT_A_TIME, mpl.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # The browser has fonts.
-        figure = Figure(figsize=(WIDTH * scale, panel.height * scale), layout="constrained")
+        figure = Figure(figsize=(WIDTH * scale, panel.height * scale), dpi=72)
+        FigureCanvasSVG(figure)
         hints = _number(panel.draw(figure.add_subplot()) or {})
+        # Run by hand, it measures once. As the figure's own, it would draw everything twice.
+        TightLayoutEngine(pad=0.5).execute(figure)
         figure.savefig(drawing, format="svg", transparent=True)
     return _inline(ElementTree.fromstring(drawing.getvalue()), hints, panel.title)
 
