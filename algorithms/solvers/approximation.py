@@ -55,8 +55,7 @@ class Approximation:
     def improve(self, solve: Callable[[Program], Outcome]) -> Outcome:
         """Solve one LP, and move to its solution."""
         cuts, freedom = self._cuts()
-        unit = freedom.mean() / 10 if self.curved.size else self.reach / 1e3
-        unit = max(unit, self._violation() / 1e3, 1e-14 * self.reach)
+        unit = max(self._typical_move(freedom), self._violation() / 1e3, 1e-14 * self.reach)
         both = zip(self._curved_segments(cuts, unit), self._straight_segments(), strict=True)
         segments = _Segments(*map(np.concatenate, both))
         outcome = solve(self._lp(segments, unit))
@@ -71,6 +70,15 @@ class Approximation:
         if self.curved.size:
             self._adapt_step(freedom)
         return Outcome(status="solved", x=self.x, duals=self.duals)
+
+    def _typical_move(self, freedom: Floats) -> float:
+        """The LP's unit. The flat terms must not make it too coarse for the steep ones."""
+        free = freedom > 0
+        if not free.any():
+            return float(self.reach / 1e3)
+        weights = np.abs(self.x[self.curved][free])
+        geometric = np.exp(np.average(np.log(freedom[free]), weights=weights))
+        return float(min(freedom.mean() / 10, 10 * geometric))
 
     def _adapt_step(self, freedom: Floats) -> None:
         """Keep the step above the prices' movement, and above their distance from the slopes."""

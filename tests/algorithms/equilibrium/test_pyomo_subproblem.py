@@ -284,7 +284,7 @@ def test_the_model_is_reused_while_only_costs_change(solver, own_toll):
 
 @every_solver
 def test_a_stall_or_a_stop_is_not_converged(solver):
-    case = random_network(2)
+    case = network([(0, 1)] * 4, {(0, 1): 300}, free_time=[10, 11, 13, 17])
     paths = all_paths(case)
     stopped = solve(case, solver, paths=paths, run=Run(time_limit=0))
     stalled = solve(case, solver, paths=paths, tol=1e-30)

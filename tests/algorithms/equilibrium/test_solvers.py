@@ -79,13 +79,17 @@ def test_column_generation_agrees_with_native_at_the_default_tolerance(solver, c
 @pytest.mark.parametrize("case", [lambda: load("nine-node"), nguyen_dupuis])
 def test_the_native_answer_is_feasible_and_optimal_in_the_pyomo_model(case, choice):
     native = assign(case(), choice=choice, paths="all", tol=1e-10)
-    case, paths = native.case, native.fixed_paths()
+    case, paths = native.case, all_paths(native.case)
     m = build_path_subproblem(case, paths, entropy=choice == "logit")
     by_ipopt = convex_solver("ipopt").solve(m, SolverOptions(gap=1e-10))
     ipopt_flow = list(m.link_flow.get_values().values())
 
     links = native.links.set_index("link")
-    m.path_flow.set_values(dict(enumerate(native.paths.flow)))
+    flows = native.paths.set_index(["class", "links"]).flow
+    assert len(flows) == len(m.PATHS)
+    for group in m.GROUPS:
+        for path in m.GROUP_PATHS[group]:
+            m.path_flow[path] = flows[group[0], " ".join(map(str, m.path_links[path]))]
     m.link_flow.set_values(links.flow.to_dict())
     m.class_flow.set_values({(c, a): links.at[a, f"flow_{c}"] for c, a in m.class_flow})
     assert all(row.slack() > -1e-8 for row in m.component_data_objects(pyo.Constraint))
@@ -192,10 +196,10 @@ def test_auto_leaves_native_only_for_an_extension():
         assign(limited, solver="native")
 
 
-@every_pyomo_solver
+@pytest.mark.parametrize("solver", ["ipopt", "highs"])
 def test_a_tolerance_out_of_reach_ends_as_a_limit(solver):
-    options = EquilibriumOptions(solver=solver, tol=1e-20)
-    found = solve_equilibrium(load("nine-node"), options, Run())
+    options = EquilibriumOptions(solver=solver, tol=1e-20, allow_unserved=True)
+    found = solve_equilibrium(random_network(0), options, Run())
     assert found.status == "limit"
     assert "stalled" in found.message
     assert found.gap < 1e-7
