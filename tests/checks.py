@@ -1,6 +1,5 @@
 """Re-derives an equilibrium from its table of paths and the instance, in plain Python."""
 
-import shlex
 from collections import Counter
 from types import SimpleNamespace
 
@@ -21,8 +20,9 @@ def solve(case, threads=None, time_limit=None, warm_start=None, **options):
 def read_paths(case, table):
     """The link flows that the paths add up to, and each group with its paths at those flows."""
     position = {str(link): at for at, link in enumerate(case.links)}
-    split = shlex.split if table["links"].str.contains('"').any() else str.split
-    table = table.assign(path=[[position[link] for link in split(text)] for text in table["links"]])
+    table = table.assign(
+        path=[[position[link] for link in text.split()] for text in table["links"]]
+    )
     link_flow = np.zeros(len(case.links))
     for path, flow in zip(table["path"], table["flow"], strict=True):
         np.add.at(link_flow, path, flow)

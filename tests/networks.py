@@ -1,8 +1,13 @@
-"""Networks made in code, for tests that should not depend on a reader."""
+"""Small networks for the tests."""
+
+from dataclasses import replace
 
 import numpy as np
 
+from voltway.instances import load
 from voltway.instances.network import NetworkInstance, VehicleClass
+
+NINE_NODE_BATTERY = [30, 0, 70, 0, 0, 100, 0, 0, 0, 0, 40, 39.27, 20.73, 0, 20.73, 0, 0, 0]
 
 
 def network(ends, trips, classes=None, centroids=(), chargers=(), charger_nodes=(), **columns):
@@ -93,4 +98,14 @@ def two_links(**vehicles):
         free_time=[10, 20],
         length=[10, 5],
         b=[0.15, 0],
+    )
+
+
+def nine_node_battery(**changes):
+    """Chapter 5's case, whose equilibrium flows are `NINE_NODE_BATTERY`."""
+    case = load("nine-node")
+    rates = {"energy_per_length": 0.174, "energy_per_time": 0.116}
+    vehicles = VehicleClass(name="ev", **{"theta": 0.2, "battery": 4.0} | rates | changes)
+    return replace(
+        case, classes=(vehicles,), demand=case.demand[1:], energy_uses_modified_time=True
     )

@@ -7,15 +7,13 @@ import numpy as np
 import pandas as pd
 
 from voltway.algorithms.equilibrium.battery import BatteryLimit
-from voltway.algorithms.equilibrium.battery_conditions import BatteryConditions
 from voltway.algorithms.equilibrium.choice import Choice
+from voltway.algorithms.equilibrium.choices import CHOICES
 from voltway.algorithms.equilibrium.column_generation import generate_columns
-from voltway.algorithms.equilibrium.deterministic import Deterministic
+from voltway.algorithms.equilibrium.figures import stranded_trips, subproblem_objective
 from voltway.algorithms.equilibrium.generation import PathGenerator
-from voltway.algorithms.equilibrium.logit import Logit
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
 from voltway.algorithms.equilibrium.outcome import Outcome
-from voltway.algorithms.equilibrium.path_size import PathSizeLogit
 from voltway.algorithms.equilibrium.probit import solve_probit
 from voltway.algorithms.equilibrium.result import Equilibrium
 from voltway.algorithms.equilibrium.settings import check_options
@@ -31,16 +29,10 @@ from voltway.algorithms.equilibrium.unserved import (
 from voltway.algorithms.equilibrium.warm_start import start_from
 from voltway.algorithms.routes.jit import compiling_off_the_clock
 from voltway.algorithms.run import Run
+from voltway.instances.base import Flags
 from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance
 
-# Each of probit's draws is a deterministic choice.
-_CHOICE_MODELS: dict[str, type[Choice]] = {
-    "logit": Logit,
-    "path-size": PathSizeLogit,
-    "deterministic": Deterministic,
-    "probit": Deterministic,
-}
 _PROBIT_TOL = 1e-3
 _HISTORY = ["iteration", "gap", "total_travel_time", "seconds"]
 
@@ -50,15 +42,20 @@ def solve_equilibrium(
     options: EquilibriumOptions,
     run: Run,
     warm_start: Equilibrium | None = None,
+    searched: Flags | None = None,
 ) -> Equilibrium:
-    """Find the equilibrium. The result's `seconds` are those of the run so far."""
+    """Find the equilibrium. The result's `seconds` are those of the run so far.
+
+    With `searched`, by class and pair, the other groups keep the paths of the warm start. The
+    result is then only an estimate.
+    """
     given, options = options, check_options(case, options)
     if warm_start is not None and options.method != "auto":
         raise InputError(
             f"--method {options.method} starts from empty roads and takes no warm_start. "
             "Leave one of them out."
         )
-    traffic, choice = Traffic(case, run.workers), _CHOICE_MODELS[options.choice]()
+    traffic, choice = Traffic(case, run.workers), CHOICES[options.choice]()
     solver = NativeSolver(traffic, choice, run)
     if options.solver != "native":
         with run.off_the_clock():
@@ -67,7 +64,7 @@ def solve_equilibrium(
     options = replace(options, solver=solver.name, tol=tol)
 
     with compiling_off_the_clock(run):
-        generator = PathGenerator(traffic, _first_paths(options), run)
+        generator = PathGenerator(traffic, _first_paths(options), run, searched)
         if warm_start is not None:
             reusable = options.paths != "all" and options.choice != "probit"
             start_from(traffic, warm_start._traffic, with_paths=reusable)
@@ -77,7 +74,9 @@ def solve_equilibrium(
             _load(traffic, choice)
             outcome = _run_method(generator, choice, solver, options, tol, run)
         objective = (
-            solver.objective if solver.objective is not None else _objective(traffic, choice)
+            solver.objective
+            if solver.objective is not None
+            else subproblem_objective(traffic, choice)
         )
         return Equilibrium(
             status="limit" if outcome.message else "solved",
@@ -92,7 +91,7 @@ def solve_equilibrium(
             case=case,
             total_travel_time=traffic.total_travel_time,
             unserved_trips=unserved_trips(traffic),
-            stranded_trips=_stranded_trips(traffic, tol),
+            stranded_trips=stranded_trips(traffic, tol, solved=not outcome.message),
             cut_short=int(traffic.cut_short.sum()),
             warm_started=warm_start is not None,
             _traffic=traffic,
@@ -143,26 +142,6 @@ def _run_method(
     if options.choice == "probit":
         return solve_probit(generator, battery, options, tol, run)
     return generate_columns(generator, choice, solver, battery, tol, run)
-
-
-def _objective(traffic: Traffic, choice: Choice) -> float:
-    """The subproblem's objective at the traffic's flows."""
-    used = traffic.flow > 0
-    own_cost = (traffic.fixed_cost() + choice.correction(traffic) + traffic.penalty)[used]
-    if choice.has_entropy:
-        theta = np.array([vehicles.theta for vehicles in traffic.case.classes])
-        own_cost += (np.log(traffic.flow[used]) - 1) / theta[traffic.path_class[used]]
-    integrals = traffic.link_flow * traffic.times.modified(traffic.link_flow)
-    return float(integrals.sum() + (traffic.flow[used] * own_cost).sum())
-
-
-def _stranded_trips(traffic: Traffic, tol: float) -> float:
-    if not any(costs.is_soft or costs.drain_per_time for costs in traffic.fleet):
-        return 0.0
-    conditions = BatteryConditions(traffic)
-    over = conditions.excess > tol * conditions.battery
-    carries_flow = ~conditions.hard | (traffic.flow > tol * traffic.path_demand)
-    return float(traffic.flow[over & carries_flow].sum())
 
 
 def _notes(traffic: Traffic, given: EquilibriumOptions, run: Run) -> tuple[str, ...]:

@@ -17,8 +17,11 @@ _ROUNDING = 1e-13
 class PathGenerator:
     """Adds each group's `wanted` cheapest feasible paths, or all of them if that is None."""
 
-    def __init__(self, traffic: Traffic, wanted: int | None, run: Run) -> None:
+    def __init__(
+        self, traffic: Traffic, wanted: int | None, run: Run, searched: Flags | None = None
+    ) -> None:
         self.traffic, self.wanted, self.run = traffic, wanted, run
+        self._searched = searched
 
     def serve_everyone(self) -> Flags:
         """Give each group that has no path its first ones. Return the groups that have none.
@@ -48,6 +51,8 @@ class PathGenerator:
         """Add the paths that all or some groups now lack, and say how many they are."""
         traffic, before = self.traffic, len(self.traffic.store)
         groups = np.ones(len(traffic.groups), bool) if groups is None else groups
+        if self._searched is not None:
+            groups = groups & self._searched[traffic.groups.vehicle_class, traffic.groups.pair]
         if self.wanted is not None:
             # Where congestion forced a walk, a path may open again.
             drains = np.array([bool(costs.drain_per_time) for costs in traffic.fleet])

@@ -51,12 +51,16 @@ def solve_probit(
         if message := _exhausted(traffic, len(history)):
             break
 
+        # Later loadings weigh more, so that the first ones, far from equilibrium, fade quickly.
         count += 1
+        step = 2 / (count + 1)
         noise.add(loaded)
-        _average(traffic, fresh, count)
+        flow = traffic.flow + step * (fresh - traffic.flow)
         if battery is None or conditions is None:
+            traffic.set_flow(flow)
             continue
-        _steer_penalties(traffic, 2 / (count + 1), tol)
+        traffic.set_flow(_without_abandoned(traffic, conditions, flow, fresh, tol))
+        _steer_penalties(traffic, step, tol)
         if count % LEAST_LOADINGS == 0 and not battery.add_frugal_paths():
             if count >= 4 * LEAST_LOADINGS and battery.give_up_on_stranded():
                 noise, count = Noise(len(traffic.link_flow)), 0
@@ -64,21 +68,6 @@ def solve_probit(
         gap, message = 0.0, ""
     _price_stranding(traffic)
     return Outcome(gap=gap, history=history, message=message, standard_error=noise.standard_error())
-
-
-def _average(traffic: Traffic, fresh: Floats, count: int) -> None:
-    """Average in the `count`th loading. Whenever the count has doubled, forget the older half.
-
-    The first loadings are far from equilibrium, and would bias a plain mean by more than its noise.
-    """
-    doubled_at = 1 << count.bit_length() - 1
-    recent = fresh + (traffic.memory["recent"] if count > 1 else 0.0)
-    if count == doubled_at:
-        flow, recent = recent / (count - count // 2), np.zeros_like(fresh)
-    else:
-        flow = traffic.flow + (fresh - traffic.flow) / (count - doubled_at // 2)
-    traffic.memory["recent"] = recent
-    traffic.set_flow(flow)
 
 
 def _price_stranding(traffic: Traffic) -> None:
@@ -96,6 +85,17 @@ def _exhausted(traffic: Traffic, loadings: int) -> str:
     return ""
 
 
+def _without_abandoned(
+    traffic: Traffic, conditions: BatteryConditions, flow: Floats, fresh: Floats, tol: float
+) -> Floats:
+    """Move the flow off paths over a hard limit that no draw chose, which would linger for long."""
+    over = conditions.hard & (conditions.avoidable_excess() > tol / 2 * conditions.battery)
+    moved = flow * (over & (fresh == 0)) / 4
+    return (
+        flow - moved + fresh * (traffic.total(moved) / traffic.groups.demand)[traffic.store.group]
+    )
+
+
 def _steer_penalties(traffic: Traffic, step: float, tol: float) -> None:
     """penalty = multiplier + gain * excess, and the multiplier follows it as the flows do theirs."""
     conditions, zeros = BatteryConditions(traffic), np.zeros(len(traffic.store))
@@ -110,9 +110,9 @@ def _steer_penalties(traffic: Traffic, step: float, tol: float) -> None:
     boost = np.maximum(0, boost + np.where(persists, 0.1, -0.3 * wrong))
 
     variance = np.array([vehicles.probit_variance for vehicles in traffic.case.classes])
-    time = traffic.store.sum(traffic.time)
+    time = traffic.store.sum(traffic.times.empty)
     scatter = np.sqrt(variance[traffic.path_class] * time) + 0.01 * time
-    push = scatter * np.clip(20 * np.exp(np.minimum(boost, 20)) * over, -2, 2)
+    push = scatter * np.clip(20 * np.exp(np.minimum(boost, 20)) * over, -100, 2)
     push *= (over < 0) | driven
     penalty = np.maximum(0, multiplier + push)
     penalty -= conditions.hard * traffic.least(penalty)[traffic.store.group]

@@ -8,11 +8,14 @@ import pandas as pd
 
 from voltway.algorithms.equilibrium import tables
 from voltway.algorithms.equilibrium.charging import charging_table
+from voltway.algorithms.equilibrium.choices import CHOICES
 from voltway.algorithms.equilibrium.outcome import Outcome
+from voltway.algorithms.equilibrium.subproblem_solver import fixed_paths
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.equilibrium.unserved import unserved_table
 from voltway.algorithms.results import Result
 from voltway.instances.base import Id
+from voltway.instances.fixed_paths import FixedPaths
 from voltway.instances.network import NetworkInstance
 
 
@@ -59,6 +62,11 @@ class Equilibrium(Result):
     def select_link(self, link: Id) -> tables.SelectedLink:
         """The trips that drive one link: their flow on all `links`, and their `pairs`."""
         return tables.select_link(self._traffic, link)
+
+    def fixed_paths(self) -> FixedPaths:
+        """The final paths with their costs and penalties, for `build_path_subproblem`."""
+        traffic, choice = self._traffic, CHOICES[self.settings["choice"]]()
+        return fixed_paths(traffic, traffic.fixed_cost() + choice.correction(traffic))
 
     def summary(self) -> dict[str, Any]:
         return (

@@ -6,11 +6,11 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from voltway.algorithms.equilibrium.choices import CHOICES
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
 from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance
 
-CHOICES = ("logit", "path-size", "probit", "deterministic")
 METHODS = ("auto", "msa", "dual")
 MOST_WANTED = 10_000
 MOST_DRAWS = 100_000
@@ -18,7 +18,7 @@ MOST_DRAWS = 100_000
 
 def check_options(case: NetworkInstance, options: EquilibriumOptions) -> EquilibriumOptions:
     """Fill in every default but `tol` and, for an extended model, `solver`."""
-    _check_one_of("--choice", options.choice, CHOICES)
+    _check_one_of("--choice", options.choice, tuple(CHOICES))
     _check_one_of("--method", options.method, METHODS)
     _check_numbers(options)
     _check_method(case, options)

@@ -79,10 +79,13 @@ class ModelSolver(NativeSolver):
         price, shape = solution.link_price, (len(traffic.fleet), len(traffic.link_flow))
         traffic.link_price = None if price is None else np.broadcast_to(price, shape)
         self.objective = solution.objective
-        self._unrouted = np.zeros(0) if solution.unrouted is None else solution.unrouted
-        self._unmet = np.zeros(0) if solution.unmet is None else solution.unmet
-        short = self._unrouted.any() or self._unmet.any()
-        self.obeys_extensions = not self._added or (solution.converged and not short)
+        # After a stall, a shortfall proves nothing.
+        self._unrouted, self._unmet = (
+            short if solution.converged and short is not None else np.zeros(0)
+            for short in (solution.unrouted, solution.unmet)
+        )
+        is_short = self._unrouted.any() or self._unmet.any()
+        self.obeys_extensions = not self._added or (solution.converged and not is_short)
 
     def shortfall(self) -> InfeasibleError | None:
         case, groups = self._traffic.case, self._traffic.groups

@@ -10,6 +10,7 @@ from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.errors import InfeasibleError
 from voltway.algorithms.routes.reach import range_needed
 from voltway.instances.base import Flags, Floats
+from voltway.instances.errors import counted
 
 
 def needed_by(traffic: Traffic, groups: Flags, link_flow: Floats) -> Floats:
@@ -55,6 +56,8 @@ def refuse_unserved(traffic: Traffic, cause: str = "have no feasible path") -> I
     remedy = "Add chargers, raise the range or battery"
     if not (traffic.range_needed < math.inf).any():
         remedy = "Check the links' directions and the centroids, which no path may pass through"
+        if closed := int((~traffic.case.is_open).sum()):
+            remedy += f", and the {counted(closed, 'link')} that nobody can drive"
     return InfeasibleError(
         f"{describe_unserved(traffic, cause)} {remedy}, or assign the rest with --allow-unserved.",
         {"unserved": unserved_table(traffic)},

@@ -1,0 +1,73 @@
+"""Probit equilibrium, against closed forms and a plain Monte Carlo loading."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from tests import plain
+from tests.checks import assert_equilibrium, solve
+from tests.networks import network, random_network, two_links
+from voltway.instances import load
+from voltway.instances.network import VehicleClass
+
+
+def parallel_links(variance=0.5):
+    vehicles = VehicleClass(name="all", probit_variance=variance)
+    return network([(0, 1)] * 2, {(0, 1): 300}, [vehicles], free_time=[10, 12], capacity=[100, 150])
+
+
+def test_two_links():
+    result = solve(parallel_links(), choice="probit")
+    first = result.links.iloc[0]
+    assert (result.status, result.objective) == ("solved", result.total_travel_time)
+    assert 0 < first.standard_error <= 0.15
+    assert first.flow == pytest.approx(135.56, abs=3 * first.standard_error)
+
+
+def test_loadings_in_which_all_draws_agree_do_not_pass_for_an_equilibrium():
+    result = solve(parallel_links(variance=1e-4), choice="probit", tol=0.02)
+    assert result.links.time[0] == pytest.approx(result.links.time[1], rel=0.02)
+
+
+def test_a_battery_binds_with_the_penalty_of_the_closed_form():
+    case = two_links(battery=26.0, energy_per_length=1.0, energy_per_time=1.0)
+    result = solve(case, choice="probit")
+    assert result.status == "solved"
+    assert_equilibrium(case, result.paths, "probit", 1e-3)
+    penalty = 20 - 16 - norm.ppf(141.421 / 300) * np.sqrt(0.2 * (16 + 20))
+    assert result.paths.flow[0] == pytest.approx(141.421, abs=0.2)
+    assert result.paths.penalty[0] == pytest.approx(penalty, abs=0.15)
+
+
+def plain_loading(case, groups, draws=4000):
+    rng, flow = np.random.default_rng(0), np.zeros(len(case.links))
+    for group in groups:
+        vehicles, time = group.vehicles, group.time
+        paths = plain.feasible_paths(case, vehicles, *group.ends, group.drain) or group.paths
+        seen = rng.normal(time, np.sqrt(vehicles.probit_variance * time), (draws, len(time)))
+        incidence = np.array([np.bincount(path, minlength=len(time)) for path in paths])
+        cost = [plain.path_cost(case, vehicles, path, time, group.drain) for path in paths]
+        chosen = (cost + (seen.clip(0) - time) @ incidence.T).argmin(axis=1)
+        flow += group.demand * incidence[chosen].mean(axis=0)
+    return flow
+
+
+def test_random_networks_are_fixed_points_of_a_plain_loading():
+    for seed in range(1, 9):
+        case = random_network(seed)
+        case = replace(case, free_time=case.free_time + 1)  # no ties between paths
+        result = solve(case, choice="probit", tol=4e-3, allow_unserved=True)
+        assert result.status == "solved"
+        link_flow, groups = assert_equilibrium(case, result.paths, "probit")
+        assert np.abs(plain_loading(case, groups) - link_flow).sum() < 0.02 * link_flow.sum()
+
+
+def test_a_seed_gives_one_result_on_any_number_of_threads():
+    def flows(**options):
+        return list(
+            solve(load("sioux-falls"), choice="probit", tol=0.1, draws=9, **options).links.flow
+        )
+
+    assert flows(seed=3, threads=1) == flows(seed=3, threads=3) != flows(seed=4, threads=1)
