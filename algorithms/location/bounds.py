@@ -7,13 +7,14 @@ shorten a hop, so these are true bounds for every choice model.
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from voltway.algorithms.location.measures import ROUNDING, Rank
 from voltway.algorithms.location.sites import Layout, candidate_sites, has_charger
 from voltway.algorithms.routes.graph import Charge
-from voltway.instances.base import Flags, Floats
+from voltway.instances.base import Flags, Floats, Indices
 from voltway.instances.network import NetworkInstance, VehicleClass
 from voltway.models.served_stretches import empty_road_drain
 
@@ -32,7 +33,7 @@ class Bounds:
 
     def unserved_with_one_more(self, layout: Layout) -> Floats:
         """By site, the bound for the layout with a charger added there."""
-        return np.sum([hops.unserved_with_one_more(layout) for hops in self._classes], axis=0)
+        return np.asarray(sum(hops.unserved_with_one_more(layout) for hops in self._classes))
 
     def may_beat(self, layout: Layout, unserved: float, rival: Rank) -> bool:
         """False only if the layout, whose bound is `unserved`, cannot be better than the rival."""
@@ -123,7 +124,7 @@ class _Hops:
         return np.asarray(np.stack([after, before]) + self._half + self._half[stop] <= self._full)
 
 
-def _roads(tail: Floats, head: Floats, drain: Floats, size: int) -> sparse.csr_array:
+def _roads(tail: Indices, head: NDArray[np.integer], drain: Floats, size: int) -> sparse.csr_array:
     """A sparse graph with the shortest of any parallel links."""
     order = np.argsort(drain, kind="stable")
     _, first = np.unique(tail[order].astype(np.int64) * size + head[order], return_index=True)

@@ -10,7 +10,7 @@ from voltway.algorithms.errors import InfeasibleError
 from voltway.algorithms.location.judge import Judge
 from voltway.algorithms.location.layout_model import DEFAULT_TOL
 from voltway.algorithms.location.ledger import Ledger, Mapper
-from voltway.algorithms.location.measures import Score, score_equilibrium
+from voltway.algorithms.location.measures import Score, measure
 from voltway.algorithms.location.methods import run_method
 from voltway.algorithms.location.options import LocationOptions, checked_case
 from voltway.algorithms.location.result import LocationResult
@@ -35,7 +35,7 @@ def solve_location(
         verdict = run_method(ledger, options)
         assert ledger.best is not None
         layout, equilibrium = ledger.best.layout, _equilibrium_of(ledger.best, ledger, verdict)
-        measures = score_equilibrium(layout, equilibrium, stopped=False).measures
+        measures = measure(layout, equilibrium._traffic)
         measures["served"] = ledger.judge.served_trips(layout)
 
     message = verdict.message

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from voltway.algorithms.equilibrium.result import Equilibrium
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.location.sites import Layout, has_charger, passes
 from voltway.instances.base import Flags, Floats
@@ -50,21 +49,14 @@ def beats(one: Rank, other: Rank, margin: float = ROUNDING) -> bool:
     return one[1] < other[1] - margin * abs(other[1])
 
 
-def score_equilibrium(layout: Layout, equilibrium: Equilibrium, *, stopped: bool) -> Score:
-    traffic = equilibrium._traffic
+def measure(layout: Layout, traffic: Traffic) -> dict[str, float]:
+    """The objectives that depend on the traffic."""
     flow = electric_flow(traffic)
-    passed = passes(traffic.store, has_charger(traffic.case))
-    return Score(
-        layout=layout,
-        unserved=equilibrium.unserved_trips,
-        measures={
-            "link-flow": float(site_flows(traffic, flow)[list(layout)].sum()),
-            "captured": float(flow[passed > 0].sum()),
-            "travel-time": equilibrium.total_travel_time,
-        },
-        failure=equilibrium.message,
-        stopped=stopped and equilibrium.status == "limit",
-    )
+    return {
+        "link-flow": float(site_flows(traffic, flow)[list(layout)].sum()),
+        "captured": float(flow[passes(traffic.store, has_charger(traffic.case)) > 0].sum()),
+        "travel-time": traffic.total_travel_time,
+    }
 
 
 def electric_flow(traffic: Traffic) -> Floats:

@@ -51,7 +51,9 @@ def worth_by_site(graph: Graph, pool: Pool, habit: Habit) -> Floats:
     touched, is_touched = np.empty(site_count, np.int64), np.zeros(site_count, np.bool_)
     most_stops = 2 * np.diff(pool.link_start).max() + 1
     sites, drained = np.empty(most_stops, np.int64), np.empty(most_stops)
-    for group in np.flatnonzero(pool.demand):
+    for group in range(len(pool.demand)):
+        if not pool.demand[group]:
+            continue
         first, count = pool.group_start[group], 0
         paths = first + np.argsort(pool.cost[first : pool.group_start[group + 1]], kind="mergesort")
         for rank, path in enumerate(paths):

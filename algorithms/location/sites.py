@@ -52,4 +52,4 @@ def passes(store: PathStore, sites: Flags) -> Floats:
     """How many of some sites each path passes, counting the nodes at both of its ends."""
     on_link, at_node = np.split(sites.astype(float), [len(store.graph.head)])
     at_origin = at_node[store.groups.origin[store.group]]
-    return store.sum(on_link + at_node[store.graph.head]) + at_origin
+    return np.asarray(store.sum(on_link + at_node[store.graph.head]) + at_origin)

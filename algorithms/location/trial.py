@@ -42,14 +42,19 @@ def trial_traffic(
         loose = replace(options, tol=max(settings["tol"], _TOL))
         return solve_equilibrium(case, loose, run, start)._traffic
 
-    choice, generator = _CHOICES[settings["choice"]](), PathGenerator(traffic, settings["paths"], run)
+    choice, generator = (
+        _CHOICES[settings["choice"]](),
+        PathGenerator(traffic, settings["paths"], run),
+    )
     start_from(traffic, start._traffic, with_paths=True)
     unserved = generator.serve_everyone()
     traffic.leave_unserved(unserved, np.full(unserved.sum(), np.inf))
     if not len(traffic.groups):
         traffic.set_flow(traffic.flow)
         return traffic
-    touched = touched_groups(start._traffic, case)[traffic.groups.vehicle_class, traffic.groups.pair]
+    touched = touched_groups(start._traffic, case)[
+        traffic.groups.vehicle_class, traffic.groups.pair
+    ]
     for _ in range(_ROUNDS):
         generator.add_cheapest(touched)
         displaced = np.maximum(0, 1 - traffic.total(traffic.flow) / traffic.groups.demand)
