@@ -14,7 +14,7 @@ from voltway.algorithms.errors import InfeasibleError, LimitError
 from voltway.algorithms.run import Run
 from voltway.instances import load
 from voltway.instances.base import Instance
-from voltway.instances.errors import InputError, warn
+from voltway.instances.errors import InputError, shown, warn
 from voltway.instances.network import NetworkInstance
 from voltway.instances.overrides import Overrides
 from voltway.instances.swapping import SwapInstance
@@ -61,6 +61,7 @@ class Job(Generic[Case, Outcome]):
         with progress_line(quiet) as report:
             report("reading the input")
             case = self._checked_kind(load(*inputs, set=set))
+        common = {**limits, "set": _changes(set)}
         doubts = [*unit_warnings(case), *_lack_of_trips(case)]
         _warn(*doubts)
         if out is not None:
@@ -73,9 +74,9 @@ class Job(Generic[Case, Outcome]):
                 result = self.solve(case, options, run)
             except (InfeasibleError, LimitError) as error:
                 if out is not None:
-                    _write_failure(out, error, case, {**_settings(options), **limits}, run)
+                    _write_failure(out, error, case, {**_settings(options), **common}, run)
                 raise
-            settings, notes = {**result.settings, **limits}, result.notes
+            settings, notes = {**result.settings, **common}, result.notes
             result = result._from_driver(result, settings=settings, notes=(*doubts, *notes))
             if out is not None:
                 report("writing the results")
@@ -159,6 +160,14 @@ def _settings(options: Any) -> dict[str, Any]:
     given = {member.name: getattr(options, member.name) for member in fields(options)}
     given["extend"] = options.extend is not None
     return {name: _settings(v) if is_dataclass(v) else v for name, v in given.items()}
+
+
+def _changes(overrides: Overrides | None) -> list[str] | None:
+    """A record of `set`, which the inputs' hashes know nothing of. Long values are cut short."""
+    if isinstance(overrides, Mapping):
+        overrides = [f"{name}={value}" for name, value in overrides.items()]
+    texts = [overrides] if isinstance(overrides, str) else overrides or []
+    return [shown(text, 500) for text in texts] or None
 
 
 def _write_failure(

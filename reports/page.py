@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cache
-from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -53,6 +52,8 @@ def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[
     for name, value in settings.items():
         if isinstance(value, Mapping):
             yield from _flattened(value, f"{prefix}{name}.")
+        elif isinstance(value, list):
+            yield f"{prefix}{name}", "; ".join(map(str, value))
         elif value is not None:
             yield f"{prefix}{name}", f"{value:g}" if isinstance(value, float) else value
 
@@ -65,5 +66,4 @@ def _template() -> "jinja2.Template":
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     pages.filters.update(figure=figure, lines=printable_lines)
-    pages.tests["quantity"] = lambda value: isinstance(value, Real) and not isinstance(value, bool)
     return pages.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))

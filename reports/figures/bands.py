@@ -46,11 +46,14 @@ def link_bands(points: Floats, tail: Indices, head: Indices, flow: Floats, arrow
         side = [(first, half), (neck, half), (neck, barb), (last, 0 * half)]
     else:
         side = [(first, half), (last, half)]
+    # Links tend to cross at their middles, and parallel ones share theirs.
+    among_parallel = pd.Series(tail).groupby([tail, head]).cumcount().to_numpy()
+    label_along = length * (0.36 + 0.15 * (among_parallel % 4))
     corners = [*side, *((along, -across) for along, across in reversed(side))]
     return Bands(
         outline=np.stack([at(*corner) for corner in corners], axis=1),
         middle=at(length / 2, 0 * half),
-        beside=at(0.36 * length, half + 0.025 * extent),  # Links tend to cross at their middles.
+        beside=at(label_along, half + 0.025 * extent),
     )
 
 

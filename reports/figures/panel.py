@@ -74,7 +74,7 @@ def _add_scale(ax: Axes, extent: float) -> None:
     km = max(step * decade for step in (1, 2, 5) if step * decade <= extent / 3.99)
     left, level = ax.dataLim.x0, ax.dataLim.y0 - 0.04 * extent
     ax.plot([left, left + km], [level, level], color=GREY, lw=1.2, marker="|", ms=4)
-    ax.text(left + km, level, f"  {km:g} km", color=GREY, fontsize=8, va="center")
+    ax.text(left + 1.1 * km, level, f"{km:g} km", color=GREY, fontsize=8, va="center")
 
 
 def legend_above(ax: Axes) -> None:

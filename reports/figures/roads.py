@@ -24,6 +24,7 @@ _SMALL_NODES, _SMALL_LINKS = 40, 150
 _MOST_LABELLED_LINKS, _MOST_HINTED, _MANY_CHARGERS = 30, 3000, 40
 _LABEL: dict[str, Any] = {"ha": "center", "va": "center_baseline", "fontsize": 7.5}
 _DISC: dict[str, Any] = {"units": "xy", "fc": "white", "ec": panel.GREY, "lw": 0.7}
+_PLATE = {"boxstyle": "round,pad=0.5", "fc": "white", "ec": panel.GREY, "lw": 0.7}
 _CHARGER: dict[str, Any] = {"marker": "D", "ls": "", "mec": "white", "mew": 0.8, "zorder": 4}
 
 
@@ -104,7 +105,8 @@ class Roads:
         )
         ax.update_datalim([*(points - size / 2), *(points + size / 2)])
         for node, (x, y) in zip(np.flatnonzero(placed), points, strict=True):
-            ax.text(x, y, literal(case.nodes[node], 14), color=panel.INK, **_LABEL)
+            name = literal(case.nodes[node], 14)
+            ax.text(x, y, name, color=panel.INK, bbox=_PLATE if len(name) > 2 else None, **_LABEL)
         if len(case.links) <= _MOST_LABELLED_LINKS:
             for link in np.flatnonzero(placed[case.tail] & (case.tail != case.head)):
                 (x, y), name = self._bands.beside[link], literal(case.links[link], 14)

@@ -104,7 +104,9 @@ def test_each_extension_of_locate_gets_its_own_model(calls):
 
 def test_set_changes_an_instance():
     case = vw.load("nguyen-dupuis")
-    flows = vw.assign(case, set={"driving_range[ev]": 100, "demand_scale": 2}).links
+    result = vw.assign(case, set={"driving_range[ev]": 100, "demand_scale": 2})
+    assert result.settings["set"] == ["driving_range[ev]=100", "demand_scale=2"]
+    flows = result.links
     assert flows.loc[flows["tail"] == 4, "flow"].sum() == pytest.approx(2 * 800)
 
 
