@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from voltway.instances.base import Floats
+from voltway.instances.base import Flags, Floats
 from voltway.instances.errors import InputError, counted, listed, warn
 from voltway.instances.geography import great_circle_km
 from voltway.instances.lookup import Lookup
@@ -29,6 +29,7 @@ def build_swap(data: Lookup, input_hashes: Mapping[str, str]) -> SwapInstance:
     places = _coordinates(data, "depot") | _coordinates(data, "site")
     given: dict[str, Any] = _swaps(data)
     given |= {"distance": data.numbers("distance"), "circuity": data.scalar("circuity")}
+    _warn_of_unplaced_sites(data, np.isnan(given["distance"]).all(0) & np.isnan(places["site_lat"]))
     numbers: dict[str, Any] = {symbol: data.numbers(symbol) for symbol in SITE_SYMBOLS}
     numbers |= {symbol: float(data.required(symbol)) for symbol in SCALARS}
     if numbers["land_life"] * np.log1p(numbers["land_growth"]) > np.log(_MOST_LAND_GROWTH):
@@ -87,6 +88,15 @@ def _swaps(data: Lookup) -> dict[str, Any]:
             ", whose slot_swaps take its place and have another sum."
         )
     return {"swaps": np.where(differs, np.nan, swaps), "slot_swaps": by_slot}
+
+
+def _warn_of_unplaced_sites(data: Lookup, unplaced: Flags) -> None:
+    if found := np.flatnonzero(unplaced).tolist():
+        sites = listed([data.members("SITES")[site] for site in found])
+        warn(
+            f"{data.place('site_lat', found[0])}: {counted(len(found), 'site')} ({sites}) cannot "
+            "be used. Give each a distance to some depot, or coordinates."
+        )
 
 
 def _energy_price(data: Lookup) -> Floats:

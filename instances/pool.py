@@ -154,7 +154,7 @@ class Pool:
             self._drop(name, set(self.members(name)).difference(block.keys[0]))
         if name == "NODES":
             self._nodes_follow_links = False
-        elif name == "LINKS" and {"LINKS", "NODES"} <= set(self.sets):
+        elif name == "LINKS" and self.sets.get("LINKS") and "NODES" in self.sets:
             self._nodes_follow_links |= self.sets["NODES"] not in self._of_this_input
         self.sets[name] = block
         self._of_this_input.add(block)

@@ -9,7 +9,7 @@ import numpy as np
 from voltway.instances.blocks import Block
 from voltway.instances.errors import InputError, listed, shown, suggestion, warn
 from voltway.instances.formats.table import Table, plain_name
-from voltway.instances.symbols import BY_FOLDED_NAME, Rule, Symbol, find_symbol
+from voltway.instances.symbols import BY_FOLDED_NAME, SYMBOLS, Rule, Symbol, find_symbol
 from voltway.instances.validation import numbers
 
 _ID_HEADERS = {
@@ -22,7 +22,8 @@ _ID_HEADERS = {
     "site": "site sites site_id",
     "slot": "slot",
     "charger_type": "charger_type charger_types type",
-    "id": "id name",
+    "id": "id",
+    "name": "name",
     "symbol": "symbol param parameter setting",
     "value": "value",
 }
@@ -74,6 +75,9 @@ class _Columns:
     def _error(self, problem: str) -> InputError:
         return InputError(f"{self.table.header_place}: {problem}")
 
+    def _has(self, role: str) -> bool:
+        return any(_ROLE_OF.get(plain_name(header)) == role for header in self.others.values())
+
     def _take(self, *roles: str) -> Sequence[Any] | None:
         """The column for the first of the roles that has one. "" is a column with no header."""
         for role in roles:
@@ -95,12 +99,9 @@ class _Columns:
             yield from self._members()
             return
         given = {symbol.name for symbol in self.symbols}
-        if "demand" in given and "class" in map(
-            _ROLE_OF.get, map(plain_name, self.others.values())
-        ):
-            self.symbols[BY_FOLDED_NAME["class_demand"]] = self.symbols.pop(
-                BY_FOLDED_NAME["demand"]
-            )
+        if "demand" in given and self._has("class"):
+            trips = self.symbols.pop(SYMBOLS["demand"])
+            self.symbols[SYMBOLS["class_demand"]] = trips
         first = next(iter(self.symbols))
         if all(symbol.is_set for symbol in self.symbols) and not self.others:
             yield from self._lists()
@@ -112,13 +113,16 @@ class _Columns:
         if first.over == ("LINKS",) and not given & {"tail", "head"}:
             for end, role in (("tail", "origin"), ("head", "destination")):
                 if (column := self._take(role)) is not None:
-                    self.symbols[BY_FOLDED_NAME[end]] = column
+                    self.symbols[SYMBOLS[end]] = column
         yield from self._entries(first.over)
 
     def _entries(self, over: tuple[str, ...]) -> Iterator[Block]:
         table = self.table
         self._refuse_misspelt(over)
+        headers = len(self.others)
         keys = self._keys(over)
+        if over == ("LINKS",) and len(self.others) == headers:
+            yield table.block("LINKS", ([],))  # row numbers must not inherit from earlier links
         if not over and len(table.lines) > 1:
             raise self._error(f"{next(iter(self.symbols)).name} takes one value. Keep one row.")
         if unused := [header or "one with no header" for header in self.others.values()]:
@@ -149,7 +153,8 @@ class _Columns:
             roles[-2:] = "origin", "destination"
         keys = []
         for role in roles:
-            cells = self._take(role, "id", "") if len(over) == 1 else self._take(role)
+            stand_ins = ["id", ""] if role == "link" else ["id", "name", ""]
+            cells = self._take(role, *(stand_ins if len(over) == 1 else []))
             lists_links = {"tail", "head"} <= {symbol.name for symbol in self.symbols}
             if cells is None and (lists_links or over == ("SLOTS",)):
                 cells = range(1, len(self.table.lines) + 1)
@@ -180,25 +185,26 @@ class _Columns:
             if len(symbol.over) > 1:
                 raise self._error("pairs need the columns origin, destination and demand.")
             ids = self.table.texts(cells)
-            yield _where(self.table.block(symbol.name, (ids,)), [key is not None for key in ids])
+            given = np.array([key is not None for key in ids])
+            yield self.table.block(symbol.name, (ids,)).only(given)
 
     def _members(self) -> Iterator[Block]:
         """One column of ids is the set that heads it, or that the file or sheet is named for."""
         headers = list(self.others.values())
         for name in [self.name, *headers] if len(headers) == 1 else []:
             symbol = BY_FOLDED_NAME.get(plain_name(name))
-            if symbol and symbol.is_set:
+            if symbol and symbol.is_set and self._has(_ROLE_OF_SET[symbol.over[0]]):
                 self.symbols[symbol] = self.table.columns[next(iter(self.others))]
                 return self._lists()
         self._refuse_misspelt(None)
         raise self._error(
             f"no column of {listed(headers)} holds values of a symbol. Head each with its symbol, "
-            "such as demand, length or capacity."
+            "such as demand, capacity or CHARGER_NODES."
         )
 
     def _named_values(self, cells: Sequence[Any]) -> Iterator[Block]:
         """Rows of a symbol and its one value."""
-        names = self._take("symbol", "id")
+        names = self._take("symbol", "name")
         if names is None:
             raise self._error("`value` needs a column headed `symbol`. Or rename it to a symbol.")
         for row, value in enumerate(self.table.numbers([cells])[0]):
@@ -208,7 +214,7 @@ class _Columns:
             block = replace(
                 self.table.block(symbol.name, (), [value]), lines=[self.table.lines[row]]
             )
-            yield replace(block, action="default") if symbol.over else block
+            yield replace(block, action="fill") if symbol.over else block
 
 
 def _marked(block: Block) -> Block:
@@ -219,7 +225,3 @@ def _marked(block: Block) -> Block:
         row = int(odd.argmax())
         raise block.error(row, f"{block.entry(row)} is {marks[row]:g}. Write 1 for a member, or 0.")
     return replace(block.only(marks == 1), values=None)
-
-
-def _where(block: Block, wanted: list[bool]) -> Block:
-    return block.only(np.array(wanted, bool))

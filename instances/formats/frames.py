@@ -2,10 +2,9 @@
 
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from voltway.instances.blocks import Block
 from voltway.instances.formats.columns import column_blocks, is_header
@@ -80,8 +79,9 @@ def _reversed(edge: Mapping[Any, Any]) -> dict[Any, Any]:
 def _positions(data: Mapping[Any, Any]) -> dict[Any, Any]:
     """networkx's own layouts keep a node's coordinates in `pos`."""
     rest = dict(data)
-    if np.shape(rest.get("pos", ())) == (2,):
-        rest["x"], rest["y"] = rest.pop("pos")
+    with suppress(KeyError, TypeError, ValueError):
+        rest["x"], rest["y"] = rest["pos"]
+        del rest["pos"]
     return rest
 
 

@@ -168,6 +168,7 @@ def test_two_spellings_of_a_node_are_pointed_out(file):
         load(file("a.dat", DAT.replace("3  A", "3  a")))
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot be used")
 def test_swap_distances_and_slots():
     changes = ["DEPOTS=0 1", "SITES=0 1 2", "distance[0,0]=9", "site_lat[2]=.", "site_lon[2]=."]
     changes += ["depot_lat[1]=0", "depot_lon[1]=0", "site_lat[1]=1", "site_lon[1]=0"]

@@ -124,6 +124,15 @@ def test_tables_of_classes_sets_and_scalars(file):
     assert (case.stations, case.detour, case.b[0], trips(case, 1)[1, 3]) == (2, 0.1, 0.5, 30)
 
 
+def test_tables_that_could_be_misread_are_not(file, refusal):
+    assert "CHARGER_NODES" in refusal("nine-node", file("chargers.csv", "node\n5\n"))
+    assert "free_time is missing" in refusal("nine-node", file("a.csv", "from,to,toll\n1,3,2\n"))
+    case = load("nine-node", file("b.csv", "name,value\ntheta,0.5\n"))
+    assert [each.theta for each in case.classes] == [0.5, 0.5]
+    with pytest.warns(VoltwayWarning, match=r"1 site \(1o\) cannot be used"):
+        load("melbourne", file("c.csv", "site,land_price\n1o,5\n"))
+
+
 def test_a_table_of_sites_adds_to_those_there_are(file):
     sites = file("a.csv", "site,site_name,land_price\nnew,1.0,5\n0,,7\n")
     case = load("melbourne", sites, file("distance.csv", "depot,new,0\n3,2,4\n"))
