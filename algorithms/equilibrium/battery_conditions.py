@@ -13,11 +13,13 @@ class BatteryConditions:
         self._traffic = traffic
         path_class, fleet = traffic.path_class, traffic.fleet
         full = [c.vehicles.battery or c.vehicles.driving_range or 1.0 for c in fleet]
-        self.battery = np.array(full, float)[path_class]
-        self.stranding_cost = np.array([costs.charge.stranding_cost for costs in fleet])[path_class]
+        self.battery: Floats = np.array(full, float)[path_class]
+        self.stranding_cost: Floats = np.array([costs.charge.stranding_cost for costs in fleet])[
+            path_class
+        ]
         self.hard = np.isinf(self.stranding_cost)
         # A class without a limit has a whole battery to spare, which keeps the arithmetic finite.
-        self.excess = np.maximum(traffic.excess(), -self.battery)
+        self.excess: Floats = np.maximum(traffic.excess(), -self.battery)
 
     def overrun(self) -> Floats:
         """By group, how far even its best path is over a hard limit."""

@@ -24,7 +24,8 @@ def generate_columns(
     run: Run,
 ) -> Outcome:
     """Iterate from a traffic in which every group has a path."""
-    traffic, history = generator.traffic, []
+    traffic = generator.traffic
+    history: list[dict[str, float]] = []
     # Without entropy or prices, a path that has lost its flow can simply be found again.
     prune = not choice.has_entropy and generator.wanted == 1
     prune &= solver.name == "native" and battery is None

@@ -1,11 +1,9 @@
 """Deterministic choice: every trip takes a cheapest feasible path."""
 
-import numpy as np
-
 from voltway.algorithms.equilibrium.projection import solve_deterministic
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.run import Run
-from voltway.instances.base import Floats
+from voltway.instances.base import Flags, Floats
 
 
 class Deterministic:
@@ -15,7 +13,7 @@ class Deterministic:
         return 0.0
 
     def split(self, traffic: Traffic, cost: Floats) -> Floats:
-        cheapest = cost == traffic.least(cost)[traffic.store.group]
+        cheapest: Flags = cost == traffic.least(cost)[traffic.store.group]
         return cheapest * (traffic.groups.demand / traffic.total(cheapest))[traffic.store.group]
 
     def gap(self, traffic: Traffic) -> float:
@@ -30,4 +28,4 @@ class Deterministic:
         return 0.03 * min(gap, 1.0) if new_share else 0.0
 
     def equilibrate(self, traffic: Traffic, own_cost: Floats, accuracy: float, run: Run) -> None:
-        solve_deterministic(traffic, np.asarray(own_cost), accuracy, run)
+        solve_deterministic(traffic, own_cost, accuracy, run)

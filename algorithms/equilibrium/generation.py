@@ -132,4 +132,4 @@ class PathGenerator:
         return hits
 
     def _pathless(self) -> Flags:
-        return np.diff(self.traffic.store.group_start) == 0
+        return np.diff(self.traffic.store.group_start) < 1

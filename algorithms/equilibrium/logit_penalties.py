@@ -69,7 +69,7 @@ class _Penalised:
         self._theta = self._loading.theta[traffic.store.group]
         self._prices = traffic.link_prices_paid() + traffic.path_price + choice.correction(traffic)
         self.multiplier = traffic.memory.get("multiplier", np.zeros(len(traffic.store)))
-        self.stiffness = _FIRST_STIFFNESS / (self._theta * self._limits.battery)
+        self.stiffness: Floats = _FIRST_STIFFNESS / (self._theta * self._limits.battery)
         traffic.penalty = self.multiplier.copy()
 
     def own_cost(self, link_flow: Floats) -> Floats:

@@ -28,7 +28,8 @@ def solve_probit(
 ) -> Outcome:
     traffic, loading = generator.traffic, ProbitLoading(generator, options)
     hard = np.array([bool(c.drain_per_time) and not c.is_soft for c in traffic.fleet])
-    noise, history, gap, count = Noise(len(traffic.link_flow)), [], math.nan, 0
+    noise, gap, count = Noise(len(traffic.link_flow)), math.nan, 0
+    history: list[dict[str, float]] = []
     while len(traffic.groups):
         fresh = loading.search()
         if hard.any():
@@ -61,9 +62,9 @@ def solve_probit(
             continue
         traffic.set_flow(_without_abandoned(traffic, conditions, flow, fresh, tol))
         _steer_penalties(traffic, step, tol)
-        if count % LEAST_LOADINGS == 0 and not battery.add_frugal_paths():
-            if count >= 4 * LEAST_LOADINGS and battery.give_up_on_stranded():
-                noise, count = Noise(len(traffic.link_flow)), 0
+        has_all_paths = count % LEAST_LOADINGS == 0 and not battery.add_frugal_paths()
+        if has_all_paths and count >= 4 * LEAST_LOADINGS and battery.give_up_on_stranded():
+            noise, count = Noise(len(traffic.link_flow)), 0
     else:
         gap, message = 0.0, ""
     _price_stranding(traffic)
@@ -91,13 +92,12 @@ def _without_abandoned(
     """Move the flow off paths over a hard limit that no draw chose, which would linger for long."""
     over = conditions.hard & (conditions.avoidable_excess() > tol / 2 * conditions.battery)
     moved = flow * (over & (fresh == 0)) / 4
-    return (
-        flow - moved + fresh * (traffic.total(moved) / traffic.groups.demand)[traffic.store.group]
-    )
+    freed = traffic.total(moved) / traffic.groups.demand
+    return np.asarray(flow - moved + fresh * freed[traffic.store.group])
 
 
 def _steer_penalties(traffic: Traffic, step: float, tol: float) -> None:
-    """penalty = multiplier + gain * excess, and the multiplier follows it as the flows do theirs."""
+    """penalty = multiplier + gain * excess, where the multiplier is a running average of it."""
     conditions, zeros = BatteryConditions(traffic), np.zeros(len(traffic.store))
     over = conditions.hard * conditions.avoidable_excess() / conditions.battery
     multiplier, boost = (traffic.memory.get(name, zeros) for name in ("multiplier", "boost"))

@@ -115,7 +115,7 @@ class Noise:
         return np.sqrt(np.maximum(0, squares - total**2 / size) / (size - 1) / size)
 
     def gap(self, link_flow: Floats, fresh: Floats) -> float:
-        """The larger of the noise, and of the distance to a fresh loading that noise cannot explain."""
+        """The larger of the noise, and the distance to a fresh loading beyond that noise."""
         error = self.standard_error()
         unexplained = np.abs(fresh - link_flow) - 3 * error * np.sqrt(len(self._later) + 1)
         return float(np.maximum(error.sum(), np.maximum(0, unexplained).sum()) / link_flow.sum())

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from numbers import Integral, Real
+from typing import Literal
 
 import numpy as np
 
@@ -46,7 +47,9 @@ def _check_one_of(flag: str, value: object, known: tuple[str, ...]) -> None:
 
 
 def _is_whole(value: object, least: int, most: float = math.inf) -> bool:
-    return isinstance(value, Integral) and type(value) is not bool and least <= int(value) <= most
+    return (
+        not isinstance(value, bool) and isinstance(value, Integral) and least <= int(value) <= most
+    )
 
 
 def _check_numbers(options: EquilibriumOptions) -> None:
@@ -88,7 +91,7 @@ def _check_method(case: NetworkInstance, options: EquilibriumOptions) -> None:
         raise InputError(f"--method dual does not work with --choice deterministic. {remedy}")
 
 
-def _paths(options: EquilibriumOptions) -> int | str:
+def _paths(options: EquilibriumOptions) -> int | Literal["all"]:
     if options.choice == "probit" and options.method != "dual":
         if options.paths not in (None, "all"):
             raise InputError(

@@ -4,6 +4,7 @@ import numpy as np
 
 from voltway.algorithms.equilibrium.by_group import kth_least
 from voltway.algorithms.equilibrium.fleet import ClassCosts
+from voltway.algorithms.equilibrium.labels import Positions
 from voltway.algorithms.equilibrium.link_times import LinkTimes
 from voltway.algorithms.routes.graph import Graph
 from voltway.algorithms.routes.groups import Groups
@@ -95,7 +96,7 @@ class Traffic:
         self.store.keep_groups(~unserved)
         self.walks, self.cut_short = self.walks[~unserved], self.cut_short[~unserved]
 
-    def _rearrange(self, source: Indices) -> None:
+    def _rearrange(self, source: Positions) -> None:
         def moved(values: Floats) -> Floats:
             return np.append(values, 0.0)[source] if values.any() else np.zeros(len(source))
 
@@ -138,7 +139,8 @@ class Traffic:
     def origin_utility(self) -> Floats:
         """By group, the utility of a charger where it sets off."""
         utility = np.array([vehicles.charger_utility for vehicles in self.case.classes], float)
-        return utility[self.groups.vehicle_class] * self.case.node_has_charger[self.groups.origin]
+        charged = self.case.node_has_charger[self.groups.origin]
+        return np.where(charged, utility[self.groups.vehicle_class], 0.0)
 
     def cost(self) -> Floats:
         """Each path's cost, without penalties or shadow prices."""
@@ -173,4 +175,4 @@ class Traffic:
         price = np.array([c.charge.stranding_cost if c.is_soft else 0.0 for c in self.fleet])
         if not price.any():
             return np.zeros(len(self.store))
-        return price[self.path_class] * np.maximum(0, self.excess())
+        return np.asarray(price[self.path_class] * np.maximum(0, self.excess()))

@@ -48,7 +48,7 @@ class Graph(NamedTuple):
     @property
     def chargers_entered(self) -> Floats:
         """How many chargers a driver passes on each link, counting one at its head."""
-        return self.link_has_charger.astype(float) + self.node_has_charger[self.head]
+        return np.add(self.link_has_charger, self.node_has_charger[self.head], dtype=np.float64)
 
 
 class Charge(NamedTuple):

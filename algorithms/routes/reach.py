@@ -20,7 +20,7 @@ def _distances(graph: Graph, driver: Driver, targets: Indices) -> Floats:
     guide = new_guide(graph, len(graph.is_centroid))
     distance = np.empty((len(targets), len(graph.is_centroid)))
     for row, target in enumerate(targets):
-        build_tree(guide, graph, driver, np.int64(target))
+        build_tree(guide, graph, driver, np.int64(target))  # type: ignore[arg-type]
         for node in range(distance.shape[1]):
             distance[row, node] = guide.labels[node].cost
     return distance

@@ -49,9 +49,9 @@ class _Space(NamedTuple):
 def search_pairs(
     steps: Indices, count: int, graph: Graph, driver: Driver, perception: Perception, query: Query
 ) -> tuple[Indices, int, Indices]:
-    """Add each pair's cheapest paths to the trie. Return it, its size, and the notes on its steps."""
+    """Add each pair's cheapest paths to the trie. Return it, its size, and its steps' notes."""
     nodes, most_wanted = len(graph.is_centroid), np.int64(query.wanted.max())
-    tree = new_tree(graph, 3 * query.effort.starts, most_wanted, query.walks)
+    tree = new_tree(graph, 3 * query.effort.starts, most_wanted, query.walks)  # type: ignore[arg-type]
     tree.state[0].listing = query.most_paths > 0
     guides = new_guide(graph, query.effort.labels), new_guide(graph, nodes)
     space = _Space(tree, *guides, np.zeros((2, nodes), np.int32))

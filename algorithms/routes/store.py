@@ -84,7 +84,7 @@ class PathStore:
 
     def starts_in(self, block: Block) -> Offsets:
         """Where each of a block's groups starts among the block's paths, and where they end."""
-        return self.group_start[block.groups.start : block.groups.stop + 1] - block.paths.start
+        return self.group_start[block.groups.start : block.groups.stop + 1] - int(block.paths.start)
 
     def each_block(self, work: Callable[[Block], Answer], passes: int = 1) -> list[Answer]:
         """Do some passes over each trie, on several threads if that pays."""

@@ -63,7 +63,7 @@ def test_the_rest_can_be_assigned_without_the_stranded():
 
 
 def test_a_battery_that_no_path_meets_on_empty_roads():
-    with pytest.raises(InfeasibleError, match="needs a battery of 3.77"):
+    with pytest.raises(InfeasibleError, match=r"needs a battery of 3\.77"):
         solve(nine_node_battery(battery=2.0))
     soft = solve(nine_node_battery(battery=2.0, stranding_cost=5.0))
     assert (soft.status, soft.stranded_trips) == ("solved", pytest.approx(100))
@@ -88,7 +88,7 @@ def test_a_battery_that_time_does_not_drain_is_a_range():
 def test_random_networks_meet_the_conditions(choice, stranding_cost):
     rates = {"energy_per_length": 0.6, "energy_per_time": 0.5, "stranding_cost": stranding_cost}
     priced = 0
-    for seed in (*range(12), 32, 52, 55, 91, 95):
+    for seed in (*range(12), 31, 55, 72, 91, 95):
         case = random_network(seed, battery=16.0, **rates)
         congested = {"capacity": case.capacity * 0.4, "b": case.b * 4}
         case = replace(case, **congested, energy_uses_modified_time=seed % 3 == 0)

@@ -1,0 +1,233 @@
+"""Time the equilibrium against its peers, in one run.
+
+    python -m voltway.scripts.benchmarks.speed TNTP_FOLDER [PART ...]
+
+The folder holds Anaheim, Barcelona, Chicago-Sketch and Berlin-Center, as in the Transportation
+Networks for Research collection. The peers come with the `bench` extra. Times are CPU seconds on
+one thread, without reading or compiling, except in the part `threads`, which needs an idle machine.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from voltway.algorithms.equilibrium.driver import solve_equilibrium
+from voltway.algorithms.equilibrium.generation import PathGenerator
+from voltway.algorithms.equilibrium.options import EquilibriumOptions
+from voltway.algorithms.equilibrium.probit_loading import ProbitLoading
+from voltway.algorithms.equilibrium.result import Equilibrium
+from voltway.algorithms.equilibrium.traffic import Traffic
+from voltway.algorithms.run import Run
+from voltway.instances import load
+from voltway.instances.network import NetworkInstance, VehicleClass
+from voltway.scripts.benchmarks import speed_gaps, speed_peers, speed_thesis
+
+Answer = TypeVar("Answer")
+
+_CHICAGO = VehicleClass(name="all", toll_weight=0.02, length_weight=0.04)
+_BATTERY = {"battery[ev]": 11, "energy_per_length[ev]": 0.174, "energy_per_time[ev]": 0.116}
+_YEN_SAMPLE, _THESIS_CAP = 2000, 300.0
+
+
+def timed(
+    work: Callable[[], Answer], clock: Callable[[], float] = time.process_time
+) -> tuple[float, Answer]:
+    """The best of up to five runs, which stop once they have taken ten seconds."""
+    times: list[float] = []
+    while len(times) < 5 and sum(times) < 10:
+        started = clock()
+        answer = work()
+        times.append(clock() - started)
+    return min(times), answer
+
+
+def _load(*inputs: Any, set: Any = None) -> NetworkInstance:
+    case = load(*inputs, set=set)
+    assert isinstance(case, NetworkInstance)
+    return case
+
+
+def _network(folder: Path, name: str, *classes: VehicleClass) -> NetworkInstance:
+    files = [*(folder / name).glob("*_net.tntp"), *(folder / name).glob("*_trips.tntp")]
+    if len(files) != 2:
+        sys.exit(f"{folder / name} must hold one *_net.tntp and one *_trips.tntp file.")
+    case = _load(*files)
+    classes = classes or ((_CHICAGO,) if name == "Chicago-Sketch" else case.classes)
+    demand = np.tile(case.demand / len(classes), (len(classes), 1))
+    return replace(case, classes=classes, demand=demand)
+
+
+def _solve(case: NetworkInstance, threads: int = 1, **options: Any) -> Equilibrium:
+    result = solve_equilibrium(case, EquilibriumOptions(**options), Run(threads=threads))
+    assert result.status == "solved", result.message
+    return result
+
+
+def _report(work: str, ours: float, peer: str, theirs: float, must: float, remark: str) -> None:
+    verdict = "met" if theirs / ours >= must else "MISSED"
+    print(
+        f"{work}: {ours:.3g} s, {peer} {theirs:.3g} s, ratio {theirs / ours:.3g} "
+        f"({must:g} {verdict}); {remark}",
+        flush=True,
+    )
+
+
+@cache
+def _aequilibrae(folder: Path, name: str) -> tuple[float, float]:
+    case = _network(folder, name)
+    solve, started = speed_peers.aequilibrae_solver(case, 1e-6), time.process_time()
+    flow = solve()
+    return time.process_time() - started, speed_gaps.deterministic_gap(case, flow)
+
+
+def _pytraf(folder: Path, name: str) -> tuple[float, float]:
+    case = _network(folder, name)
+    seconds, flow = timed(speed_peers.pytraf_solver(case, 1e-10))
+    return seconds, speed_gaps.deterministic_gap(case, flow)
+
+
+def deterministic(folder: Path) -> None:
+    peers = ("AequilibraE", _aequilibrae, 1e-6, 15), ("pytraf", _pytraf, 1e-10, 1)
+    for name in ("Barcelona", "Chicago-Sketch"):
+        case = _network(folder, name)
+        for peer, run_peer, tol, must in peers:
+            ours, result = timed(partial(_solve, case, choice="deterministic", tol=tol))
+            gap = speed_gaps.deterministic_gap(case, result.links.flow.to_numpy())
+            theirs, their_gap = run_peer(folder, name)
+            remark = f"gaps {gap:.1e} and {their_gap:.1e}"
+            _report(f"deterministic {tol:g}, {name}", ours, peer, theirs, must, remark)
+
+
+def _five_cheapest(case: NetworkInstance, threads: int = 1) -> Traffic:
+    traffic = Traffic(case, threads)
+    PathGenerator(traffic, 5, Run(threads=threads)).serve_everyone()
+    return traffic
+
+
+def paths(folder: Path) -> None:
+    from scipy.sparse.csgraph import yen
+
+    for name in ("Anaheim", "Chicago-Sketch"):
+        case = _network(folder, name)
+        ours, traffic = timed(partial(_five_cheapest, case))
+        matrix, end = speed_gaps.cost_matrix(case, traffic.time + speed_gaps.extra_cost(case))
+        groups, start, cost = traffic.groups, traffic.store.group_start, traffic.cost()
+        sample = np.random.default_rng(0).permutation(len(groups))[:_YEN_SAMPLE]
+        started = time.process_time()
+        found = [yen(matrix, groups.origin[g], end[groups.destination[g]], 5) for g in sample]
+        theirs = (time.process_time() - started) * len(groups) / len(sample)
+        for group, costs in zip(sample, found, strict=True):
+            np.testing.assert_allclose(np.sort(cost[start[group] : start[group + 1]]), costs)
+        remark = f"the same costs on the {len(sample):,} of {len(groups):,} pairs that yen ran"
+        _report(f"five cheapest paths, {name}", ours, "scipy yen", theirs, 50, remark)
+
+
+def _logit_gap(result: Equilibrium) -> float:
+    traffic = result._traffic
+    flow = traffic.flow[np.isfinite(traffic.penalty)]
+    return speed_gaps.logit_gap(result.case, result.fixed_paths(), flow)
+
+
+def logit(folder: Path) -> None:
+    petrol = VehicleClass(name="gv", theta=0.5, length_weight=0.04)
+    case = _network(folder, "Chicago-Sketch", petrol, replace(petrol, name="ev", driving_range=161))
+    ours, result = timed(partial(_solve, case, tol=1e-8))
+    remark = f"gap {_logit_gap(result):.1e} on {result.summary()['paths']:,} paths"
+    theirs, _ = _aequilibrae(folder, "Chicago-Sketch")
+    _report("two-class logit, Chicago-Sketch", ours, "AequilibraE", theirs, 1, remark)
+
+
+def thesis(folder: Path) -> None:
+    with_battery = _load("sioux-falls", set={"driving_range[ev]": "."} | _BATTERY)
+    for method, case in (("msa", _load("sioux-falls")), ("dual", with_battery)):
+        ours, result = timed(partial(_solve, case, tol=1e-4))
+        remark, own_stop = f"our gap {_logit_gap(result):.1e}", ""
+        for step in speed_thesis.iterate(case):
+            if step.own_test <= 1e-4 and not own_stop:
+                own_stop = f"; its own test passed at {step.seconds:.3g} s, gap {step.gap:.1e}"
+            if step.gap <= 1e-4 or step.seconds >= _THESIS_CAP:
+                break
+        remark += f", its gap {step.gap:.1e}{own_stop}"
+        _report("sioux-falls", ours, f"{method} with networkx", step.seconds, 100, remark)
+
+
+def threads(folder: Path) -> None:
+    chicago, anaheim = _network(folder, "Chicago-Sketch"), _network(folder, "Anaheim")
+
+    def probit_loading(threads: int) -> None:
+        generator = PathGenerator(Traffic(anaheim, threads), 1, Run(threads=threads))
+        generator.serve_everyone()
+        ProbitLoading(generator, EquilibriumOptions(seed=0, draws=200)).search()
+
+    for name, work in (
+        ("path search, Chicago-Sketch", partial(_five_cheapest, chicago)),
+        ("probit loading, Anaheim", probit_loading),
+    ):
+        one, two = (timed(partial(work, count), time.perf_counter)[0] for count in (1, 2))
+        _report(f"{name}, two threads", two, "one thread", one, 1.7, "wall-clock time")
+
+
+def _berlin(folder: Path, factor: int) -> str:
+    """Half of the vehicles have a range of 0.6 of the longest trip. More pairs share the trips."""
+    from voltway.algorithms.routes.reach import shortest_lengths
+
+    _warm_up()
+    case = _network(folder, "Berlin-Center", VehicleClass(name="gv"), VehicleClass(name="ev"))
+    driving_range = 0.6 * shortest_lengths(case).max()
+    electric = replace(case.classes[1], driving_range=driving_range)
+    case = replace(case, classes=(case.classes[0], electric))
+    if factor > 1:
+        zones = np.intersect1d(case.origin, case.destination)
+        pairs = np.array([(o, d) for o in zones for d in zones if o != d], np.int32)
+        chosen = np.random.default_rng(0).permutation(pairs)[: factor * len(case.origin)]
+        # Random pairs lie farther apart than real ones, so the distance driven is kept instead.
+        driven = (case.demand * shortest_lengths(case)).sum()
+        case = replace(case, origin=chosen[:, 0].copy(), destination=chosen[:, 1].copy())
+        lengths = np.nan_to_num(shortest_lengths(case), posinf=0)
+        case = replace(case, demand=np.full((2, len(chosen)), driven / 2 / lengths.sum()))
+    started = time.process_time()
+    result = _solve(case, allow_unserved=True)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    gigabytes = peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    return (
+        f"Berlin-Center, {len(case.origin):,} pairs: {time.process_time() - started:.3g} s, "
+        f"{gigabytes:.2f} GB, {result.summary()['paths']:,} paths, {len(result.history)} rounds"
+    )
+
+
+def scale(folder: Path) -> None:
+    for factor in (1, 10):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+            print(fresh.submit(_berlin, folder, factor).result(), flush=True)
+
+
+def _warm_up() -> None:
+    for choice in ("logit", "deterministic", "probit"):
+        _solve(_load("nine-node"), choice=choice, tol=0.03)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (deterministic, paths, logit, thesis, threads, scale)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"no part {min(unknown)}: choose from {', '.join(parts)}")
+    _warm_up()
+    for name in arguments.parts or parts:
+        parts[name](arguments.folder)
+
+
+if __name__ == "__main__":
+    main()
