@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from voltway.algorithms.equilibrium.link_times import LinkTimes
 from voltway.algorithms.equilibrium.pyomo_model import PathModel, Variables
 from voltway.algorithms.equilibrium.subproblem import SubproblemSolution
 from voltway.instances.base import Flags, Floats
@@ -129,8 +130,11 @@ class PricedPoint:
         program, linear = self.model.program, self.model.program.linear
         rows = program.rows(self.x)
         excess = np.abs(np.clip(rows, linear.row_lower, linear.row_upper) - rows)
-        size = abs(linear.matrix) @ np.abs(self.x) + np.abs(rows)
-        return float((excess / np.maximum(size, min(1.0, self.demand.mean()))).max())
+        excess[self.model.class_rows] -= 2 * self.model.leak
+        entries = abs(linear.matrix)
+        per_trip = entries.max(axis=1).toarray().ravel()
+        least = np.where(per_trip > 0, per_trip, 1.0) * min(1.0, self.demand.mean())
+        return float((excess / np.maximum(entries @ np.abs(self.x) + np.abs(rows), least)).max())
 
     def _added_variables_error(self) -> float:
         """The gap sees only flows. Slacks in use and added variables must be optimal too."""
@@ -146,9 +150,9 @@ class PricedPoint:
 
 def link_times(model: PathModel, flow: Floats) -> Floats:
     """Each link's time as the model's objective has it, which falls on below a flow of zero."""
-    case = model.case
-    delay = case.b * (np.abs(flow) / case.capacity) ** case.power
-    return case.free_time * (1 + np.where((flow < 0) & (case.power > 0), -delay, delay))
+    times = LinkTimes.of(model.case)
+    time: Floats = times.empty + np.sign(flow) * times.delay(np.abs(flow))
+    return time
 
 
 def path_costs(model: PathModel, link_flow: Floats, link_price: Floats | float = 0.0) -> Floats:

@@ -7,6 +7,7 @@ scaled to about 1. The solver's own tolerances therefore put no floor under the 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,10 +42,11 @@ class Approximation:
     """The last solution with its duals, and the step at which the next LP is cut."""
 
     def __init__(self, program: NonlinearProgram, start: Start) -> None:
-        self.program, self.linear, self.step = program, program.linear, start.slope_error
+        self.program, self.step = program, start.slope_error
+        self.linear, self.row_scale = _with_unit_rows(program.linear)
         self.matrix = self.linear.matrix.tocsc()
         self.x = np.clip(start.x, self.linear.lower, self.linear.upper)
-        self.duals = start.duals
+        self.duals = start.duals / self.row_scale
         self.curved = np.unique(program.objective_terms.columns)
         self.fine = np.full(len(self.x), start.influential)[self.curved]
         self.fine |= len(self.curved) <= _SMALL_PROGRAM
@@ -69,7 +71,7 @@ class Approximation:
         self.duals = self.duals + self.step * outcome.duals
         if self.curved.size:
             self._adapt_step(freedom)
-        return Outcome(status="solved", x=self.x, duals=self.duals)
+        return Outcome(status="solved", x=self.x, duals=self.duals * self.row_scale)
 
     def _typical_move(self, freedom: Floats) -> float:
         """The LP's unit. The flat terms must not make it too coarse for the steep ones."""
@@ -185,6 +187,15 @@ class Approximation:
             row_lower=(level - rows) / unit,
             row_upper=(level - rows) / unit,
         )
+
+
+def _with_unit_rows(linear: Program) -> tuple[Program, Floats]:
+    """The program with 1 as each row's largest entry, and the factors that make it so."""
+    largest = abs(linear.matrix).max(axis=1).toarray().ravel()
+    scale = 1 / np.where(largest > 0, largest, 1.0)
+    matrix = sparse.diags_array(scale) @ linear.matrix
+    lower, upper = scale * linear.row_lower, scale * linear.row_upper
+    return replace(linear, matrix=matrix, row_lower=lower, row_upper=upper), scale
 
 
 def _interpolate(targets: Floats, table: Floats, points: Floats) -> Floats:

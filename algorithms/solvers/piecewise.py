@@ -70,8 +70,8 @@ class Piecewise:
         directions = replace(
             linear,
             offset=0.0,
-            lower=-1.0 * (straight & np.isinf(linear.lower)),
-            upper=1.0 * (straight & np.isinf(linear.upper)),
+            lower=np.where(straight & np.isinf(linear.lower), -1.0, 0.0),
+            upper=np.where(straight & np.isinf(linear.upper), 1.0, 0.0),
             row_lower=np.where(np.isinf(linear.row_lower), -np.inf, 0.0),
             row_upper=np.where(np.isinf(linear.row_upper), np.inf, 0.0),
         )

@@ -177,6 +177,14 @@ def test_a_replaced_objective_gives_the_system_optimum(solver, sense):
     assert found.link_price == pytest.approx([20 - time(best.x), 0], rel=1e-5)
 
 
+@every_solver
+@pytest.mark.parametrize("scale", [1e-10, 1e-5, 1e8])
+def test_the_units_of_a_constraint_do_not_matter(solver, scale):
+    found = solve(two_links(), solver, add("cap", lambda m: scale * m.link_flow[1] <= scale * 100))
+    assert found.converged
+    assert (found.path_flow[0], found.link_price[0]) == pytest.approx((100, price_for(100)), 1e-5)
+
+
 def at_most_15_minutes(m):
     m.quick = pyo.Constraint(expr=m.link_time[1] <= 15)
 
