@@ -44,6 +44,7 @@ def find_stretches(
     path_number: dict[frozenset[Sites], int] = {}
     ends = zip(case.origin.tolist(), case.destination.tolist(), strict=True)
     pairs = [(case.nodes[origin], case.nodes[destination]) for origin, destination in ends]
+    _check_paths(case, set(pairs), paths)
     for vehicles, demand in zip(case.classes, case.demand.tolist(), strict=True):
         if not vehicles.electric:
             continue
@@ -62,6 +63,23 @@ def find_stretches(
         links = [case.links[site] for site in sites if site < first_node]
         found.sites.append((links, [case.nodes[site - first_node] for site in sites[len(links) :]]))
     return found
+
+
+def _check_paths(
+    case: NetworkInstance, pairs: set[tuple[Id, Id]], paths: Mapping[Group, Sequence[Sequence[Id]]]
+) -> None:
+    nodes, classes = case.nodes, {vehicles.name for vehicles in case.classes}
+    tail = {link: nodes[node] for link, node in zip(case.links, case.tail.tolist(), strict=True)}
+    head = {link: nodes[node] for link, node in zip(case.links, case.head.tolist(), strict=True)}
+    for group, of_group in paths.items():
+        if group[0] not in classes or group[1:] not in pairs:
+            raise InputError(f"the paths' key {shown(group)} is not a class and a pair with trips.")
+        for path in of_group:
+            for link in (link for link in path if link not in tail):
+                raise InputError(f"a path has the link {shown(link)}, which is not in LINKS.")
+            if [group[1], *(head[a] for a in path)] != [*(tail[a] for a in path), group[2]]:
+                ends = f"{shown(group[1])} to {shown(group[2])}"
+                raise InputError(f"the path {shown(list(path))} does not lead from {ends}.")
 
 
 def _least(needs: list[frozenset[Sites]]) -> list[frozenset[Sites]]:
@@ -113,8 +131,7 @@ class _Road:
         """Each site with the charge drained on reaching it, and then the end of the trip."""
         drained, stops = 0.0, list[tuple[int, float]]()
         for name in path:
-            if (link := self._position.get(name)) is None:
-                raise InputError(f"a path has the link {shown(name)}, which is not in LINKS.")
+            link = self._position[name]
             if not stops:
                 stops.append((self._first_node + self._tail[link], 0.0))
             stops.append((link, drained + self._drain[link] / 2))

@@ -14,6 +14,18 @@ from voltway.algorithms.location.options import LocationOptions
 from voltway.algorithms.run import Run
 from voltway.instances import load
 
+# By range and objective, the best three links of Nguyen-Dupuis (None where several tie).
+KNOWN_OPTIMA = [
+    (15, "link-flow", None, 3000),
+    (20, "link-flow", [5, 8, 14], 3000),
+    (30, "link-flow", [7, 10, 16], 2135.418),
+    (45, "link-flow", [1, 5, 7], 1270.951),
+    (15, "travel-time", [5, 9, 10], 120313.645),
+    (20, "travel-time", [7, 12, 18], 94804.328),
+    (30, "travel-time", [11, 12, 13], 88326.054),
+    (45, "travel-time", [13, 18, 19], 89556.568),
+]
+
 
 def nguyen_dupuis(driving_range=20, **more):
     return load("nguyen-dupuis", set={"driving_range[ev]": driving_range, **more})

@@ -17,18 +17,16 @@ from voltway.instances.network import NetworkInstance
 IDLE_RESTARTS = 30
 SCREENED_EXCHANGES = 24
 RESCORED_TRIALS = 4
+BUDGETS = {100: 5_000, 500: 1_500, 10_000: 500, math.inf: 100}
+"""By the most groups. It is a count and not a time, so a search ends alike on every computer."""
 # An exchange or a restart must gain this share of the objective, which is above solver noise.
 _GAIN = 1e-7
 
 
 def budget(case: NetworkInstance) -> int:
-    """How many layouts a search may score, counting its trials. It falls as each takes longer."""
+    """How many layouts a search may score, counting its trials."""
     groups = np.count_nonzero(case.demand)
-    return (
-        int(np.clip(1_000_000 // groups, 200, 5_000))
-        if groups > 5_000
-        else (int(np.clip(1_000_000 // groups, 1_000, 5_000)))
-    )
+    return next(layouts for most_groups, layouts in BUDGETS.items() if groups <= most_groups)
 
 
 class ExchangeSearch:
