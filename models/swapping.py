@@ -17,7 +17,7 @@ from pyomo.environ import (
     quicksum,
 )
 
-from voltway.instances.base import Id
+from voltway.instances.base import Floats, Id
 from voltway.instances.errors import InputError
 from voltway.instances.swapping import SwapInstance
 from voltway.models.swap_charging import (
@@ -187,8 +187,8 @@ def add_equipment(m: ConcreteModel, rates: Rates) -> None:
 def add_costs(m: ConcreteModel, case: SwapInstance, rates: Rates) -> None:
     """The objective is the cost of a day."""
 
-    def priced(prices: object, amounts: Var) -> Expression:
-        terms = zip(np.ravel(prices).tolist(), amounts, strict=True)
+    def priced(prices: Floats, amounts: Var) -> Expression:
+        terms = zip(prices.tolist(), amounts, strict=True)
         return quicksum(price * amount for price, amount in terms if price)
 
     depots, sites = np.nonzero(np.isfinite(case.distance))

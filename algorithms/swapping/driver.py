@@ -38,7 +38,7 @@ def solve_swapping(case: SwapInstance, options: SwapOptions, run: Run) -> SwapRe
     if not search.best:
         if last.status == "infeasible":
             raise no_plan(case, extended=extended)
-        raise LimitError(f"No plan was found before the search stopped: {_why_stopped(run)}.")
+        raise LimitError(f"No plan was found before the search stopped: {search.why_stopped}.")
     return _result(case, form, search, proven=last.status == "solved")
 
 
@@ -59,7 +59,7 @@ def _result(case: SwapInstance, form: str, search: Search, *, proven: bool) -> S
     solved = proven or search.gap <= search.tol
     return SwapResult(
         status="solved" if solved else "limit",
-        message="" if solved else _why_stopped(search.run),
+        message="" if solved else search.why_stopped,
         objective=search.objective,
         bound=search.bound,
         gap=search.gap,
@@ -87,7 +87,3 @@ def _checked_tol(tol: object) -> float:
     if isinstance(tol, bool) or not isinstance(tol, Real) or not 0 <= float(tol) < 1:
         raise InputError(f"tol must be a relative gap, at least 0 and below 1, not {tol!r}.")
     return float(tol)
-
-
-def _why_stopped(run: Run) -> str:
-    return run.stop_reason or "the solver reached one of its own limits"

@@ -94,7 +94,7 @@ def _shortfall(case: SwapInstance, rates: Rates, depots: Flags) -> str:
 def _named(noun: str, ids: Sequence[Id], names: Sequence[str], chosen: Flags) -> str:
     labels = [
         f"{ids[i]} ({names[i]})" if names[i] not in ("", str(ids[i])) else str(ids[i])
-        for i in np.flatnonzero(chosen)
+        for i in np.flatnonzero(chosen).tolist()
     ]
     more = f" and {len(labels) - _NAMES_SHOWN} more" if len(labels) > _NAMES_SHOWN else ""
     return f"{noun}{'s' * (len(labels) > 1)} {', '.join(labels[:_NAMES_SHOWN])}{more}"

@@ -17,9 +17,9 @@ def undominated_sites(case: SwapInstance, rates: Rates) -> Flags:
     """
     distance = case.distance[rates.depot_swaps > 0]
     costs = np.vstack([rates.land + case.fixed_cost, rates.robot_land, distance]).T
-    kept = np.isfinite(distance).any(axis=0)
+    kept: Flags = np.asarray(np.isfinite(distance).any(axis=0))
     if pays_to_split(case):
-        return np.asarray(kept)
+        return kept
     unlimited = np.isinf(case.grid_limit) & (case.max_swaps >= rates.depot_swaps.sum())
     nearest = 2 + distance.argmin(axis=0)
     for site in reversed(range(len(case.sites))):
@@ -27,7 +27,7 @@ def undominated_sites(case: SwapInstance, rates: Rates) -> Flags:
         rivals = kept & unlimited & (costs[:, nearest[site]] <= costs[site, nearest[site]])
         rivals[site] = False
         kept[site] &= not (costs[rivals] <= costs[site]).all(axis=1).any()
-    return np.asarray(kept)
+    return kept
 
 
 def pays_to_split(case: SwapInstance) -> bool:

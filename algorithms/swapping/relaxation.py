@@ -100,7 +100,8 @@ class _Market:
         view, sites = costs.argmax(axis=0), np.arange(len(robot))
         cost = self.opening + costs[view, sites]
         served = shares[view[site], np.arange(len(site))] * (cost < 0)[site]
-        return cost, robots[view, sites], 1 - np.bincount(depot, served, minlength=len(prices))
+        left_over = 1 - np.bincount(depot, served, minlength=len(prices)).astype(float)
+        return cost, robots[view, sites], left_over
 
 
 def _fill(

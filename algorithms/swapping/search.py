@@ -25,6 +25,8 @@ class Search:
     """The variables of the best plan, by name and index."""
     objective: float = math.nan
     bound: float = math.nan
+    shortfall: str = "the solver reached one of its own limits"
+    """Why the search ended early, if the run did not stop it."""
     history: list[dict[str, Any]] = field(default_factory=list)
 
     @property
@@ -37,6 +39,10 @@ class Search:
     def is_over(self) -> bool:
         """Whether the best plan is good enough, or the run must stop."""
         return self.gap <= self.tol or bool(self.run.stop_reason)
+
+    @property
+    def why_stopped(self) -> str:
+        return self.run.stop_reason or self.shortfall
 
     def solve(
         self, m: ConcreteModel, gap: float, *, time_share: float = 1.0, warm: bool = False

@@ -6,13 +6,16 @@ These steps only restrict or relax a model for a while, so they suit an extended
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 from pyomo.environ import ConcreteModel, NonNegativeReals, Var
 
+from voltway.algorithms.run import Run
 from voltway.algorithms.swapping.feasibility import overloading_depots
+from voltway.algorithms.swapping.floor import Floor
 from voltway.algorithms.swapping.reduction import with_nearest, with_sites
-from voltway.algorithms.swapping.relaxation import Relaxation
+from voltway.algorithms.swapping.relaxation import Relaxation, relax
 from voltway.algorithms.swapping.search import Search
 from voltway.instances.base import Flags
 from voltway.instances.swapping import SwapInstance
@@ -23,7 +26,7 @@ _PROMISING = 0.05
 _NEAREST = 8
 
 
-def shortlist(case: SwapInstance, relaxation: Relaxation) -> SwapInstance:
+def shortlist(case: SwapInstance, relaxation: Relaxation, floor: Floor, run: Run) -> SwapInstance:
     """A small case that has a plan: the promising sites, with each depot kept to its nearest."""
     rates = daily_rates(case)
     allowed = np.isfinite(case.distance)
@@ -32,6 +35,12 @@ def shortlist(case: SwapInstance, relaxation: Relaxation) -> SwapInstance:
         return overloading_depots(rates.depot_swaps, rates.site_capacity[sites], pairs)
 
     chosen = relaxation.openness > _PROMISING
+    # Cheap charging draws in bursts, so it wants more grid connections than the day's energy does.
+    if floor.peak_kw > 0:
+        at_ease = case.grid_limit * rates.depot_swaps.sum() / floor.peak_kw
+        if (at_ease < 0.99 * rates.site_capacity).any():
+            spread = replace(case, max_swaps=np.minimum(case.max_swaps, at_ease))
+            chosen |= relax(spread, run).openness > _PROMISING
     while (depots := overloading(allowed[:, chosen], chosen)).any():
         helpful = ~chosen & allowed[depots].any(axis=0)
         if not helpful.any():

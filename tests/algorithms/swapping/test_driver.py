@@ -24,7 +24,7 @@ def test_narrowing_loses_nothing(seed, even):
     plan, best = solve(case), optimum(build_swapping(case))
     assert plan.status == "solved"
     assert plan.objective == pytest.approx(best)
-    assert (plan.history["bound"] <= best + 1e-6).all()
+    assert (plan.history["bound"] <= best + 1e-7 * abs(best)).all()  # HiGHS's own tolerance
 
 
 @pytest.mark.parametrize("even", [True, False])
