@@ -1,20 +1,19 @@
 """Locates chargers: checks the options, runs the chosen method, and reports its best layout."""
 
 import math
-from dataclasses import replace
 
 import pandas as pd
 
 from voltway.algorithms.equilibrium.result import Equilibrium
 from voltway.algorithms.errors import InfeasibleError
 from voltway.algorithms.location.judge import Judge
-from voltway.algorithms.location.layout_model import DEFAULT_TOL
+from voltway.algorithms.location.layout_model import DEFAULT_TOL, GRACE
 from voltway.algorithms.location.ledger import Ledger, Mapper
 from voltway.algorithms.location.measures import Score, measure
 from voltway.algorithms.location.methods import run_method
 from voltway.algorithms.location.options import LocationOptions, checked_case
 from voltway.algorithms.location.result import LocationResult
-from voltway.algorithms.location.sites import ids_of
+from voltway.algorithms.location.sites import ids_of, with_layout
 from voltway.algorithms.location.verdict import Verdict
 from voltway.algorithms.routes.jit import compiling_off_the_clock
 from voltway.algorithms.run import Run
@@ -79,14 +78,17 @@ def _equilibrium_of(best: Score, ledger: Ledger, verdict: Verdict) -> Equilibriu
             f"none of the {len(ledger.scores):,} layouts that {verdict.method} tried has an "
             f"equilibrium. With the first of them, {best.failure}"
         )
-    if ledger.best_equilibrium is not None:
-        return ledger.best_equilibrium
-    run = ledger.run
+    kept, run, judge = ledger.best_equilibrium, ledger.run, ledger.judge
+    if kept is not None and (kept.status == "solved" or best.failure):
+        return kept
     run.report("assigning the traffic of the best layout")
-    if run.stop_reason and not best.stopped:
-        # The best layout so far is worth little without its traffic.
-        run = replace(Run(threads=run.threads), started=run.started)
-    return ledger.judge.equilibrium(best.layout, run)
+    # A layout is worth little without its traffic, so this may run past the limit: for a moment
+    # under `served`, and otherwise for as long as the score took on another computer.
+    if judge.objective == "served" and run.stop_reason:
+        run = Run(run.seconds + GRACE, run.threads, started=run.started)
+    elif judge.objective != "served" and not best.stopped:
+        run = Run(None, run.threads, started=run.started)
+    return judge.solve(with_layout(judge.case, best.layout), run)
 
 
 def _idle_seed(options: LocationOptions) -> list[str]:

@@ -79,9 +79,9 @@ class Judge:
             (kept[1] for kept in (self._last, self._near) if kept and kept[0] == layout), None
         )
 
-    def equilibrium(self, layout: Layout, run: Run | None = None) -> Equilibrium:
+    def equilibrium(self, layout: Layout) -> Equilibrium:
         """The layout's own equilibrium, from a cold start."""
-        found = self.at_hand(layout) or self.solve(with_layout(self.case, layout), run)
+        found = self.at_hand(layout) or self.solve(with_layout(self.case, layout))
         self._last = layout, found
         return found
 

@@ -24,7 +24,7 @@ DEFAULT_TOL = 1e-6
 TIE = 1e-6
 MOST_TIES = 20
 # A run that is out of time before it has any layout takes up to this many seconds to find one.
-_GRACE = 5.0
+GRACE = 5.0
 
 
 class LayoutModel:
@@ -75,7 +75,7 @@ class LayoutModel:
                 return found
         if not (insist and self.run.stop_reason):
             return Solution(status="limit")
-        grace = _GRACE if self.solver.takes_time_limit else None
+        grace = GRACE if self.solver.takes_time_limit else None
         late = replace(self.limits(gap), time_limit=grace, interrupted=None)
         return self.solver.solve(self.m, late)
 

@@ -103,10 +103,11 @@ def _solve_milp(ledger: Ledger, model: LayoutModel, listing: Listing) -> Verdict
             "detour. The model saw only the shortest, so its layout is not proven the best. "
             "A smaller detour avoids this."
         )
+    solved = found.status == "solved" and not ledger.run.stop_reason
     return Verdict(
         method="exact",
-        message="" if found.status == "solved" else model.why,
-        proven=found.status == "solved" and gap <= DEFAULT_TOL,
+        message="" if solved else model.why,
+        proven=solved and gap <= DEFAULT_TOL,
         gap=gap,
         objective=found.objective if model.objective_replaced else None,
         notes=tuple(notes),

@@ -107,7 +107,7 @@ def test_a_run_with_no_time_still_gives_a_feasible_layout(method, objective):
     )
     assert (plan.status, len(plan.chargers), 5 in plan.chargers) == ("limit", 3, False)
     assert "time limit" in plan.message
-    assert not plan.proven or objective == "served"
+    assert not plan.proven
     assert len(plan.history) == 1
 
 

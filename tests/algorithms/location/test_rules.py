@@ -153,5 +153,5 @@ def test_an_extended_equilibrium_scores_the_layouts():
 
 def test_no_layout_has_an_equilibrium():
     case = nguyen_dupuis(CANDIDATES=[1, 5, 7], flow_limit={7: 700})
-    with pytest.raises(InfeasibleError, match="has an equilibrium.*flow_limit"):
+    with pytest.raises(InfeasibleError, match=r"has an equilibrium.*flow_limit"):
         locate(case)
