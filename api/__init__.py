@@ -18,6 +18,7 @@ __all__ = [
     "SolverError",
     "SwapInstance",
     "SwapResult",
+    "SweepResult",
     "VoltwayWarning",
     "assign",
     "check",
@@ -26,6 +27,7 @@ __all__ = [
     "locate",
     "models",
     "swap",
+    "sweep",
     "write_dat",
 ]
 
@@ -35,6 +37,8 @@ if TYPE_CHECKING:
     from voltway._check import check
     from voltway._locate import LocationResult, locate
     from voltway._swap import SwapResult, swap
+    from voltway._sweep import sweep
+    from voltway._sweep_result import SweepResult
     from voltway.algorithms.diagnosis import Diagnosis
     from voltway.algorithms.errors import InfeasibleError, LimitError, SolverError
     from voltway.instances import convert, load, write_dat
@@ -50,6 +54,8 @@ else:
         "_check": ["check"],
         "_locate": ["LocationResult", "locate"],
         "_swap": ["SwapResult", "swap"],
+        "_sweep": ["sweep"],
+        "_sweep_result": ["SweepResult"],
         "algorithms.diagnosis": ["Diagnosis"],
         "algorithms.errors": ["InfeasibleError", "LimitError", "SolverError"],
         "instances": ["convert", "load", "write_dat"],

@@ -5,6 +5,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, fields, is_dataclass
 from numbers import Integral, Real
 from typing import Any, Generic, TypeVar
@@ -28,6 +29,9 @@ Case = TypeVar("Case", bound=Instance)
 Outcome = TypeVar("Outcome", bound=PublicResult)
 
 Extension = Callable[[Any], object]
+
+new_run: ContextVar[Callable[..., Run]] = ContextVar("new_run", default=Run)
+"""A sweep replaces this, to share its progress line and its Ctrl-C with each scenario."""
 
 _KINDS: dict[type[Instance], tuple[str, str]] = {
     NetworkInstance: ("a road network (LINKS and demand)", "assign or locate"),
@@ -69,7 +73,7 @@ class Job(Generic[Case, Outcome]):
 
         with _ctrl_c() as interrupted, progress_line(quiet, interrupted) as report:
             report("solving")
-            run = Run(**limits, report=report, interrupted=interrupted)
+            run = new_run.get()(**limits, report=report, interrupted=interrupted)
             try:
                 result = self.solve(case, options, run)
             except (InfeasibleError, LimitError) as error:

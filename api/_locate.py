@@ -1,11 +1,13 @@
 """`locate`: where should public chargers stand, given that drivers react?"""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Literal
 
 from voltway._assign import TABLES, Equilibrium
 from voltway._job import Extension, Job
 from voltway._result import PublicResult
+from voltway.algorithms.cluster.layouts import layout_mapper
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
 from voltway.algorithms.location import result as plain
 from voltway.algorithms.location.driver import solve_location
@@ -44,6 +46,8 @@ def locate(
     tol: float | None = None,
     time_limit: float | None = None,
     threads: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
     set: Overrides | None = None,
     out: Folder | None = None,
     quiet: bool = False,
@@ -60,6 +64,8 @@ def locate(
         solver: The solver of the layout's model, which `solver_options` are for.
         equilibrium_solver: The solver of each equilibrium.
         tol: The gap of each equilibrium, and the relative gap of the layout's model.
+        workers: Score the layouts on a local Dask cluster of this many processes.
+        scheduler: Score them on your own Dask cluster, given by its address or as a `Client`.
 
     The other arguments, and the errors, are those of `assign`.
     """
@@ -82,12 +88,16 @@ def locate(
             extend=extend_equilibrium,
         ),
     )
-    job = Job(name="locate", kind=NetworkInstance, tables=TABLES, solve=_solve)
+    solve = partial(_solve, workers=workers, scheduler=scheduler)
+    job = Job(name="locate", kind=NetworkInstance, tables=TABLES, solve=solve)
     return job.run(
         inputs, options, set=set, out=out, quiet=quiet, time_limit=time_limit, threads=threads
     )
 
 
-def _solve(case: NetworkInstance, options: LocationOptions, run: Run) -> LocationResult:
-    plan = solve_location(case, options, run)
+def _solve(
+    case: NetworkInstance, options: LocationOptions, run: Run, workers: int | None, scheduler: Any
+) -> LocationResult:
+    with layout_mapper(workers, scheduler, run) as mapper:
+        plan = solve_location(case, options, run, mapper)
     return LocationResult._from_driver(plan, equilibrium=Equilibrium._from_driver(plan.equilibrium))

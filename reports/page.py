@@ -14,7 +14,6 @@ from voltway.reports.views import View
 if TYPE_CHECKING:
     import jinja2
 
-_ROWS = 15
 _NO_RESULT = {"infeasible": "Infeasible", "limit": "Stopped at a limit, with no result"}
 
 
@@ -31,7 +30,7 @@ def write_page(
         facts=view.facts() if view else {},
         figures=_figures(view) if view else [],
         tables={title: rows for title, rows in rankings.items() if len(rows)},
-        most_rows=_ROWS,
+        most_rows=(view or View).most_rows,
         settings=dict(_flattened(summary.get("settings", {}))),
     )
     file.write(page)

@@ -26,6 +26,8 @@ _IDS = 30
 class View(ABC):
     title: str
     result: Result
+    most_rows = 15
+    """Of each table on the page."""
 
     @abstractmethod
     def facts(self) -> dict[str, object]:

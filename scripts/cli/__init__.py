@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import voltway
-from voltway.scripts.cli import catalogue, inputs, solving
+from voltway.scripts.cli import catalogue, inputs, solving, sweep
 from voltway.scripts.cli.console import say, with_exit_codes
 
 # Help is plain text: typer's rich help would double the time to the first line.
@@ -24,6 +24,7 @@ for command in (
     solving.assign,
     solving.locate,
     solving.swap,
+    sweep.sweep,
     inputs.check,
     inputs.convert,
     catalogue.examples,

@@ -50,6 +50,12 @@ TimeLimit = Annotated[
     float | None, Option(metavar="SECONDS", help="Stop then, with the best result so far.")
 ]
 Threads = Annotated[int | None, Option(metavar="N", help="How many threads to use.")]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="Share the work among N processes of a local cluster.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Share the work on your own Dask cluster.")
+]
 Out = Annotated[
     str | None, Option(metavar="DIR", help="Write the summary, tables and report.html here.")
 ]
