@@ -42,6 +42,8 @@ def test_an_equilibrium_is_the_optimum_of_the_subproblem_on_its_paths(choice, tm
     m.write(str(tmp_path / "model.nl"))
     by_ipopt = PyomoSubproblem(traffic.case, solver="ipopt").solve(paths, None, 1e-8).path_flow
     m.path_flow.set_values(dict(enumerate(by_ipopt)))
-    m.link_flow.set_values(dict(zip(traffic.links["link"], traffic.links["flow"], strict=True)))
+    links = traffic.links.set_index("link")
+    m.link_flow.set_values(links["flow"].to_dict())
+    m.class_flow.set_values({(name, a): links.at[a, f"flow_{name}"] for name, a in m.class_flow})
     assert pyo.value(m.objective) == pytest.approx(traffic.objective, rel=1e-7)
     assert max(-row.slack() for row in m.component_data_objects(pyo.Constraint)) < 1e-4
