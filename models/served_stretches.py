@@ -52,8 +52,11 @@ def find_stretches(
         for pair, trips in zip(pairs, demand, strict=True):
             if trips > 0:
                 group = (vehicles.name, *pair)
-                needs = _least([road.needs(path) for path in paths.get(group, ())])
-                found.paths[group] = [path_number.setdefault(n, len(path_number)) for n in needs]
+                needs = dict.fromkeys(road.needs(path) for path in paths.get(group, ()))
+                # No layout can cover a stretch that has no candidate.
+                found.paths[group] = [
+                    path_number.setdefault(need, len(path_number)) for need in needs if all(need)
+                ]
                 found.demand[group] = trips
     for stretches in path_number:
         ordered = sorted(stretches, key=sorted)
@@ -80,19 +83,6 @@ def _check_paths(
             if [group[1], *(head[a] for a in path)] != [*(tail[a] for a in path), group[2]]:
                 ends = f"{shown(group[1])} to {shown(group[2])}"
                 raise InputError(f"the path {shown(list(path))} does not lead from {ends}.")
-
-
-def _least(needs: list[frozenset[Sites]]) -> list[frozenset[Sites]]:
-    """Leave out the paths that cannot be covered, and those feasible only when another is."""
-
-    def implies(one: frozenset[Sites], other: frozenset[Sites]) -> bool:
-        return all(any(mine <= theirs for mine in one) for theirs in other)
-
-    kept: list[frozenset[Sites]] = []
-    for path in needs:
-        if all(path) and not any(implies(path, other) for other in kept):
-            kept = [other for other in kept if not implies(other, path)] + [path]
-    return kept
 
 
 class _Road:

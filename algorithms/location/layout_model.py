@@ -44,7 +44,7 @@ class LayoutModel:
         links, nodes = ids_of(case, sites)
         variables = [m.charger[a] for a in links] + [m.node_charger[n] for n in nodes]
         self.variables = dict(zip(sites, variables, strict=True))
-        self.objective_replaced = False
+        self.objective_replaced = self._has_start = False
         if options.extend is not None:
             objective, before = m.objective, _terms(m.objective)
             options.extend(m)
@@ -64,6 +64,15 @@ class LayoutModel:
     def layout(self) -> Layout:
         """The sites that the variables now choose."""
         return tuple(site for site, var in self.variables.items() if (var.value or 0) > 0.5)
+
+    def start_from(self, layout: Layout) -> None:
+        """Offer the next solves a feasible layout. The solver works out the other variables."""
+        self._has_start = True
+        for variable in self.m.component_data_objects(pyo.Var):
+            if not variable.fixed:
+                variable.set_value(None)
+        for site, variable in self.variables.items():
+            variable.set_value(int(site in layout))
 
     def solve(
         self, gap: float, *, insist: bool = False, most_seconds: float = math.inf
@@ -88,6 +97,7 @@ class LayoutModel:
             gap=gap,
             threads=self.run.threads if self.solver.threaded else None,
             raw=self.options.solver_options,
+            start_from_values=self._has_start,
             interrupted=self.run.interrupted,
         )
 

@@ -61,6 +61,12 @@ class Ledger:
                 self._enter(score)
             yield self.scores[layout]
 
+    def score_here(self, layout: Layout) -> Score:
+        """Score a layout in this process, even if the run must stop."""
+        if layout not in self.scores:
+            self._enter(self.judge(Task(layout)))
+        return self.scores[layout]
+
     def estimate(self, layouts: Sequence[Layout], near: Layout) -> Iterator[Score]:
         """Warm-started scores, which are never reported."""
         for score in self.mapper(self.judge, [Task(layout, near) for layout in layouts]):

@@ -97,7 +97,7 @@ def test_capped_paths_prove_nothing():
     whole, capped = (locate(ladder(rungs), objective="served", paths=2) for rungs in (7, 8))
     assert (whole.objective, whole.proven, whole.gap) == (10, True, 0)
     assert (capped.objective, capped.proven, np.isnan(capped.gap)) == (10, False, True)
-    assert "more than 200 paths" in capped.notes[0]
+    assert "1 group were capped at the 200 shortest" in capped.notes[0]
 
 
 def test_a_detour_serves_more():
@@ -162,7 +162,6 @@ def test_only_auto_takes_a_replaced_objective():
 
 
 def test_the_size_decides_the_method(monkeypatch):
-    monkeypatch.setattr(served, "QUICK_PATHS", 1)
     monkeypatch.setattr(served, "MOST_PATHS", 2)
     plan = locate(nguyen_dupuis(), objective="served")
     assert (plan.settings["method"], plan.proven, plan.objective) == ("search", False, 1000)
