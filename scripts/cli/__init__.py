@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import voltway
-from voltway.scripts.cli import catalogue, inputs, solving, sweep
+from voltway.scripts.cli import catalogue, inputs, reproduce, solving, sweep
 from voltway.scripts.cli.console import say, with_exit_codes
 
 # Help is plain text: typer's rich help would double the time to the first line.
@@ -29,6 +29,7 @@ for command in (
     inputs.convert,
     catalogue.examples,
     catalogue.solvers,
+    reproduce.reproduce,
 ):
     app.command()(with_exit_codes(command))
 
