@@ -9,10 +9,11 @@ from pathlib import Path, PurePosixPath
 import pandas as pd
 
 from voltway.instances.decoding import check_archive, decode, name_of, read_bytes, unreadable
-from voltway.instances.errors import InputError, shown
+from voltway.instances.errors import InputError, listed, shown, warn
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _MARKER = "stop_times.txt"
+_OTHER_INPUTS = (".dat", ".csv", ".xlsx")
 _REQUIRED = ("routes", "trips", "stops", "stop_times")
 _COLUMNS = {
     "routes": ["route_id", "route_type"],
@@ -86,6 +87,12 @@ def read_tables(path: Path) -> dict[str, Table]:
         names = ", ".join(shown(feed.name) for feed in feeds)
         problem = f"holds several GTFS feeds ({names})" if feeds else f"has no {_MARKER}"
         raise InputError(f"{name_of(path)} {problem}. Give one feed, as a zip file or a folder.")
+    beside = sorted(path.iterdir()) if path.is_dir() else []
+    if others := [file.name for file in beside if file.suffix.casefold() in _OTHER_INPUTS]:
+        warn(
+            f"{name_of(path)} is read as a GTFS feed, without {listed(others)}. "
+            "To use such a file, name it after the feed."
+        )
     tables = {}
     for table in _COLUMNS:
         name, data = f"{name_of(feeds[0])}/{table}.txt", _bytes_of(feeds[0], f"{table}.txt")

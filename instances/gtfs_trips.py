@@ -17,6 +17,8 @@ from voltway.instances.gtfs_files import Table, read_tables
 
 BUS_TYPES = {3, *range(200, 300), *range(700, 800)}
 """Bus, and the extended types of coach and bus. Trolleybuses have their wires."""
+_LONGEST_LEG_KM = 2000
+_MOST_RUNS = 5_000_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -71,7 +73,11 @@ def _departures(frequencies: Table, trips: pd.DataFrame) -> pd.DataFrame:
     start, end = table.seconds("start_time"), table.seconds("end_time")
     headway = table.numbers("headway_secs", low=1)
     table.refuse(~(end >= start), "end_time", "must follow start_time. After midnight, use 24:10")
-    line = table.rows.index.repeat(np.ceil((end - start) / headway).astype(int))
+    runs = np.ceil((end - start) / headway).astype(int)
+    table.refuse(
+        runs.cumsum() > _MOST_RUNS, "headway_secs", f"makes over {_MOST_RUNS:,} runs in all"
+    )
+    line = table.rows.index.repeat(runs)
     turn = pd.Series(line).groupby(line).cumcount().to_numpy()
     departure = start[line] + turn * headway[line]
     return pd.DataFrame({"trip_id": table.rows["trip_id"][line], "departure": departure})
@@ -118,7 +124,13 @@ def _kilometres(
     """Along the trip's shape, or from stop to stop. shape_dist_traveled has no stated unit."""
     lat, lon = (calls["stop_id"].map(stops[axis]) for axis in ("stop_lat", "stop_lon"))
     hops = great_circle_km(lat.to_numpy(), lon.to_numpy(), np.roll(lat, 1), np.roll(lon, 1))
-    direct = pd.Series(hops * calls.duplicated("trip_id")).groupby(calls["trip_id"]).sum()
+    legs = calls.duplicated("trip_id") * hops
+    tables["stop_times"].refuse(
+        legs > _LONGEST_LEG_KM,
+        "stop_id",
+        f"is over {_LONGEST_LEG_KM:,} km from the stop before. Correct their places in stops.txt",
+    )
+    direct = legs.groupby(calls["trip_id"]).sum()
     along = _along_shapes(trips.loc[direct.index], calls, stops, tables["shapes"])
     # No road is much shorter than the straight lines between its stops.
     measured = along.reindex(direct.index) > 0.8 * direct

@@ -1,5 +1,7 @@
 """Small swap cases, and the ways to solve them that the tests share."""
 
+import warnings
+
 import numpy as np
 
 from voltway.algorithms.run import Run
@@ -8,6 +10,7 @@ from voltway.algorithms.solvers.registry import milp_solver
 from voltway.algorithms.swapping.driver import solve_swapping
 from voltway.algorithms.swapping.options import SwapOptions
 from voltway.instances import load
+from voltway.instances.errors import VoltwayWarning
 
 # A life of 1/365 of a year makes each price a daily cost.
 EQUIPMENT = {
@@ -36,7 +39,8 @@ def small_case(distance, **data):
     if "slot_swaps" in data:
         by_slot = np.ndenumerate(np.array(data["slot_swaps"], dtype=float))
         data["slot_swaps"] = {(depot, slot + 1): count for (depot, slot), count in by_slot}
-    return load(EQUIPMENT | places | data)
+    with warnings.catch_warnings(action="ignore", category=VoltwayWarning):  # of unusable sites
+        return load(EQUIPMENT | places | data)
 
 
 def random_case(seed, *, even, sites=4):

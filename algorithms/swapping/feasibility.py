@@ -7,10 +7,11 @@ import pandas as pd
 
 from voltway.algorithms.errors import InfeasibleError
 from voltway.instances.base import Flags, Floats, Id
+from voltway.instances.errors import listed
 from voltway.instances.swapping import SwapInstance
 from voltway.models.swap_rates import HOURS_PER_DAY, Rates
 
-_NAMES_SHOWN = 10
+_NAMES_SHOWN = 8
 
 
 def require_feasible(case: SwapInstance, rates: Rates) -> None:
@@ -96,8 +97,9 @@ def _named(noun: str, ids: Sequence[Id], names: Sequence[str], chosen: Flags) ->
         f"{ids[i]} ({names[i]})" if names[i] not in ("", str(ids[i])) else str(ids[i])
         for i in np.flatnonzero(chosen).tolist()
     ]
-    more = f" and {len(labels) - _NAMES_SHOWN} more" if len(labels) > _NAMES_SHOWN else ""
-    return f"{noun}{'s' * (len(labels) > 1)} {', '.join(labels[:_NAMES_SHOWN])}{more}"
+    if len(labels) == len(ids) > _NAMES_SHOWN:
+        return f"all {len(ids)} {noun}s"
+    return f"{noun}{'s' * (len(labels) > 1)} {listed(labels, _NAMES_SHOWN)}"
 
 
 def _unserved(case: SwapInstance, rates: Rates, depots: Flags) -> dict[str, pd.DataFrame]:

@@ -114,6 +114,13 @@ def test_a_zip_its_inner_folder_and_its_outer_folder_read_the_same(feed, tmp_pat
         load(tmp_path / "a")
 
 
+def test_other_inputs_in_a_feeds_folder_are_not_passed_over_in_silence(feed):
+    folder = feed()
+    (folder / "prices.dat").write_text("param robot_price := 7;")
+    with pytest.warns(VoltwayWarning, match=r"without prices\.dat"):
+        load(folder)
+
+
 def test_a_user_adds_sites_and_prices(feed, tmp_path):
     (tmp_path / "own.csv").write_text("site,site_lat,site_lon,land_price\nyard,0,0.05,40\n")
     inputs, out = (feed(), tmp_path / "own.csv"), tmp_path / "case.dat"
@@ -131,6 +138,7 @@ def test_a_user_adds_sites_and_prices(feed, tmp_path):
         ("trips", "express,", "xpress,", "line 4: route_id 'xpress' is not in routes.txt"),
         ("trips", "service_id", "service", "needs the column service_id"),
         ("stops", "Mitte,0,", "Mitte,,", "stops.txt, line 3: stop_lat ''"),
+        ("stops", "Mitte,0,", "Mitte,50,", "stop_id 'east' is over 2,000 km from the stop before"),
         ("stops", "007", "7", "stop_times.txt, line 7: stop_id '007' is not in stops.txt"),
         ("stop_times", "18:30:00,", "6.30pm,", "line 6: .*'6.30pm' must be a time"),
         ("calendar", "20241231", "2024-12-31", "calendar.txt, line 2: end_date"),
@@ -169,6 +177,18 @@ def test_cairns_kilometres_agree_with_its_trip_statistics(public_data):
     trips = bus_trips(public_data / "gtfs" / "cairns_gtfs.zip").trips
     assert len(trips) == 636
     np.testing.assert_allclose(trips["km"], published["distance"][trips["trip_id"]], rtol=1e-6)
+
+
+def test_the_busiest_day_agrees_with_gtfs_kit(public_data):
+    import gtfs_kit
+
+    folder = public_data / "gtfs" / "seattle-area-2017-11-16"
+    theirs, ours = gtfs_kit.read_feed(folder, dist_units="ft"), bus_trips(folder)
+    buses = theirs.routes.query("route_type == 3")["route_id"]
+    theirs.trips = theirs.trips[theirs.trips["route_id"].isin(buses)]
+    by_day = {day: set(theirs.get_trips(day)["trip_id"]) for day in theirs.get_dates()}
+    busiest = max(by_day, key=lambda day: len(by_day[day]))
+    assert (f"{ours.day:%Y%m%d}", set(ours.trips["trip_id"])) == (busiest, by_day[busiest])
 
 
 @pytest.mark.parametrize(

@@ -114,6 +114,11 @@ def test_a_limit_that_is_too_low_is_named_with_its_depots(limit, cause):
         solve(case)
 
 
+def test_a_grid_too_weak_everywhere_is_named_briefly():
+    with pytest.raises(InfeasibleError, match=r"of all 81 depots .* grid_limit of all 119 sites"):
+        solve(load("melbourne", set={"grid_limit": 50}))
+
+
 @pytest.mark.parametrize("solver", ["highs", "glpk"])
 def test_a_grid_that_only_whole_swaps_overload_is_named(solver):
     case = small_case([[1]], swaps=6, grid_limit=2.5)
