@@ -50,6 +50,8 @@ def _laid_out(case: NetworkInstance) -> Floats:
     from scipy.sparse import csr_array
 
     used, ends = np.unique(np.concatenate([case.tail, case.head]), return_inverse=True)
+    if len(used) == 1:
+        return np.zeros((len(case.nodes), 2))
     pairs, first = np.unique(ends.reshape(2, -1), axis=1, return_index=True)
     is_small, length = len(used) <= _MOST_REFINED, case.length[first]
     if is_small or not length.any():
