@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 from voltway.algorithms.equilibrium.driver import solve_equilibrium
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
 from voltway.algorithms.equilibrium.result import Equilibrium
-from voltway.algorithms.equilibrium.unserved import unserved_trips
 from voltway.algorithms.errors import InfeasibleError
 from voltway.algorithms.location.measures import Score, measure
 from voltway.algorithms.location.short_paths import ShortPaths
 from voltway.algorithms.location.sites import Layout, with_layout
-from voltway.algorithms.location.trial import trial_traffic
+from voltway.algorithms.location.touched import touched_groups
 from voltway.algorithms.run import Run
 from voltway.instances.network import NetworkInstance
+
+_TRIAL_TOL = 1e-3
 
 
 class Task(NamedTuple):
@@ -49,21 +50,15 @@ class Judge:
         if self.objective == "served":
             return Score(layout=layout, measures={"served": self.served_trips(layout)})
         try:
-            if near is None:
-                found = self.equilibrium(layout)
-                traffic, failure = found._traffic, found.message
-            else:
-                moved = with_layout(self.case, layout)
-                traffic = trial_traffic(moved, self.keep(near), self.options, _silent(self.run))
-                failure = self.run.stop_reason
+            found = self.equilibrium(layout) if near is None else self._trial(layout, near)
         except InfeasibleError as error:
             return Score(layout=layout, unserved=math.inf, failure=str(error))
         return Score(
             layout=layout,
-            unserved=unserved_trips(traffic),
-            measures=measure(layout, traffic),
-            failure=failure,
-            stopped=bool(failure and self.run.stop_reason),
+            unserved=found.unserved_trips,
+            measures=measure(layout, found._traffic),
+            failure=found.message,
+            stopped=bool(found.message and self.run.stop_reason),
         )
 
     @cached_property
@@ -93,6 +88,13 @@ class Judge:
         found = self.at_hand(layout) or self.solve(with_layout(self.case, layout))
         self._near = layout, found
         return found
+
+    def _trial(self, layout: Layout, near: Layout) -> Equilibrium:
+        """Loosely, from a warm start, with new paths only for the groups that the move touches."""
+        start, case = self.keep(near), with_layout(self.case, layout)
+        options = replace(self.options, tol=max(start.settings["tol"], _TRIAL_TOL))
+        touched = None if start.settings["paths"] == "all" else touched_groups(start._traffic, case)
+        return solve_equilibrium(case, options, _silent(self.run), start, touched)
 
 
 def _silent(run: Run) -> Run:

@@ -1,32 +1,39 @@
 """Count how often `search` and `alternate` reach the optimum that `exact` proves.
 
-    python -m voltway.scripts.benchmarks.location_quality [--networks 30] [--screened]
+    python -m voltway.scripts.benchmarks.location_quality [--networks 20]
 
-Each network is a seeded grid of 3 by 3 nodes with 24 links, all candidates for three stations. On
-so small a network `search` tries every exchange. With --screened it has the budget of a large one
-instead, and so tries only the exchanges that pass its screen.
+Each network is a seeded grid of 3 by 3 nodes, with three stations on 18 of its 24 links. On so
+small a network `search` tries every exchange. "screened" is the same search on a small budget,
+which makes it try only the exchanges that pass its screen, as it does on a large network.
 """
 
 import argparse
 import math
-import warnings
 from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
-import voltway as vw
 from voltway.algorithms.location import search
-from voltway.algorithms.location.measures import beats, signed
-from voltway.algorithms.location.options import OBJECTIVES
+from voltway.algorithms.location.driver import solve_location
+from voltway.algorithms.location.judge import Task
+from voltway.algorithms.location.measures import Rank, Score, beats, signed
+from voltway.algorithms.location.options import OBJECTIVES, LocationOptions
+from voltway.algorithms.run import Run
+from voltway.instances import load
+from voltway.instances.network import NetworkInstance
 
+_CANDIDATES = 18
+_SMALL_BUDGET = 200
 _SIDE = 3
 _PAIRS = 12
 
 
 def random_grid(seed: int) -> dict[str, Any]:
-    """Congested two-way roads, and a range that about half of the pairs exceed."""
+    """Congested two-way roads, and a range of a little over two links."""
     rng, cells = np.random.default_rng(seed), list(product(range(_SIDE), repeat=2))
     ends = [
         (a, b)
@@ -51,39 +58,52 @@ def random_grid(seed: int) -> dict[str, Any]:
         "driving_range": {"ev": rng.uniform(12, 16)},
         "charge_time": {"ev": 1},
         "charger_utility": {"ev": -2},
+        "CANDIDATES": rng.choice(links, _CANDIDATES, replace=False).tolist(),
         "stations": 3,
     }
 
 
-def rank(case: Any, objective: str, method: str) -> tuple[float, float]:
-    plan = vw.locate(case, objective=objective, method=method, threads=1, quiet=True)
-    assert plan.status == "solved" and plan.proven == (method == "exact")
-    unserved = 0.0 if objective == "served" else plan.equilibrium.unserved_trips
-    return unserved, signed(objective) * plan.objective
+def optima_reached(case: NetworkInstance) -> Counter[tuple[str, str]]:
+    """By objective and method. The runs share their scores, which depend on the layout alone."""
+    scores: dict[tuple[bool, Task], Score] = {}
+
+    def rank(objective: str, method: str) -> Rank:
+        def remembering(judge: Callable[[Task], Score], tasks: Sequence[Task]) -> Iterator[Score]:
+            for task in tasks:
+                if (key := (objective == "served", task)) not in scores:
+                    scores[key] = judge(task)
+                yield scores[key]
+
+        options = LocationOptions(objective=objective, method=method)
+        plan = solve_location(case, options, Run(threads=1), remembering)
+        assert plan.status == "solved" and plan.proven == (method == "exact")
+        unserved = 0.0 if objective == "served" else plan.equilibrium.unserved_trips
+        return unserved, signed(objective) * plan.objective
+
+    reached: Counter[tuple[str, str]] = Counter()
+    for objective in OBJECTIVES:
+        optimum = rank(objective, "exact")
+        found = {method: rank(objective, method) for method in ("alternate", "search")}
+        with patch.object(search, "BUDGETS", {math.inf: _SMALL_BUDGET}):
+            found["screened"] = rank(objective, "search")
+        for method, its_rank in found.items():
+            assert not beats(its_rank, optimum, 1e-6), f"{method} beat exact on {objective}"
+            reached[objective, method] += not beats(optimum, its_rank, 1e-6)
+    return reached
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--networks", type=int, default=30)
-    parser.add_argument("--screened", action="store_true")
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore", vw.VoltwayWarning)
-    if arguments.screened:
-        search.BUDGETS = {math.inf: 500}
-
-    reached: Counter[tuple[str, str]] = Counter()
-    for seed in range(arguments.networks):
-        case = vw.load(random_grid(seed))
-        for objective in OBJECTIVES:
-            optimum = rank(case, objective, "exact")
-            for method in ("search", "alternate"):
-                found = rank(case, objective, method)
-                assert not beats(found, optimum, 1e-6), f"{method} beat exact on network {seed}"
-                reached[objective, method] += not beats(optimum, found, 1e-6)
-
-    print(f"Optima reached on {arguments.networks} networks\n{'':12}{'search':>8}{'alternate':>11}")
-    for objective in OBJECTIVES:
-        print(f"{objective:12}{reached[objective, 'search']:8}{reached[objective, 'alternate']:11}")
+    parser.add_argument("--networks", type=int, default=20)
+    methods, total = ("search", "screened", "alternate"), Counter[tuple[str, str]]()
+    print(f"Optima reached by {' / '.join(methods)}")
+    print(f"{'networks':>8}" + "".join(f"{objective:>16}" for objective in OBJECTIVES))
+    for seed in range(parser.parse_args().networks):
+        case = load(random_grid(seed))
+        assert isinstance(case, NetworkInstance)
+        total += optima_reached(case)
+        cells = (" / ".join(str(total[of, method]) for method in methods) for of in OBJECTIVES)
+        print(f"{seed + 1:8}" + "".join(f"{cell:>16}" for cell in cells), flush=True)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from voltway.algorithms.location.judge import Judge, Task
 from voltway.algorithms.location.screen import TrafficScreen, served_screen
 from voltway.algorithms.location.short_paths import ShortPaths
 from voltway.algorithms.location.sites import candidate_sites, ids_of, layout_of, with_layout
-from voltway.algorithms.location.trial import touched_groups
+from voltway.algorithms.location.touched import touched_groups
 from voltway.algorithms.run import Run
 from voltway.instances import load
 
