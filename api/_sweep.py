@@ -15,7 +15,6 @@ from voltway.algorithms.run import Run
 from voltway.algorithms.sweeping.grid import Scenario, Vary, read_axes, scenarios
 from voltway.algorithms.sweeping.rows import column_of, overall_status, sweep_table
 from voltway.instances import load
-from voltway.instances.base import Instance
 from voltway.instances.errors import InputError, counted, listed, shown, suggestion, warn
 from voltway.instances.overrides import Overrides
 from voltway.reports.files import check_destination
@@ -129,19 +128,16 @@ def _check_options(job: str, options: Mapping[str, Any], varied: Sequence[str]) 
         )
 
 
-def _base(inputs: Sequence[Any], changes: Overrides | None, first: Scenario) -> Instance:
+def _base(inputs: Sequence[Any], changes: Overrides | None, first: Scenario) -> Any:
     """The inputs, read once. They may be whole only with the values that are varied."""
-    case: Instance
     try:
-        case = load(*inputs, set=changes)
+        return load(*inputs, set=changes)
     except InputError:
         if not first.changes or not inputs:
             raise
         with suppress(InputError):
-            case = load(*inputs, *_as_inputs(changes), set=first.changes)
-            return case
+            return load(*inputs, *_as_inputs(changes), set=first.changes)
         raise
-    return case
 
 
 def _as_inputs(changes: Overrides | None) -> list[Mapping[str, Any]]:

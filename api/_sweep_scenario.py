@@ -1,6 +1,7 @@
 """One scenario of a sweep: its data, the key that it is kept under, and its solve."""
 
 import inspect
+import re
 import time
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -33,8 +34,14 @@ def options_of(job: str) -> dict[str, Any]:
 
 
 def case_of(base: Instance, scenario: Scenario) -> Instance:
-    with _unwarned():
-        case: Instance = load(base, set=scenario.changes)
+    try:
+        with _unwarned():
+            case: Instance = load(base, set=scenario.changes)
+    except InputError as error:
+        message = re.sub(r"^set\['(.*?)'\]:", r"--vary \1:", str(error))
+        if "sum to" in message:
+            message += " To vary them together: 'share[ev]=0.2,0.4;share[gv]=0.8,0.6'."
+        raise InputError(message) from None
     return case
 
 

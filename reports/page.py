@@ -31,6 +31,7 @@ def write_page(
         figures=_figures(view) if view else [],
         tables={title: rows for title, rows in rankings.items() if len(rows)},
         most_rows=(view or View).most_rows,
+        wide_tables=(view or View).wide_tables,
         settings=dict(_flattened(summary.get("settings", {}))),
     )
     file.write(page)

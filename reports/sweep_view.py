@@ -34,6 +34,7 @@ class SweepView(View):
     seconds: float
     resumed: int
     most_rows = 500
+    wide_tables = True
 
     def __post_init__(self) -> None:
         self.title = f"Sweep of {self.job}"
@@ -52,11 +53,9 @@ class SweepView(View):
         return {}
 
     def rankings(self) -> dict[str, pd.DataFrame]:
-        unsolved = self.table[self.table["status"] != "solved"]
-        return {
-            "Scenarios": self._overview(),
-            "Not solved": unsolved[[*self._varied, "status", "message"]],
-        }
+        rows = self._overview()
+        causes = rows[[*self._varied, "status"]].assign(message=self.table["message"])
+        return {"Scenarios": rows, "Not solved": causes[causes["status"] != "solved"]}
 
     def text(self) -> str:
         rest = len(self.table) - _TERMINAL_ROWS

@@ -28,6 +28,7 @@ class View(ABC):
     result: Result
     most_rows = 15
     """Of each table on the page."""
+    wide_tables = False
 
     @abstractmethod
     def facts(self) -> dict[str, object]:

@@ -15,7 +15,7 @@ from voltway.algorithms.errors import SolverError
 from voltway.algorithms.run import Run
 
 LOOPBACK = "127.0.0.1"
-NO_PAGES = {"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}
+NO_PAGES = {f"distributed.{node}.http.routes": () for node in ("scheduler", "worker")}
 
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo and some solvers keep global state.
 _stops: dict[str, threading.Event] = {}

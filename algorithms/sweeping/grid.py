@@ -77,7 +77,9 @@ def read_axes(vary: Vary, options: Collection[str]) -> list[Axis]:
 def scenarios(axes: Sequence[Axis], fixed: Mapping[str, Any]) -> Iterator[Scenario]:
     """Every combination on top of the `fixed` options. The last axis changes fastest."""
     for positions in product(*(range(len(axis[0].values)) for axis in axes)):
-        labels, changes, options, raw = {}, {}, dict(fixed), {}
+        labels, options = {}, dict(fixed)
+        changes: dict[str, Any] = {}
+        raw: dict[str, Any] = {}
         for axis, at in zip(axes, positions, strict=True):
             for factor in axis:
                 labels[factor.name] = factor.labels[at]
@@ -115,7 +117,7 @@ def _of_item(item: tuple[Any, Any]) -> list[tuple[str, list[Any]]]:
 
 def _is_list(values: object) -> bool:
     """A set has no order for the table to follow."""
-    unfit = str | bytes | Mapping | set | frozenset
+    unfit = str, bytes, Mapping, set, frozenset
     return (
         isinstance(values, Iterable)
         and not isinstance(values, unfit)

@@ -19,7 +19,7 @@ _WITHOUT_VALUE = {"infeasible": ("x", "infeasible"), "error": ("^", "failed")}
 _WITHOUT_VALUE["limit"] = "s", "no result yet"
 _MOST_TICKS = 12
 _LOGARITHMIC_SPREAD = 100
-_MARK_SPACING = 0.04
+_MARK_SPACING = 0.045
 
 
 def sweep_panel(table: pd.DataFrame, x: str, y: str, lines: Sequence[str]) -> Panel:
@@ -41,7 +41,6 @@ def sweep_panel(table: pd.DataFrame, x: str, y: str, lines: Sequence[str]) -> Pa
             style: Any = {"color": colour, "ms": 5, "lw": 1.5 if few else 0.5}
             ax.plot(place[rows], value[rows], "o-" if is_scale else "o:", **style)
             ax.plot(place[rows][hollow[rows]], value[rows][hollow[rows]], "o", mfc="w", **style)
-            # Along the foot of the chart, where they cannot be read as values.
             foot = _MARK_SPACING * (1 + (line if few else 0))
             for kind, (marker, _) in _WITHOUT_VALUE.items():
                 at = place[rows][~known[rows] & (status[rows] == kind)]
@@ -50,14 +49,12 @@ def sweep_panel(table: pd.DataFrame, x: str, y: str, lines: Sequence[str]) -> Pa
             if lines and few:
                 handles.append(Line2D([], [], marker="o", label=literal(name, 32), **style))
         marks = [mark for kind, mark in _WITHOUT_VALUE.items() if (status[~known] == kind).any()]
+        if table[y].dtype.kind in "iub":
+            ax.yaxis.set_major_locator(_round_ticks(whole=True))
         if marks:
-            low, high = ax.get_ylim()
-            room = _MARK_SPACING * (1 + (line_of[~known].max() + 1 if few else 1))
-            ax.set_ylim(low - (high - low) * room / (1 - room), high)
+            _add_foot(ax, _MARK_SPACING * (2 + (line_of[~known].max() if few else 0)))
         if not known.any():
             ax.set_yticks([])
-        elif table[y].dtype.kind in "iub":
-            ax.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         for marker, label in [("o", "at a limit")] * bool(hollow.any()) + marks:
             handles.append(
                 Line2D([], [], ls="", marker=marker, ms=5, color=panel.INK, mfc="w", label=label)
@@ -84,11 +81,24 @@ def _lay_out(ax: Axes, values: pd.Series) -> tuple[Floats, bool]:
     if low > 0 and high >= _LOGARITHMIC_SPREAD * low and middle < high / 4:
         ax.set_xscale("log")
     else:
-        ax.xaxis.set_major_locator(MaxNLocator(6, integer=values.dtype.kind != "f", min_n_ticks=1))
+        ax.xaxis.set_major_locator(_round_ticks(whole=values.dtype.kind != "f"))
         margin = 0.05 * ((high - low) or abs(high) or 1)
         ax.set_xlim(low - margin, high + margin)
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:z,.10g}"))
     return places, True
+
+
+def _round_ticks(whole: bool) -> MaxNLocator:
+    return MaxNLocator(7, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
+
+
+def _add_foot(ax: Axes, share: float) -> None:
+    """A band below the scale, where the marks of rows with no value cannot be read as values."""
+    low, high = ax.get_ylim()
+    ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= high])
+    bottom = low - (high - low) * share / (1 - share)
+    ax.axhspan(bottom, low, color=panel.FAINT, alpha=0.4, lw=0)
+    ax.set_ylim(bottom, high)
 
 
 def _text(value: object) -> str:
