@@ -114,10 +114,10 @@ class PyomoSubproblem:
         cost = np.zeros_like(point.x)
         cost[model.unrouted.columns] = cost[model.unmet.columns] = 1.0
         start = Start(x=point.x, duals=np.zeros_like(point.duals), slope_error=1.0)
-        found = next(self._solutions(model.program.with_linear_cost(cost), start, 1e-6))
-        if found.status != "solved" or found.x is None:
-            return None
-        return PricedPoint(model, found.x, start.duals).shortfall
+        for found in self._solutions(model.program.with_linear_cost(cost), start, 1e-6):
+            if found.status == "solved" and found.x is not None:
+                return PricedPoint(model, found.x, start.duals).shortfall
+        return None
 
     def _solutions(self, program: NonlinearProgram, start: Start, tol: float) -> Iterator[Outcome]:
         def options() -> SolverOptions:

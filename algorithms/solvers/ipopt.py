@@ -24,7 +24,10 @@ if TYPE_CHECKING:
     from voltway.algorithms.solvers.nonlinear import NonlinearProgram
 
 # A convex program that takes more iterations than this has stalled.
-_FOR_CONVEX: dict[str, Any] = {"max_iter": 400}
+_MOST_ITERATIONS = 400
+# Each attempt's share of the gap, and how many nearly converged iterations end it. These are the
+# slowest on a degenerate model, and seldom needed.
+_ATTEMPTS = ((1e-3, 3), (1e-6, 15))
 
 
 def ipopt_is_installed() -> bool:
@@ -72,10 +75,11 @@ class Ipopt:
         self, program: NonlinearProgram, start: Start, options: Callable[[], SolverOptions]
     ) -> Iterator[Outcome]:
         """Solve well within the gap, and again more finely if asked."""
-        for margin in (1e-3, 1e-6):
+        for margin, patience in _ATTEMPTS:
             asked = options()
             accuracy = max(min(asked.gap or self.accuracy, self.accuracy) * margin, 1e-13)
-            asked = replace(asked, gap=accuracy, raw=_FOR_CONVEX | dict(asked.raw))
+            raw = {"max_iter": _MOST_ITERATIONS, "acceptable_iter": patience, **asked.raw}
+            asked = replace(asked, gap=accuracy, raw=raw)
             yield self.solve_program(program, asked, start.x)
 
     def solve_program(
