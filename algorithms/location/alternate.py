@@ -64,7 +64,7 @@ def alternate(
         if best is not None:
             ledger.record("alternate", best, covering_objective=found.objective)
         if best is None or ledger.must_stop:
-            return ledger.run.stop_reason
+            return ledger.stop_reason
         if best.layout in seen:
             break
         seen.add(best.layout)

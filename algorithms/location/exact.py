@@ -60,7 +60,7 @@ class Enumeration:
                 if score is ledger.best and score is not recorded:
                     ledger.record("exact", recorded := score)
             size = min(2 * size, _LARGEST_BATCH)
-        return ledger.run.stop_reason or self._doubt(ledger)
+        return ledger.stop_reason or self._doubt(ledger)
 
     def _bounded(self) -> Iterator[tuple[Layout, float]]:
         forced, free = self._rules.forced, self._rules.free

@@ -14,8 +14,10 @@ Mapper = Callable[[Callable[[Task], Score], Sequence[Task]], Iterable[Score]]
 
 
 class Ledger:
-    """Scores each layout once. Only the scores that a method reads count, so every mapper gives
-    the same result."""
+    """Scores each layout once.
+
+    Only the scores that a method reads are entered, so every mapper gives the same result.
+    """
 
     def __init__(self, judge: Judge, mapper: Mapper = map) -> None:
         self.judge, self.mapper, self.run = judge, mapper, judge.run
@@ -25,12 +27,17 @@ class Ledger:
         """None if the best layout was scored elsewhere, or needed no equilibrium."""
         self.trials = 0
         self.history: list[dict[str, Any]] = []
-        self.activity = ""
+        self.activity = self._stopped_by = ""
+
+    @property
+    def stop_reason(self) -> str:
+        """Another process may reach the time limit a moment before this one."""
+        return self.run.stop_reason or self._stopped_by
 
     @property
     def must_stop(self) -> bool:
         """A run that has no layout yet goes on until it has one."""
-        return bool(self.run.stop_reason) and self.best is not None
+        return bool(self.stop_reason) and self.best is not None
 
     def rank(self, score: Score) -> Rank:
         return score.rank(self.judge.objective)
@@ -56,8 +63,10 @@ class Ledger:
                 return
             if layout in new:
                 score = next(arriving)
-                if score.stopped and self.best is not None:
-                    return
+                if score.stopped:
+                    self._stopped_by = score.failure
+                    if self.best is not None:
+                        return
                 self._enter(score)
             yield self.scores[layout]
 
@@ -70,7 +79,9 @@ class Ledger:
     def estimate(self, layouts: Sequence[Layout], near: Layout) -> Iterator[Score]:
         """Warm-started scores, which are never reported."""
         for score in self.mapper(self.judge, [Task(layout, near) for layout in layouts]):
-            if score.stopped or self.must_stop:
+            if score.stopped:
+                self._stopped_by = score.failure
+            if self.must_stop:
                 return
             self.trials += 1
             yield score

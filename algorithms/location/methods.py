@@ -75,4 +75,4 @@ def _search(
     if not search.is_over:
         search.climb(served_start(judge, covering, rules), "served start")
     search.restart(options.seed or 0)
-    return Verdict(method="search", message=ledger.run.stop_reason)
+    return Verdict(method="search", message=ledger.stop_reason)

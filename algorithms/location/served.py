@@ -53,7 +53,7 @@ def solve_served(ledger: Ledger, options: LocationOptions) -> Verdict:
     if options.solver_options:
         model.cheapest(np.ones(len(model.variables)))
     search.restart(options.seed or 0)
-    return Verdict(method="search", message=run.stop_reason)
+    return Verdict(method="search", message=ledger.stop_reason)
 
 
 def served_start(judge: Judge, covering: LayoutModel, rules: Rules) -> Layout:

@@ -1,6 +1,6 @@
 """Count how often `search` and `alternate` reach the optimum that `exact` proves.
 
-    python -m voltway.scripts.benchmarks.location_quality [--networks 20]
+    python -m voltway.scripts.benchmarks.location_quality [--networks 20] [--first-seed 0]
 
 Each network is a seeded grid of 3 by 3 nodes, with three stations on 18 of its 24 links. On so
 small a network `search` tries every exchange. "screened" is the same search on a small budget,
@@ -95,15 +95,17 @@ def optima_reached(case: NetworkInstance) -> Counter[tuple[str, str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--networks", type=int, default=20)
+    parser.add_argument("--first-seed", type=int, default=0)
+    arguments = parser.parse_args()
     methods, total = ("search", "screened", "alternate"), Counter[tuple[str, str]]()
     print(f"Optima reached by {' / '.join(methods)}")
     print(f"{'networks':>8}" + "".join(f"{objective:>16}" for objective in OBJECTIVES))
-    for seed in range(parser.parse_args().networks):
-        case = load(random_grid(seed))
+    for done in range(arguments.networks):
+        case = load(random_grid(arguments.first_seed + done))
         assert isinstance(case, NetworkInstance)
         total += optima_reached(case)
         cells = (" / ".join(str(total[of, method]) for method in methods) for of in OBJECTIVES)
-        print(f"{seed + 1:8}" + "".join(f"{cell:>16}" for cell in cells), flush=True)
+        print(f"{done + 1:8}" + "".join(f"{cell:>16}" for cell in cells), flush=True)
 
 
 if __name__ == "__main__":

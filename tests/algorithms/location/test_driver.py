@@ -126,3 +126,14 @@ def test_an_executor_gives_the_same_result(monkeypatch, executor, method):
     here, there = (locate(nguyen_dupuis(15), mapper=m, **options) for m in (map, executor.map))
     assert (there.chargers, there.measures) == (here.chargers, here.measures)
     pd.testing.assert_frame_equal(*(p.history.drop(columns="seconds") for p in (here, there)))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_worker_that_runs_out_of_time_stops_the_run(method):
+    def mapper(judge, tasks):
+        late = pickle.loads(pickle.dumps(judge))
+        late.run = Run(1e-9)
+        return [(judge if task.layout == (0, 4, 6) else late)(task) for task in tasks]
+
+    plan = locate(nguyen_dupuis(), method=method, mapper=mapper)
+    assert (plan.status, plan.proven, plan.chargers) == ("limit", False, [1, 5, 7])

@@ -1,0 +1,25 @@
+import re
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+
+from tests.layouts import nguyen_dupuis
+from voltway.models.covering import build_covering
+from voltway.models.served import build_served
+
+PAGE = (Path(__file__).resolve().parents[2] / "docs/location.md").read_text(encoding="utf-8")
+SECTIONS = {part.split()[0]: part for part in re.split(r"^#{2,3} ", PAGE, flags=re.M)}
+
+
+@pytest.mark.parametrize(
+    ("title", "build"), [("Covering", build_covering), ("Served", build_served)]
+)
+def test_the_equations_name_the_components(title, build):
+    m, text = build(nguyen_dupuis(), {}), SECTIONS[title]
+    numbered = re.findall(r"^\| \(\d+\) \| `(\w+)`", text, flags=re.M)
+    assert sorted(numbered) == sorted(
+        c.name for c in m.component_objects([pyo.Constraint, pyo.Objective])
+    )
+    sites = {"charger", "node_charger", "CANDIDATES", "CANDIDATE_NODES"}
+    assert set(re.findall(r"`(\w+)`", text)) | sites == {c.name for c in m.component_objects()}
