@@ -18,6 +18,7 @@ from voltway.algorithms.run import Run
 from voltway.instances.network import NetworkInstance
 
 _TRIAL_TOL = 1e-3
+_PROBIT_TRIAL_TOL = 0.02
 
 
 class Task(NamedTuple):
@@ -92,7 +93,8 @@ class Judge:
     def _trial(self, layout: Layout, near: Layout) -> Equilibrium:
         """Loosely, from a warm start, with new paths only for the groups that the move touches."""
         start, case = self.keep(near), with_layout(self.case, layout)
-        options = replace(self.options, tol=max(start.settings["tol"], _TRIAL_TOL))
+        loose = _PROBIT_TRIAL_TOL if self.options.choice == "probit" else _TRIAL_TOL
+        options = replace(self.options, tol=max(start.settings["tol"], loose))
         touched = None if start.settings["paths"] == "all" else touched_groups(start._traffic, case)
         return solve_equilibrium(case, options, _silent(self.run), start, touched)
 

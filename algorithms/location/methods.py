@@ -32,7 +32,10 @@ def run_method(ledger: Ledger, options: LocationOptions) -> Verdict:
     rules, bounds = Rules(covering, method), Bounds(case, options.objective)
     if method == "exact":
         require_few(rules.layout_count)
-    if method != "search" and rules.layout_count <= MOST_LAYOUTS:
+    can_prove = options.equilibrium.choice != "probit"
+    if (
+        method == "exact" or (method == "auto" and can_prove)
+    ) and rules.layout_count <= MOST_LAYOUTS:
         layouts = Enumeration(rules, bounds, flows.lifted, ledger.run)
         if method == "exact" or _is_quick(layouts, rules, ledger):
             return _prove(layouts, ledger, covering)
@@ -41,8 +44,7 @@ def run_method(ledger: Ledger, options: LocationOptions) -> Verdict:
 
 def _is_quick(layouts: Enumeration, rules: Rules, ledger: Ledger) -> bool:
     """Whether a proof needs no more equilibria than a search may spend."""
-    case = ledger.judge.case
-    most = budget(case)
+    case, most = ledger.judge.case, budget(ledger.judge)
     if rules.layout_count <= most:
         return True
     # Where congestion strands trips, the bounds cannot tell how many layouts are left.

@@ -6,27 +6,36 @@ from itertools import islice
 
 import numpy as np
 
+from voltway.algorithms.equilibrium.settings import check_options
 from voltway.algorithms.location.bounds import Bounds
+from voltway.algorithms.location.judge import Judge
 from voltway.algorithms.location.ledger import Ledger
 from voltway.algorithms.location.measures import Score, beats
 from voltway.algorithms.location.rules import Rules
 from voltway.algorithms.location.screen import Screen
 from voltway.algorithms.location.sites import Layout, layout_of
-from voltway.instances.network import NetworkInstance
 
 IDLE_RESTARTS = 30
 SCREENED_EXCHANGES = 24
 RESCORED_TRIALS = 4
 BUDGETS = {100: 5_000, 500: 1_500, 10_000: 500, math.inf: 100}
 """By the most groups. It is a count and not a time, so a search ends alike on every computer."""
+_PYOMO_BUDGET = 500
+_PROBIT_BUDGET = 200
 # An exchange or a restart must gain this share of the objective, which is above solver noise.
 _GAIN = 1e-7
 
 
-def budget(case: NetworkInstance) -> int:
+def budget(judge: Judge) -> int:
     """How many layouts a search may score, counting its trials."""
-    groups = np.count_nonzero(case.demand)
-    return next(layouts for most_groups, layouts in BUDGETS.items() if groups <= most_groups)
+    groups = np.count_nonzero(judge.case.demand)
+    layouts = next(layouts for most_groups, layouts in BUDGETS.items() if groups <= most_groups)
+    options = check_options(judge.case, judge.options)
+    if judge.objective == "served":
+        return layouts
+    if options.choice == "probit":
+        return min(layouts, _PROBIT_BUDGET)
+    return layouts if options.solver == "native" else min(layouts, _PYOMO_BUDGET)
 
 
 class ExchangeSearch:
@@ -40,7 +49,7 @@ class ExchangeSearch:
         screen_near: Callable[[Layout], Screen],
     ) -> None:
         self._ledger, self._rules, self._bounds = ledger, rules, bounds
-        self._screen_near, self._budget = screen_near, budget(ledger.judge.case)
+        self._screen_near, self._budget = screen_near, budget(ledger.judge)
         self._next: dict[Layout, Score | None] = {}
         # Every exchange is tried if the budget allows that at least ten times.
         stations = rules.sizes[-1] - len(rules.forced)

@@ -40,7 +40,13 @@ def test_the_seed_decides_the_restarts():
 
 
 @pytest.mark.parametrize(
-    "options", [{"paths": 2}, {"paths": None, "choice": "deterministic"}, {"paths": "all"}]
+    "options",
+    [
+        {"paths": 2},
+        {"paths": None, "choice": "deterministic"},
+        {"paths": "all"},
+        {"paths": None, "choice": "probit", "tol": 0.02},
+    ],
 )
 def test_a_screened_search_keeps_to_its_budget_and_reports_a_cold_score(monkeypatch, options):
     monkeypatch.setattr(search, "BUDGETS", {math.inf: 60})
