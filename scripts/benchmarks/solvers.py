@@ -39,7 +39,7 @@ def main() -> None:
         for solver in asked.solvers:
             if (problem, solver) == ("flow-limit", "native"):
                 continue
-            options = dict(PROBLEMS[problem], solver=solver, threads=1, quiet=True)
+            options: dict[str, Any] = dict(PROBLEMS[problem], solver=solver, threads=1, quiet=True)
             # Compiling and importing are not timed.
             vw.assign("sioux-falls", **options, time_limit=0.01)
             started = _cpu_seconds()
