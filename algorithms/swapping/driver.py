@@ -7,6 +7,7 @@ import pandas as pd
 
 from voltway.algorithms.errors import LimitError
 from voltway.algorithms.run import Run
+from voltway.algorithms.solvers.base import Solution
 from voltway.algorithms.solvers.registry import milp_solver
 from voltway.algorithms.swapping import tables
 from voltway.algorithms.swapping.feasibility import no_plan, require_feasible
@@ -22,6 +23,7 @@ from voltway.models.swap_rates import daily_rates
 from voltway.models.swapping import choose_formulation
 
 DEFAULT_TOL = 1e-6
+_ROUNDING = 1e-6
 
 
 def solve_swapping(case: SwapInstance, options: SwapOptions, run: Run) -> SwapResult:
@@ -39,10 +41,10 @@ def solve_swapping(case: SwapInstance, options: SwapOptions, run: Run) -> SwapRe
         if last.status == "infeasible":
             raise no_plan(case, extended=extended)
         raise LimitError(f"No plan was found before the search stopped: {search.why_stopped}.")
-    return _result(case, form, search, proven=last.status == "solved")
+    return _result(case, form, search, last)
 
 
-def _result(case: SwapInstance, form: str, search: Search, *, proven: bool) -> SwapResult:
+def _result(case: SwapInstance, form: str, search: Search, last: Solution) -> SwapResult:
     rates, options = daily_rates(case), search.options
     plan = read_plan(search.best, case)
     days = replay(case, rates, plan)
@@ -56,7 +58,7 @@ def _result(case: SwapInstance, form: str, search: Search, *, proven: bool) -> S
         search.bound = min(search.bound, search.objective)
     if math.isinf(search.bound):
         search.bound = math.nan
-    solved = proven or search.gap <= search.tol
+    solved = search.gap <= search.tol or _is_proven(last, search)
     return SwapResult(
         status="solved" if solved else "limit",
         message="" if solved else search.why_stopped,
@@ -79,6 +81,13 @@ def _result(case: SwapInstance, form: str, search: Search, *, proven: bool) -> S
         history=pd.DataFrame(search.history),
         seconds=search.run.seconds,
     )
+
+
+def _is_proven(last: Solution, search: Search) -> bool:
+    """The solver's word counts, unless its own bound leaves more than rounding can explain."""
+    allowed = search.tol * abs(search.objective) + _ROUNDING * max(1, abs(search.objective))
+    is_near = last.bound is None or abs(search.objective - search.bound) <= allowed
+    return last.status == "solved" and is_near
 
 
 def _checked_tol(tol: object) -> float:

@@ -60,7 +60,7 @@ def without_surplus(rates: Rates, plan: list[Station], days: list[list[Slot]]) -
             },
         )
         for station, day in zip(plan, days, strict=True)
-        if any(slot.arrivals for slot in day)
+        if any(slot.arrivals or slot.swaps for slot in day)
     ]
 
 

@@ -139,6 +139,19 @@ def test_free_equipment_is_not_bought_in_excess():
     assert plan.stations["robots"][0] == 2
 
 
+def test_a_station_that_only_earns_from_a_negative_price_stays_in_the_plan():
+    case = small_case([[0, 9]], swaps=4, whole_swaps=1, energy_price=-1)
+    plan = solve(case)
+    assert (plan.objective, plan.gap) == pytest.approx((optimum(build_swapping(case)), 0))
+    assert plan.stations["swaps"].tolist() == [4, 0]
+
+
+def test_a_solvers_own_looser_gap_is_not_called_solved():
+    plan = solve(load("melbourne"), solver_options={"mip_rel_gap": 0.1})
+    assert plan.gap > 1e-5
+    assert plan.status == "limit"
+
+
 def test_a_stop_returns_the_best_plan_as_a_limit():
     run = Run(threads=1)
     run.report = lambda line: run.interrupted.set() if line.startswith("searching") else None
@@ -146,6 +159,16 @@ def test_a_stop_returns_the_best_plan_as_a_limit():
     assert (plan.status, plan.message) == ("limit", "interrupted")
     assert plan.bound < 14979.658 < plan.objective + 1e-3
     assert plan.gap == pytest.approx(1 - plan.bound / plan.objective)
+
+
+def test_a_search_that_cannot_be_set_up_in_time_proves_nothing():
+    class AlmostOver(Run):
+        remaining = 1e-9
+
+    plan = solve(load("melbourne"), AlmostOver(threads=1))
+    assert (plan.status, plan.history["step"].iloc[-1]) == ("limit", "improve")
+    assert "too short to search" in plan.message
+    assert plan.bound == plan.history["bound"][0]
 
 
 def test_a_stop_before_any_plan_says_so():
