@@ -74,16 +74,17 @@ class Cluster:
         """How many workers there are now."""
         if self._local:
             self._local.tend()
-        if time.monotonic() > self._counted + _RECOUNT_SECONDS or not self._size:
+        had_none = not self._size
+        if had_none or time.monotonic() > self._counted + _RECOUNT_SECONDS:
             with self._explained():
                 if self._client.status != "running":
                     raise ConnectionError
                 self._size, self._counted = len(self._client.nthreads()), time.monotonic()
-        if not self._size:
-            self._run.report("waiting for a worker")
-            if self._counted > self._warn_at:
-                self._warn_at = math.inf
-                warn("the scheduler has no workers. Waiting for one: see `dask worker --help`.")
+        if had_none:
+            self._run.report("solving on the cluster" if self._size else "waiting for a worker")
+        if not self._size and self._counted > self._warn_at:
+            self._warn_at = math.inf
+            warn("the scheduler has no workers. Waiting for one: see `dask worker --help`.")
         return self._size
 
     def each(

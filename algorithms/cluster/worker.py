@@ -3,6 +3,7 @@
 import asyncio
 import os
 import pickle
+import shutil
 import signal
 import sys
 import threading
@@ -76,9 +77,10 @@ async def _serve(scheduler: str, folder: str) -> None:
         await worker.finished()
 
 
-def _end_with_parent() -> None:
+def _end_with_parent(folder: str) -> None:
     """Standard input closes when the parent ends, even if that is killed."""
     os.read(0, 1)
+    shutil.rmtree(folder, ignore_errors=True)
     if sys.platform != "win32" and os.getpgrp() == os.getpid():
         os.killpg(os.getpid(), signal.SIGKILL)  # With any solver that it started.
     os._exit(0)
@@ -86,5 +88,6 @@ def _end_with_parent() -> None:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    asyncio.run(_serve(*sys.argv[1:]))
+    address, scratch = sys.argv[1:]
+    threading.Thread(target=_end_with_parent, args=[scratch], daemon=True).start()
+    asyncio.run(_serve(address, scratch))

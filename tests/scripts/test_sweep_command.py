@@ -17,7 +17,7 @@ from voltway.scripts.cli.sweep import sweep
 
 JOURNAL = Path("out", ".voltway-sweep.jsonl")
 # Averaging cannot reach the second gap, so that solve goes on until it is stopped.
-ENDLESS = ["assign", "sioux-falls", "--method", "msa", "--vary", "tol=0.1,1e-15,0.2"]
+ENDLESS = ["assign", "sioux-falls", "--vary", "tol=0.1,1e-15,0.2;method=auto,msa,auto"]
 
 
 @pytest.fixture(autouse=True)
