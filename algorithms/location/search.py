@@ -18,7 +18,7 @@ from voltway.algorithms.location.sites import Layout, layout_of
 IDLE_RESTARTS = 30
 SCREENED_EXCHANGES = 24
 RESCORED_TRIALS = 4
-BUDGETS = {100: 5_000, 500: 1_500, 10_000: 500, math.inf: 100}
+BUDGETS = {100: 5_000, 500: 1_500, 2_000: 500, 10_000: 250, math.inf: 100}
 """By the most groups. It is a count and not a time, so a search ends alike on every computer."""
 _PYOMO_BUDGET = 500
 _PROBIT_BUDGET = 200
