@@ -43,7 +43,7 @@ class BatteryConditions:
         priced = traffic.penalty[soft] / (self.stranding_cost * self.battery)[soft]
         errors = (
             np.minimum(share, over)[self.hard],
-            -over[self.hard & (traffic.penalty > 0)],
+            -over[self.hard & (traffic.penalty != 0)],
             np.abs(priced - np.maximum(0, over[soft])),
         )
         return float(max(error.max(initial=0.0) for error in errors))

@@ -153,6 +153,15 @@ def _notes(traffic: Traffic, given: EquilibriumOptions, run: Run) -> tuple[str, 
             f"the path search gave up on {traffic.cut_short.sum()} groups, which may lack one of "
             "their cheapest paths. A charger_utility nearer to 0 makes the search easier."
         )
+    if (
+        given.extend
+        and given.paths != "all"
+        and (traffic.path_price < -1e-6 * abs(traffic.cost())).any()
+    ):
+        notes.append(
+            "the extension makes some paths cheaper in a way that the path search cannot see, so "
+            "cheaper paths may be missing. With --paths all none is."
+        )
     if given.seed is not None and given.choice != "probit":
         notes.append(f"--seed changes nothing here: --choice {given.choice} draws no numbers.")
     return tuple(notes)

@@ -12,6 +12,7 @@ from voltway.instances.base import Flags, Floats
 
 # A path must be this much cheaper than a stored one to displace it, so that ties add nothing.
 _ROUNDING = 1e-13
+_DOUBT_AT_FIRST = 3
 
 
 class PathGenerator:
@@ -33,18 +34,20 @@ class PathGenerator:
         def attempt(groups: Flags, wanted: int | None, walks: bool) -> None:
             searches = self.searches(groups, wanted, empty, walks=walks)
             self.add(searches)
-            # A result needs some path, even past the time limit. Without negative costs, and
-            # for one path alone, the search is quick.
+            # A result needs some path, even past the time limit. With simple costs, and for one
+            # path alone, the search is quick, and for a walk it cannot fail.
             again = groups & self._pathless() & traffic.cut_short
             plain = self.searches(again, 1, empty, walks=walks)
-            self.add([replace(s, cost=np.maximum(s.cost, 0)) for s in plain], Run(None, threads))
-            traffic.cut_short |= again & ~self._pathless()
+            self.add([_simplified(search) for search in plain], Run(threads=self.run.threads))
 
-        threads = self.run.threads
+        # Negative cycles are worst on empty roads, and later rounds make up for a missed path.
+        traffic.failures += 0 if self.wanted is None else _DOUBT_AT_FIRST * self._pathless()
         attempt(self._pathless(), self.wanted, walks=False)
         limited = [costs.vehicles.electric and not costs.is_soft for costs in traffic.fleet]
         traffic.walks |= self._pathless() & np.array(limited)[traffic.groups.vehicle_class]
+        traffic.failures[:] = 0
         attempt(traffic.walks & self._pathless(), 1, walks=True)
+        traffic.failures[:] = 0
         return self._pathless()
 
     def add_cheapest(self, groups: Flags | None = None) -> int:
@@ -91,10 +94,10 @@ class PathGenerator:
             searches = [
                 replace(s, charge=s.charge._replace(stranding_cost=math.inf)) for s in searches
             ]
-        was_cut_short = traffic.cut_short.copy()
+        before = traffic.failures.copy()
         self.add([replace(s, wanted=count, ceiling=ceiling) for s in searches])
         if may_strand:
-            traffic.cut_short |= was_cut_short
+            traffic.failures = np.maximum(traffic.failures, before)
 
     def searches(
         self, groups: Flags, wanted: int | None, drained_at: Floats, *, walks: bool = False
@@ -113,6 +116,7 @@ class PathGenerator:
                 drain=costs.drain(energy_time),
                 charge=costs.charge,
                 wanted=wanted,
+                failures=traffic.failures,
                 walks=walks,
             )
             searches += [search] if of_class.any() else []
@@ -125,7 +129,9 @@ class PathGenerator:
             return np.zeros(len(traffic.store))
         finds = find_paths(traffic.store, searches, run or self.run)
         for search in searches:
-            np.copyto(traffic.cut_short, finds.cut_short, where=search.groups)
+            np.copyto(
+                traffic.failures, (traffic.failures + 1) * finds.cut_short, where=search.groups
+            )
         hits = finds.hits.astype(float)
         if len(finds.group):
             hits[traffic.add_paths(finds.group, finds.first_step)] = finds.hits
@@ -133,3 +139,8 @@ class PathGenerator:
 
     def _pathless(self) -> Flags:
         return np.diff(self.traffic.store.group_start) < 1
+
+
+def _simplified(search: Search) -> Search:
+    cost = np.zeros_like(search.cost) if search.walks else np.maximum(search.cost, 0)
+    return replace(search, cost=cost, failures=None, charge=search.charge._replace(charge_time=0.0))

@@ -15,6 +15,7 @@ from voltway.algorithms.equilibrium.choice import Choice
 from voltway.algorithms.equilibrium.generation import PathGenerator
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
 from voltway.algorithms.equilibrium.outcome import Outcome
+from voltway.algorithms.equilibrium.probit import LEAST_LOADINGS
 from voltway.algorithms.equilibrium.probit_loading import Noise, ProbitLoading
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.routes.graph import Charge
@@ -80,7 +81,9 @@ def solve_by_dual(
                 # The path that passed the feasibility check stays only where no other would.
                 replaced = _has_any(traffic, frugal & (traffic.excess() <= 0))
                 traffic.keep_paths(frugal | ~replaced)
-        traffic.penalty = traffic.memory["multiplier"] * BatteryConditions(traffic).excess
+        if options.choice == "probit":
+            probit.search()
+        _price_multipliers(traffic)
         if options.choice == "probit":
             return probit.choose_stored(np.ones(len(traffic.fleet), bool))
         return choice.split(traffic, traffic.felt_cost() + choice.correction(traffic))
@@ -123,7 +126,7 @@ def _average(
             | {"total_travel_time": traffic.total_travel_time, "seconds": run.seconds}
         )
         run.report(f"iteration {iteration}: {options.method} test {test:.1e}")
-        if test <= tol:
+        if test <= tol and (iteration >= LEAST_LOADINGS or not is_probit):
             break
 
     gap = _true_gap(generator, choice, noise if is_probit else None, load)
@@ -149,7 +152,7 @@ def _true_gap(
     if noise is not None:
         return noise.gap(traffic.link_flow, traffic.store.load(load()))
     if "multiplier" in traffic.memory:
-        traffic.penalty = traffic.memory["multiplier"] * BatteryConditions(traffic).excess
+        _price_multipliers(traffic)
     if not choice.has_entropy:
         generator.add_cheapest()
     return choice.gap(traffic)
@@ -162,6 +165,12 @@ def _add_unlimited(generator: PathGenerator, groups: Flags, wanted: int, by_drai
     return generator.add(
         [replace(s, cost=s.drain if by_drain else traffic.time, charge=Charge()) for s in searches]
     )
+
+
+def _price_multipliers(traffic: Traffic) -> None:
+    """As printed, a multiplier on a path with charge to spare gives a negative penalty."""
+    multiplier = traffic.memory["multiplier"]
+    traffic.penalty = np.where(multiplier > 0, multiplier * BatteryConditions(traffic).excess, 0.0)
 
 
 def _has_any(traffic: Traffic, paths: Flags) -> Flags:

@@ -37,14 +37,19 @@ class Traffic:
 
         self.walks = np.zeros(len(groups), bool)
         """The groups that have no feasible path, and drive a walk."""
-        self.cut_short = np.zeros(len(groups), bool)
-        """The groups whose last search gave up."""
+        self.failures = np.zeros(len(groups), np.int32)
+        """By group, how many searches in a row gave up."""
         self.range_needed = np.full(case.demand.shape, np.nan)
         """By class and pair. It is a number only for groups that are left unserved."""
 
     @property
     def groups(self) -> Groups:
         return self.store.groups
+
+    @property
+    def cut_short(self) -> Flags:
+        """The groups whose last search gave up."""
+        return self.failures > 0
 
     @property
     def path_class(self) -> Indices:
@@ -94,7 +99,7 @@ class Traffic:
         self.range_needed[groups.vehicle_class, groups.pair] = range_needed
         self.keep_paths(~unserved[self.store.group])
         self.store.keep_groups(~unserved)
-        self.walks, self.cut_short = self.walks[~unserved], self.cut_short[~unserved]
+        self.walks, self.failures = self.walks[~unserved], self.failures[~unserved]
 
     def _rearrange(self, source: Positions) -> None:
         def moved(values: Floats) -> Floats:

@@ -37,6 +37,7 @@ STATE = np.dtype(
         ("found", "i8"),
         ("starts", "i8"),
         ("queued", "i8"),
+        ("most_looks", "i8"),  # the guide's count of looks at which to give up
         ("stamp", "i8"),
         ("walks", "i8"),
         ("learning", "i8"),
@@ -46,6 +47,7 @@ STATE = np.dtype(
 # A node is marked once the guide has led this many starts back to it.
 _BLOCKS_BEFORE_MARKING = 8
 _PLANTINGS = 64
+_LOOKS_OF_A_START = 30
 
 
 class Tree(NamedTuple):
@@ -105,6 +107,11 @@ def has_room(tree: Tree) -> bool:
 
 
 @inline
+def may_go_on(tree: Tree, guide: Guide) -> bool:
+    return bool(has_room(tree) and guide.looks[0] <= tree.state[0].most_looks)
+
+
+@inline
 def take_start(tree: Tree) -> int:
     """Take the start with the least bound in hand."""
     state = tree.state[0]
@@ -123,7 +130,7 @@ def branch(tree: Tree, guide: Guide, graph: Graph, driver: Driver, effort: int) 
     plant(tree, guide, graph, driver)
     most = tree.state[0].starts + effort
     while is_open(tree):
-        if tree.state[0].starts > most or not has_room(tree):
+        if tree.state[0].starts > most or not may_go_on(tree, guide):
             return False
         dive(tree, guide, graph, driver, take_start(tree))
     return True
@@ -160,6 +167,7 @@ def dive(tree: Tree, guide: Guide, graph: Graph, driver: Driver, start: int) -> 
             if bound >= state.ceiling:
                 continue
             state.starts = new + 1
+            guide.looks[0] += _LOOKS_OF_A_START
             if bound < least or (bound == least and link == ahead):
                 best, least, new, bound = new, bound, best, least
             if new >= 0:

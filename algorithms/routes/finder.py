@@ -32,6 +32,8 @@ class Search:
     """How many paths, for every group or for each. None wants all of them."""
     ceiling: Floats | None = None
     """By group, the cost that a wanted path stays below."""
+    failures: Indices | None = None
+    """By group, how many searches in a row gave up. Each lessens the effort of the next."""
     walks: bool = False
     perception: Perception = _EXACT
 
@@ -61,7 +63,7 @@ def find_paths(store: PathStore, searches: list[Search], run: Run) -> Finds:
                 cut_short[groups] = True
                 continue
             known = block.paths.start + np.flatnonzero(search.groups[store.group[block.paths]])
-            notes, cut_short[groups] = _search(store, block, search, groups)
+            notes, cut_short[groups] = _search(store, block, search, groups, run)
             hits, stored = notes[:, HITS], store.first_step[known]
             old_hits[known], hits[stored] = hits[stored], 0
             found = np.flatnonzero(hits != 0)
@@ -83,7 +85,7 @@ def find_paths(store: PathStore, searches: list[Search], run: Run) -> Finds:
 
 
 def _search(
-    store: PathStore, block: Block, search: Search, groups: Indices
+    store: PathStore, block: Block, search: Search, groups: Indices, run: Run
 ) -> tuple[Indices, Flags]:
     """The notes on the block's steps, and which of the groups were cut short."""
     listing = search.wanted is None
@@ -97,22 +99,26 @@ def _search(
         np.concatenate([[0], turns, [len(groups)]]),
         np.full(len(groups), math.inf) if search.ceiling is None else search.ceiling[groups],
         by_group.astype(np.int32),
+        np.zeros(len(groups), np.int32) if search.failures is None else search.failures[groups],
         search.walks,
         _effort(len(store.graph.tail), None if listing else int(by_group.max())),
         MOST_PATHS if listing else 0,
         np.zeros(len(groups), bool),
     )
     driver = Driver(np.array(search.cost, float), np.array(search.drain, float), search.charge)
-    block.steps, block.count, notes = search_pairs(
-        block.steps, block.count, store.graph, driver, search.perception, query
-    )
-    return notes, query.cut_short
+    notes, job = np.zeros((block.steps.shape[1], 2), np.int32), 0
+    while True:
+        block.steps, block.count, notes, job = search_pairs(
+            block.steps, block.count, notes, store.graph, driver, search.perception, query, job
+        )
+        if not job or run.stop_reason:
+            return notes[: block.count], query.cut_short | bool(job)
 
 
 def _effort(link_count: int, wanted: int | None) -> Effort:
     """Limits far above what road networks need, where a path has about √links links."""
     labels = 50_000 + 200 * link_count
     if wanted is None:
-        return Effort(0, 30 * MOST_PATHS_OF_A_GROUP, labels, 0, 0)
+        return Effort(0, 30 * MOST_PATHS_OF_A_GROUP, labels, 0, 0, 2000 * labels)
     quick = (wanted + 2) * int(40 + 8 * math.sqrt(link_count))
-    return Effort(quick, 100_000 + 32 * quick, labels, 8, 50 + 20 * wanted)
+    return Effort(quick, 100_000 + 32 * quick, labels, 8, 50 + 20 * wanted, 200 * labels)

@@ -14,7 +14,7 @@ import numpy as np
 from voltway.algorithms.routes.graph import Charge, Driver, Graph
 from voltway.algorithms.routes.heap import HEAP, pop, push
 from voltway.algorithms.routes.jit import Records, inline, inner, kernel
-from voltway.instances.base import Flags, Indices, Offsets
+from voltway.instances.base import Flags, Floats, Indices, Offsets
 
 LABEL = np.dtype(
     [
@@ -46,6 +46,10 @@ class Guide(NamedTuple):
     remembered: Offsets
     """By node, the marks that a label keeps there."""
     mark_count: Offsets
+    looks: Offsets
+    """How many labels have been looked at: a measure of work that is the same in every run."""
+    least_cost: Floats
+    """A link that costs less than this counts as this much in the labels."""
 
 
 @kernel
@@ -61,6 +65,8 @@ def new_guide(graph: Graph, capacity: int) -> Guide:
         np.zeros(links, np.int64),
         np.zeros(nodes, np.int64),
         np.zeros(1, np.int64),
+        np.zeros(1, np.int64),
+        np.full(1, -math.inf),
     )
 
 
@@ -129,17 +135,19 @@ def build_tree(guide: Guide, graph: Graph, driver: Driver, destination: int) -> 
 
 
 @inner
-def build_labels(guide: Guide, graph: Graph, driver: Driver, destination: int, walks: bool) -> int:
+def build_labels(
+    guide: Guide, graph: Graph, driver: Driver, destination: int, walks: bool, looks: int
+) -> int:
     """Label correction backwards, repeated until no label runs round a negative cycle."""
-    outcome = LEARNT
+    outcome, most_looks = LEARNT, guide.looks[0] + looks
     while outcome == LEARNT:
-        outcome = _spread_labels(guide, graph, driver, destination, walks)
+        outcome = _spread_labels(guide, graph, driver, destination, walks, most_looks)
     return outcome
 
 
 @inner
 def _spread_labels(
-    guide: Guide, graph: Graph, driver: Driver, destination: int, walks: bool
+    guide: Guide, graph: Graph, driver: Driver, destination: int, walks: bool, most_looks: int
 ) -> int:
     labels, charge = guide.labels, driver.charge
     guide.first[:] = -1
@@ -159,7 +167,7 @@ def _spread_labels(
             tail = graph.tail[link]
             if labels[rest].marks & guide.link_marks[link] or (tail == destination and not walks):
                 continue
-            if count == len(labels):
+            if count == len(labels) or guide.looks[0] > most_looks:
                 return TOO_LARGE
             if not _extend(guide, graph, driver, rest, link, count):
                 continue
@@ -185,7 +193,8 @@ def _extend(guide: Guide, graph: Graph, driver: Driver, rest: int, link: int, ne
         need, excess = drain / 2, max(excess, old.need + drain / 2 - full)
     if graph.node_has_charger[tail]:
         need, excess = 0.0, max(excess, need - full)
-    label.cost, label.drained = old.cost + driver.cost[link], old.drained + drain
+    label.cost = old.cost + max(driver.cost[link], guide.least_cost[0])
+    label.drained = old.drained + drain
     label.need, label.excess = need, excess
     label.marks = (old.marks | guide.link_marks[link]) & guide.remembered[tail]
     label.link, label.rest, label.beaten = link, rest, 0
@@ -210,6 +219,7 @@ def _admit(guide: Guide, charge: Charge, node: int, new: int) -> bool:
     labels = guide.labels
     other = guide.first[node]
     while other >= 0:
+        guide.looks[0] += 1
         if _beats(labels, charge, other, new):
             return False
         other = labels[other].sibling
@@ -260,6 +270,7 @@ def cheapest_finish(guide: Guide, charge: Charge, node: int, start: np.record) -
     at = guide.first[node]
     while at >= 0:
         label = guide.labels[at]
+        guide.looks[0] += 1
         if not label.marks & start.marks:
             excess = max(start.excess, label.excess, start.used + label.need - charge.full)
             cost = trip_cost(charge, start.cost + label.cost, start.drained + label.drained, excess)
@@ -270,10 +281,12 @@ def cheapest_finish(guide: Guide, charge: Charge, node: int, start: np.record) -
 
 
 @inner
-def discount_tree(guide: Guide, driver: Driver) -> None:
-    """Make a tree guide a lower bound under negative costs too, by granting all of them."""
+def discount(guide: Guide, driver: Driver) -> None:
+    """Make a guide that ignores negative costs a lower bound, by granting all of them."""
     gain = 0.0
     for cost in driver.cost:
         gain -= min(0.0, cost)
-    for node in range(len(guide.first)):
-        guide.labels[node].cost -= gain
+    for at in guide.first:
+        while at >= 0:
+            guide.labels[at].cost -= gain
+            at = guide.labels[at].sibling

@@ -18,6 +18,8 @@ from voltway.instances.base import Flags, Floats, Indices, Offsets
 # What is noted for each step of the trie: how many draws found the path that starts there, and
 # the pair that it serves.
 HITS, PAIR = range(2)
+# Python can heed Ctrl-C and the time limit only between calls. This is a fraction of a second.
+_WORK_BETWEEN_PAUSES = 50_000_000
 
 
 class Query(NamedTuple):
@@ -30,6 +32,8 @@ class Query(NamedTuple):
     ceiling: Floats
     """Only cheaper paths are wanted. A charger at the origin is not counted."""
     wanted: Indices
+    failures: Indices
+    """How many searches in a row gave up on each pair."""
     walks: bool
     effort: Effort
     most_paths: int
@@ -47,32 +51,48 @@ class _Space(NamedTuple):
 
 @kernel
 def search_pairs(
-    steps: Indices, count: int, graph: Graph, driver: Driver, perception: Perception, query: Query
-) -> tuple[Indices, int, Indices]:
-    """Add each pair's cheapest paths to the trie. Return it, its size, and its steps' notes."""
-    nodes, most_wanted = len(graph.is_centroid), np.int64(query.wanted.max())
-    tree = new_tree(graph, 3 * query.effort.starts, most_wanted, query.walks)  # type: ignore[arg-type]
+    steps: Indices,
+    count: int,
+    notes: Indices,
+    graph: Graph,
+    driver: Driver,
+    perception: Perception,
+    query: Query,
+    first_job: int,
+) -> tuple[Indices, int, Indices, int]:
+    """Add each pair's cheapest paths to the trie. A job is one destination in one draw.
+
+    Return the trie, its size and its notes, and the job with which to go on, or 0 after the last.
+    """
+    space, draws = _new_space(graph, query), max(1, perception.draws)
+    seen, listed = Driver(driver.cost.copy(), driver.drain, driver.charge), 0
+    for job in range(first_job, (len(query.first_pair) - 1) * draws):
+        work = space.guide.looks[0] + 10 * (job - first_job) * len(driver.cost)
+        if work > _WORK_BETWEEN_PAUSES and not query.most_paths:
+            return steps, count, notes, job
+        pair, end = query.first_pair[job // draws], query.first_pair[job // draws + 1]
+        if perception.draws:
+            perceive(seen.cost, driver.cost, perception, query.destination[pair], job % draws)
+        while pair < end:
+            count, pair, found = _search_to(
+                steps, count, notes, space, graph, seen, query, pair, end
+            )
+            listed += found
+            if query.most_paths and (listed > query.most_paths or query.cut_short.any()):
+                query.cut_short[:] = True
+                return steps, count, notes, 0
+            if pair < end:
+                steps, notes = _doubled(steps, notes, count)
+    return steps, count, notes, 0
+
+
+@kernel
+def _new_space(graph: Graph, query: Query) -> _Space:
+    nodes, wanted = len(graph.is_centroid), np.int64(query.wanted.max())
+    tree = new_tree(graph, 3 * query.effort.starts, wanted, query.walks)  # type: ignore[arg-type]
     tree.state[0].listing = query.most_paths > 0
     guides = new_guide(graph, query.effort.labels), new_guide(graph, nodes)
-    space = _Space(tree, *guides, np.zeros((2, nodes), np.int32))
-    seen = Driver(driver.cost.copy(), driver.drain, driver.charge)
-    notes, listed = np.zeros((steps.shape[1], 2), np.int32), 0
-    for target in range(len(query.first_pair) - 1):
-        for draw in range(max(1, perception.draws)):
-            pair, end = query.first_pair[target], query.first_pair[target + 1]
-            if perception.draws:
-                perceive(seen.cost, driver.cost, perception, query.destination[pair], draw)
-            while pair < end:
-                count, pair, found = _search_to(
-                    steps, count, notes, space, graph, seen, query, pair, end
-                )
-                listed += found
-                if query.most_paths and (listed > query.most_paths or query.cut_short.any()):
-                    query.cut_short[:] = True
-                    return steps, count, np.zeros((count, 2), np.int32)
-                if pair < end:
-                    steps, notes = _doubled(steps, notes, count)
-    return steps, count, notes[:count]
+    return _Space(tree, *guides, np.zeros((2, nodes), np.int32))
 
 
 @kernel
@@ -102,7 +122,7 @@ def _search_to(
 
     Return its size, the pair with which to go on, and the number of paths found.
     """
-    tree, state, kind, found = space.tree, space.tree.state[0], NO_GUIDE, 0
+    tree, state, kind, found, failures = space.tree, space.tree.state[0], NO_GUIDE, 0, 0
     state.destination, negative = query.destination[first], _is_any_negative(driver.cost)
     forget_marks(space.guide)
     tree.blocks[:] = 0
@@ -123,13 +143,14 @@ def _search_to(
             notes[path, HITS], notes[path, PAIR] = notes[path, HITS] + 1, pair
             continue
         state.origin, state.ceiling, state.wanted = origin, query.ceiling[pair], query.wanted[pair]
-        kind, proven = climb(tree, space.guide, graph, driver, query.effort, kind, negative)
+        doubt = failures + query.failures[pair]
+        kind, proven = climb(tree, space.guide, graph, driver, query.effort, kind, negative, doubt)
+        failures += not proven
         query.cut_short[pair] |= not proven or (state.listing and state.found == state.wanted)
         if state.listing and query.cut_short[pair]:
             break
-        if (state.walks or room < state.found * len(graph.is_centroid)) and room < _links_found(
-            tree
-        ):
+        surely_fits = not state.walks and room >= state.found * len(graph.is_centroid)
+        if not surely_fits and room < _links_found(tree):
             return count, pair, found
         for rank in range(state.found):
             path, count = _store_start(steps, count, tree, tree.found[rank])

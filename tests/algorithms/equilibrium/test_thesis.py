@@ -6,6 +6,7 @@ import pytest
 from tests import plain
 from tests.checks import choice_gap, read_paths, solve
 from tests.networks import NINE_NODE_BATTERY, nine_node_battery, two_links
+from voltway.algorithms.equilibrium.battery_conditions import BatteryConditions
 from voltway.instances import load
 
 
@@ -73,3 +74,18 @@ def test_dual_nears_the_equilibrium_and_reports_the_flow_left_over_the_limit(cho
     assert result.status == "limit"
     assert 0 < result.stranded_trips == pytest.approx(over.flow.sum())
     assert (over.multiplier[over.flow > 0] > 0).all()
+
+
+def test_dual_under_probit_offers_the_paths_that_the_draws_find():
+    result = solve(
+        nine_node_battery(battery=6.0), method="dual", choice="probit", paths=1, tol=0.01
+    )
+    assert "1 6 13 15" in set(result.paths.links)
+    assert np.isfinite(result.gap)
+
+
+def test_a_negative_penalty_on_a_path_with_charge_to_spare_breaks_the_conditions():
+    traffic = solve(two_links(battery=40.0, energy_per_time=1.0))._traffic
+    assert BatteryConditions(traffic).violation() == 0
+    traffic.penalty -= 1
+    assert BatteryConditions(traffic).violation() >= 0.5

@@ -18,6 +18,7 @@ from voltway.algorithms.routes.reach import range_needed
 from voltway.algorithms.routes.store import PathStore
 from voltway.algorithms.run import Run
 from voltway.instances.errors import InputError
+from voltway.instances.network import VehicleClass
 
 
 def search(case, wanted, walks=False):
@@ -176,3 +177,15 @@ def test_sums_loads_and_legs_equal_their_plain_versions():
         assert excess == pytest.approx([plain.excess(case, vehicles, p, by_link) for p in paths])
         for path, length in zip(paths, leg, strict=True):
             assert np.isclose(plain.legs(case, path, by_link), length).any()
+
+
+def test_negative_cycles_everywhere_end_with_feasible_paths_and_an_admission(monkeypatch):
+    monkeypatch.setattr(finder, "_effort", lambda *_: Effort(500, 5000, 5000, 8, 5, 200_000))
+    ends, vehicles = grid(7), VehicleClass(name="ev", driving_range=3, charger_utility=-50)
+    case = network(ends, {(0, 48): 1}, [vehicles], chargers=range(1, len(ends), 2))
+    store, cut_short = search(case, 5)
+    assert cut_short.all()
+    assert len(store) == 5
+    for path in paths_of(store):
+        assert plain.excess(case, vehicles, path, case.length) <= 0
+        assert len(set(case.head[path])) == len(path)
