@@ -7,6 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
+from pyomo.core.expr import identify_variables
 
 from voltway.algorithms.errors import InfeasibleError, LimitError
 from voltway.algorithms.location.options import LocationOptions
@@ -14,6 +16,7 @@ from voltway.algorithms.location.sites import Layout, candidate_sites, ids_of
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import Solution, SolverOptions
 from voltway.algorithms.solvers.compiled import active_objective
+from voltway.algorithms.solvers.program import FEASIBILITY
 from voltway.algorithms.solvers.registry import milp_solver
 from voltway.instances.base import Floats
 from voltway.instances.errors import InputError, counted
@@ -45,11 +48,22 @@ class LayoutModel:
         variables = [m.charger[a] for a in links] + [m.node_charger[n] for n in nodes]
         self.variables = dict(zip(sites, variables, strict=True))
         self.objective_replaced = self._has_start = False
+        self._site_rules: list[Any] = []
         if options.extend is not None:
-            objective, before = m.objective, _terms(m.objective)
-            options.extend(m)
-            same = active_objective(m) is objective and _terms(objective) == before
-            self.objective_replaced = not same
+            self._extend(options.extend)
+
+    def _extend(self, extend: Callable[[Any], object]) -> None:
+        m, sites = self.m, ComponentSet(self.variables.values())
+        objective, terms = m.objective, _terms(m.objective)
+        ours = ComponentSet(m.component_data_objects(pyo.Constraint))
+        extend(m)
+        self.objective_replaced = active_objective(m) is not objective or _terms(objective) != terms
+        self._site_rules = [
+            rule
+            for rule in m.component_data_objects(pyo.Constraint, active=True)
+            if rule not in ours and all(v in sites for v in identify_variables(rule.expr, False))
+        ]
+        m.add_component("_ruled_out", pyo.ConstraintList())
 
     @classmethod
     def covering(
@@ -79,14 +93,22 @@ class LayoutModel:
     ) -> Solution:
         """Solve in the time that is left. With `insist`, look for a layout even if none is."""
         if not self.run.stop_reason:
-            found = self.solver.solve(self.m, self.limits(gap, most_seconds))
+            found = self._solve_to_the_letter(lambda: self.limits(gap, most_seconds))
             if found.objective is not None or found.status != "limit":
                 return found
         if not (insist and self.run.stop_reason):
             return Solution(status="limit")
         grace = GRACE if self.solver.takes_time_limit else None
         late = replace(self.limits(gap), time_limit=grace, interrupted=None)
-        return self.solver.solve(self.m, late)
+        return self._solve_to_the_letter(lambda: late)
+
+    def _solve_to_the_letter(self, limits: Callable[[], SolverOptions]) -> Solution:
+        """A solver may take 0.9999999 for 1, and so slip a layout past a budget in the millions."""
+        while (found := self.solver.solve(self.m, limits())).objective is not None:
+            if all(rule.slack() >= -FEASIBILITY for rule in self._site_rules):
+                break
+            self.m.component("_ruled_out").add(self._changes(self.layout) >= 1)
+        return found
 
     def limits(self, gap: float, most_seconds: float = math.inf) -> SolverOptions:
         seconds = min(

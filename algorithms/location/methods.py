@@ -74,7 +74,7 @@ def _search(
     search = ExchangeSearch(ledger, rules, bounds, screen_near)
     if ledger.best is not None:
         search.climb(ledger.best.layout, "alternate start")
-    if not search.is_over:
+    if not ledger.must_stop:
         search.climb(served_start(judge, covering, rules), "served start")
     search.restart(options.seed or 0)
     return Verdict(method="search", message=ledger.stop_reason)

@@ -49,16 +49,17 @@ class ExchangeSearch:
         screen_near: Callable[[Layout], Screen],
     ) -> None:
         self._ledger, self._rules, self._bounds = ledger, rules, bounds
-        self._screen_near, self._budget = screen_near, budget(ledger.judge)
+        self._screen_near, allowed = screen_near, budget(ledger.judge)
+        self._last_score = len(ledger.scores) + allowed
         self._next: dict[Layout, Score | None] = {}
         # Every exchange is tried if the budget allows that at least ten times.
         stations = rules.sizes[-1] - len(rules.forced)
-        self._tries_all = 10 * stations * (len(rules.free) - stations) <= self._budget
+        self._tries_all = 10 * stations * (len(rules.free) - stations) <= allowed
 
     @property
     def is_over(self) -> bool:
         ledger = self._ledger
-        return ledger.must_stop or len(ledger.scores) + ledger.trials >= self._budget
+        return ledger.must_stop or len(ledger.scores) + ledger.trials >= self._last_score
 
     def climb(self, start: Layout, step: str) -> None:
         """Go from a layout to one that no exchange improves, and record that."""

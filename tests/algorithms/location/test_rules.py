@@ -91,6 +91,18 @@ def test_a_rule_binds_the_served_objective(extend, method):
     assert plan.objective == max(layouts.served(CASE, *each, paths) for each in allowed(extend))
 
 
+@pytest.mark.parametrize("solver", ["highs", "glpk"])
+@pytest.mark.parametrize("method", ["alternate", "exact"])
+def test_a_large_budget_is_kept_to_the_last_unit(method, solver):
+    price = {1: 1e8 + 1, 5: 1e8 + 1, 7: 1e8 + 1, 14: 9e7}
+
+    def large_budget(m):
+        m.budget = pyo.Constraint(expr=sum(price[a] * m.charger[a] for a in price) <= 3e8 + 1)
+
+    case = nguyen_dupuis(45, CANDIDATES=list(price))
+    assert 14 in locate(case, method=method, solver=solver, extend=large_budget).chargers
+
+
 def test_search_finds_starts_where_few_layouts_are_feasible():
     def sum_of_seven(m):
         m.total = pyo.Constraint(expr=sum(a * m.charger[a] for a in m.CANDIDATES) == 7)
