@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -17,6 +18,7 @@ _COLOURS = [panel.BLUE, panel.ORANGE, panel.GREEN, panel.PINK, "#6b4fbb", "#1aa3
 _COLOURS += [panel.INK, "#9aa820", panel.GREY]
 _WITHOUT_VALUE = {"infeasible": ("x", "infeasible"), "error": ("^", "failed")}
 _WITHOUT_VALUE["limit"] = "s", "no result yet"
+_SAMPLES = 6
 _MOST_TICKS = 12
 _LOGARITHMIC_SPREAD = 100
 _MARK_SPACING = 0.045
@@ -26,6 +28,9 @@ def sweep_panel(table: pd.DataFrame, x: str, y: str, lines: Sequence[str]) -> Pa
     names = [", ".join(map(_text, values)) for values in table[list(lines)].to_numpy(object)]
     line_of, line_names = pd.factorize(np.array(names))
     few = len(line_names) <= len(_COLOURS)
+    # Many lines shade into each other in their order, and the legend samples them.
+    colours = _COLOURS if few else colormaps["viridis"](np.linspace(0, 0.9, len(line_names)))
+    named = np.linspace(0, len(line_names) - 1, len(_COLOURS) if few else _SAMPLES).round()
     value = table[y].to_numpy(float, na_value=np.nan)
     status, known = table["status"].to_numpy(str), np.isfinite(value)
     hollow = known & (status == "limit")
@@ -37,8 +42,7 @@ def sweep_panel(table: pd.DataFrame, x: str, y: str, lines: Sequence[str]) -> Pa
         for line, name in enumerate(line_names):
             rows = np.flatnonzero(line_of == line)
             rows = rows[np.argsort(place[rows], kind="stable")]
-            colour = _COLOURS[line if few else 0]
-            style: Any = {"color": colour, "ms": 5, "lw": 1.5 if few else 0.5}
+            style: Any = {"color": colours[line], "ms": 5 if few else 2.5, "lw": 1.5 if few else 1}
             ax.plot(place[rows], value[rows], "o-" if is_scale else "o:", **style)
             ax.plot(place[rows][hollow[rows]], value[rows][hollow[rows]], "o", mfc="w", **style)
             foot = _MARK_SPACING * (1 + (line if few else 0))
@@ -46,7 +50,7 @@ def sweep_panel(table: pd.DataFrame, x: str, y: str, lines: Sequence[str]) -> Pa
                 at = place[rows][~known[rows] & (status[rows] == kind)]
                 where = ax.get_xaxis_transform()
                 ax.plot(at, np.full(len(at), foot), marker, mfc="none", transform=where, **style)
-            if lines and few:
+            if lines and line in named:
                 handles.append(Line2D([], [], marker="o", label=literal(name, 32), **style))
         marks = [mark for kind, mark in _WITHOUT_VALUE.items() if (status[~known] == kind).any()]
         if table[y].dtype.kind in "iub":
@@ -60,7 +64,7 @@ def sweep_panel(table: pd.DataFrame, x: str, y: str, lines: Sequence[str]) -> Pa
                 Line2D([], [], ls="", marker=marker, ms=5, color=panel.INK, mfc="w", label=label)
             )
         if handles:
-            panel.legend_beside(ax, handles, ",\n".join(map(literal, lines)) if few else "")
+            panel.legend_beside(ax, handles, ",\n".join(map(literal, lines)))
 
     caption = f"By {x}" + (f", with a line for each {' and '.join(lines)}." if lines else ".")
     return Panel(y.replace("_", " ").capitalize(), caption, draw)
