@@ -34,10 +34,11 @@ class PathGenerator:
         def attempt(groups: Flags, wanted: int | None, walks: bool) -> None:
             searches = self.searches(groups, wanted, empty, walks=walks)
             self.add(searches)
-            # A result needs some path, even past the time limit. With simple costs, and for one
-            # path alone, the search is quick, and for a walk it cannot fail.
-            again = groups & self._pathless() & traffic.cut_short
-            plain = self.searches(again, 1, empty, walks=walks)
+            # With simple costs the search is quick, and for a walk it cannot fail. It goes on
+            # past the time limit, since a result needs one path for each group.
+            needed = 1 if wanted is None or self.run.stop_reason else wanted
+            again = groups & traffic.cut_short & (np.diff(traffic.store.group_start) < needed)
+            plain = self.searches(again, needed, empty, walks=walks)
             self.add([_simplified(search) for search in plain], Run(threads=self.run.threads))
 
         # Negative cycles are worst on empty roads, and later rounds make up for a missed path.

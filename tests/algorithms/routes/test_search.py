@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from tests import plain
+from tests.checks import assert_equilibrium, solve
 from tests.networks import network, random_network
 from voltway.algorithms.routes import finder
 from voltway.algorithms.routes.finder import Search, find_paths
@@ -183,9 +184,8 @@ def test_negative_cycles_everywhere_end_with_feasible_paths_and_an_admission(mon
     monkeypatch.setattr(finder, "_effort", lambda *_: Effort(500, 5000, 5000, 8, 5, 200_000))
     ends, vehicles = grid(7), VehicleClass(name="ev", driving_range=3, charger_utility=-50)
     case = network(ends, {(0, 48): 1}, [vehicles], chargers=range(1, len(ends), 2))
-    store, cut_short = search(case, 5)
-    assert cut_short.all()
-    assert len(store) == 5
-    for path in paths_of(store):
-        assert plain.excess(case, vehicles, path, case.length) <= 0
-        assert len(set(case.head[path])) == len(path)
+    result = solve(case)
+    _, (group,) = assert_equilibrium(case, result.paths)
+    assert (result.cut_short, "gave up" in result.notes[0]) == (1, True)
+    assert len(group.paths) >= 5
+    assert all(len(set(case.head[path])) == len(path) for path in group.paths)
