@@ -84,7 +84,7 @@ def test_infeasible_and_failing_scenarios_are_rows():
     assert written["status"][[0, 1, 2, 4]].tolist() == ["solved", "error", "infeasible", "error"]
     assert "depot" in written["message"][1]
     assert "needs a range of 10" in written["message"][2]
-    assert written["message"][4].startswith("--vary driving_range[all]")
+    assert written["message"][4].startswith("'--vary driving_range[all]")  # Text, not a formula.
     assert written["objective"].notna().tolist() == [True] + [False] * 5
     summary = json.loads(Path("out/summary.json").read_text())
     assert summary["status"] == result.status == "error"
