@@ -16,7 +16,7 @@ from voltway.scripts.cli.console import ExitCode, complain, say
 def reproduce(
     chapters: Annotated[
         list[int] | None,
-        Argument(metavar="[CHAPTER]...", help="Any of 4, 5, 6 and 7.  [default: all]"),
+        Argument(metavar="CHAPTER", help="Any of 4, 5, 6 and 7.  [default: all]"),
     ] = None,
     out: Annotated[
         str | None, Option(metavar="DIR", help="Write the report and each table here.")

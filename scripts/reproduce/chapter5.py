@@ -31,7 +31,8 @@ def nine_node(demand: str, battery: float, **changes: float) -> vw.NetworkInstan
 
 
 def by_dual(lab: Lab, case: vw.NetworkInstance, **options: Any) -> vw.Equilibrium:
-    return lab.assign(case, method="dual", tol=DUAL_TOL, **{"paths": PATHS} | options)
+    paths = 1 if options.get("choice") == "probit" else PATHS
+    return lab.assign(case, method="dual", tol=DUAL_TOL, **{"paths": paths} | options)
 
 
 def by_dual_if_feasible(
@@ -144,8 +145,9 @@ def table_2_medium(lab: Lab) -> Study:
         "Table 2: logit flows at medium demand",
         battery_flows(lab, "medium"),
         [
-            "The thesis's flows, like dual's, keep trips on paths over the limit. Ours do not. "
-            f"They also depend on theta, here {THETA}, and the thesis chooses routes on the "
+            "The thesis's flows, like dual's, keep trips on paths over the limit. The hard limit "
+            "allows none. "
+            f"The flows also depend on theta, here {THETA}, and the thesis chooses routes on the "
             "modified time, where its own equation 15 needs the actual time.",
             SOFT_LIMIT,
         ],
@@ -211,13 +213,13 @@ def table_4(lab: Lab) -> Study:
         dual = by_dual(lab, nine_node(demand, 4), choice="probit")
         part = multipliers(dual, theirs).assign(status=dual.status)
         part.insert(0, "demand", demand)
-        parts.append(part[part.path.isin(theirs) | (part["flow: dual"] >= 1)])
+        parts.append(part[part.path.isin(theirs)])
     return Study(
         "Table 4: probit paths and multipliers, with a battery of 4",
         pd.concat(parts, ignore_index=True),
         [
-            "These are the thesis's paths, and the others that carry a trip or more. The thesis "
-            f"adds one path in each draw. dual draws among the {PATHS} of least energy.",
+            "These are the thesis's paths: dual's draws find others too. The thesis gives no "
+            "variance here. Ours is 0.2.",
             "At high demand no flows meet this battery, so the multipliers grow for as long as "
             "the method runs. The thesis's zeros there suggest a larger battery than it states.",
         ],
@@ -233,8 +235,8 @@ def table_5(lab: Lab) -> Study:
         "Table 5: probit flows by demand and variance, with a battery of 4",
         flows_beside(lab, scenarios, "probit"),
         [
-            "At medium demand ours takes link 12 as far as the battery of path 1-5-7-4 allows. "
-            "The thesis chooses routes on the modified time, which understates its congestion.",
+            "The thesis chooses routes on the modified time, which understates congestion. So at "
+            "medium demand it puts more on link 12, and less on the way round it, 13 and 15.",
             SOFT_LIMIT,
         ],
     )
@@ -271,6 +273,7 @@ def table_6(lab: Lab) -> Study:
         [
             f"dual stops at a test of {DUAL_TOL}, and ours at a true gap of 1e-6. The thesis's "
             "seconds are MATLAB's, on another computer.",
+            "At a battery of 0.05, empty roads leave 56 pairs no path (68 in the thesis's variant).",
             SOFT_LIMIT,
             SIOUX_FALLS_VARIANT,
         ],
@@ -283,8 +286,8 @@ def table_7(lab: Lab) -> Study:
         "Table 7: the effort of probit on Sioux Falls",
         table.rename(columns={"probit_variance": "variance"}),
         [
-            "An iteration is 200 draws. Ours searches all paths in each draw, to a gap of 0.02. "
-            "dual draws only among the paths of least energy that it has met, which is less work.",
+            f"An iteration is 200 draws. dual stops at a test of {DUAL_TOL}, but takes at least "
+            "8 iterations, to measure its noise. Ours stops at a true gap of 0.02.",
             SOFT_LIMIT,
         ],
     )

@@ -57,8 +57,8 @@ def table_3(lab: Lab) -> Study:
         [
             f"With no range, msa on the 5 quickest paths is within {differences[0]:.1f} of the "
             "thesis. Ours uses all 25 paths.",
-            "With chargers, the thesis's flows break its own range of 20. On links 1, 6 and 14 "
-            "they leave each pair one feasible path, and none of those uses link 2.",
+            "With chargers, the thesis's flows break its own range of 20. With links 1, 6 and 14, "
+            "the range leaves each pair one feasible path, and none of those uses link 2.",
         ],
     )
 

@@ -17,6 +17,7 @@ from voltway.reports.text import figure
 from voltway.scripts.reproduce.study import LIMIT_MARK, THESIS_METHODS, Solve, Study
 
 WIDTH = 100
+_SMALL = ("gap", "test", "utility")  # Columns that two decimals would not show.
 REPORT, SOLVES = "report.txt", "solves.csv"
 LEGEND = textwrap.fill(
     "The experiments of W. Jing, Modelling and Design of Transport Networks with Electric "
@@ -65,7 +66,7 @@ def _grid(table: pd.DataFrame) -> str:
         heading, _, label = name.rpartition(": ")
         if not heading or not blocks or blocks[-1][0] != heading:
             blocks.append((heading, []))
-        blocks[-1][1].append(_column(label, values))
+        blocks[-1][1].append(_column(label, values, any(word in name for word in _SMALL)))
     stacks = []
     for heading, columns in blocks:
         lines = ["  ".join(cells) for cells in zip(*columns, strict=True)]
@@ -76,13 +77,13 @@ def _grid(table: pd.DataFrame) -> str:
     return "\n".join(filter(None, rows))
 
 
-def _column(label: str, values: pd.Series) -> list[str]:
+def _column(label: str, values: pd.Series, is_small: bool) -> list[str]:
     given = values.dropna()
     is_text = any(isinstance(value, str) for value in given)
-    if values.dtype == float and (given % 1 == 0).all():
-        values = values.astype("Int64")
-    elif values.dtype == float and given.abs().max() >= 2:
-        values = values.map(lambda value: f"{value:z,.2f}", na_action="ignore")
+    if values.dtype == float:
+        is_whole = label == "thesis" and (given % 1 == 0).all()
+        form = "z.3g" if is_small else "z,.0f" if is_whole else "z,.2f"
+        values = values.map(lambda value: format(value, form), na_action="ignore")
     cells = [label, *("" if pd.isna(value) else figure(value) for value in values)]
     width = max(map(len, cells))
     return [cell.ljust(width) if is_text else cell.rjust(width) for cell in cells]
