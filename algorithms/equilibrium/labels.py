@@ -20,6 +20,13 @@ def id_array(ids: Sequence[Id]) -> NDArray[Any]:
     return np.array(ids, np.int64 if small else object)
 
 
+def as_word(name: object) -> str:
+    """An id in a list that spaces separate."""
+    text = str(name)
+    plain = not any(letter.isspace() or letter in "\"'" for letter in text)
+    return text if plain else '"' + text.replace('"', '""') + '"'
+
+
 def group_columns(
     case: NetworkInstance, vehicle_class: Positions, pair: Positions
 ) -> dict[str, NDArray[Any]]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from voltway.algorithms.equilibrium.labels import group_columns, id_array
+from voltway.algorithms.equilibrium.labels import as_word, group_columns, id_array
 from voltway.algorithms.equilibrium.path_size import path_sizes
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.routes.trie import list_links
@@ -76,13 +76,7 @@ def path_table(traffic: Traffic, choice: str, method: str) -> pd.DataFrame:
 
 def _link_lists(traffic: Traffic) -> NDArray[Any]:
     """Each path's link ids as one text. They are joined all at once, then cut apart."""
-
-    def word(link: Id) -> str:
-        text = str(link)
-        plain = not any(letter.isspace() or letter in "\"'" for letter in text)
-        return text if plain else '"' + text.replace('"', '""') + '"'
-
-    store, words, lists = traffic.store, [word(link) for link in traffic.case.links], []
+    store, words, lists = traffic.store, [as_word(link) for link in traffic.case.links], []
     spelling = np.array([w + " " for w in words] + [w + "\0" for w in words], object)
     for block in store.blocks:
         sizes, links = list_links(block.steps, store.first_step[block.paths])

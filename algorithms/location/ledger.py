@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
+from voltway.algorithms.equilibrium.labels import as_word
 from voltway.algorithms.equilibrium.result import Equilibrium
 from voltway.algorithms.location.judge import Judge, Task
 from voltway.algorithms.location.measures import ROUNDING, Rank, Score, beats
@@ -100,8 +101,8 @@ class Ledger:
             {
                 "iteration": len(self.history) + 1,
                 "step": step,
-                "chargers": " ".join(map(_word, links)),
-                "charger_nodes": " ".join(map(_word, nodes)),
+                "chargers": " ".join(map(as_word, links)),
+                "charger_nodes": " ".join(map(as_word, nodes)),
                 "objective": measures.get(self.judge.objective, math.nan),
                 "unserved": score.unserved if "travel-time" in measures else math.nan,
                 "link_flow": measures.get("link-flow", math.nan),
@@ -119,9 +120,3 @@ class Ledger:
             self.best, self.best_equilibrium = score, self.judge.at_hand(score.layout)
         best = self.best.measures.get(self.judge.objective, math.nan)
         self.run.report(f"{self.activity}: {len(self.scores):,} layouts scored, best {best:.8g}")
-
-
-def _word(name: object) -> str:
-    text = str(name)
-    plain = not any(letter.isspace() or letter in "\"'" for letter in text)
-    return text if plain else '"' + text.replace('"', '""') + '"'

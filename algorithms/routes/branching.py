@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from voltway.algorithms.routes.graph import Driver, Graph
-from voltway.algorithms.routes.guide import Guide, cheapest_finish, mark_node, trip_cost
+from voltway.algorithms.routes.guide import Guide, cheapest_finish, trip_cost
 from voltway.algorithms.routes.heap import HEAP, pop, push
 from voltway.algorithms.routes.jit import Records, inline, inner, kernel
+from voltway.algorithms.routes.marks import mark_node
 from voltway.instances.base import Floats, Offsets
 
 START = np.dtype(

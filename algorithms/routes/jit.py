@@ -5,7 +5,7 @@ import os
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -53,9 +53,7 @@ def _cache_folder() -> Path | None:
     """
     sources = (file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
     edition = hashlib.sha256(b"".join(s for s in sources if b"routes.jit import" in s))
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    homes = [numba.config.CACHE_DIR, Path(user_cache, "voltway")]
-    for home in filter(None, homes):
+    for home in _cache_homes():
         folder = Path(home, f"kernels-{edition.hexdigest()[:12]}")
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -64,6 +62,20 @@ def _cache_folder() -> Path | None:
             continue
         return folder
     return None
+
+
+def _cache_homes() -> Iterator[Path]:
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR)
+    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "voltway")
+    if hasattr(os, "getuid"):
+        # The cache is code, so a shared place will do only if no one else can write there.
+        with suppress(OSError):
+            home = Path(tempfile.gettempdir(), f"voltway-{os.getuid()}")
+            home.mkdir(mode=0o700, exist_ok=True)
+            status = home.lstat()
+            if status.st_uid == os.getuid() and not status.st_mode & 0o077:
+                yield home
 
 
 class _Watcher(event.Listener):  # type: ignore[misc]

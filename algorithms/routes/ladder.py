@@ -19,16 +19,10 @@ from voltway.algorithms.routes.branching import (
     take_start,
 )
 from voltway.algorithms.routes.graph import Driver, Graph
-from voltway.algorithms.routes.guide import (
-    BUILT,
-    Guide,
-    build_labels,
-    build_tree,
-    cheapest_finish,
-    discount,
-    forget_marks,
-)
+from voltway.algorithms.routes.guide import Guide, build_tree, cheapest_finish, discount
 from voltway.algorithms.routes.jit import inner
+from voltway.algorithms.routes.label_guide import BUILT, build_labels
+from voltway.algorithms.routes.marks import forget_marks
 
 NO_GUIDE, TREE, LABELS, DISCOUNTED = range(4)
 

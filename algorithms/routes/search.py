@@ -8,9 +8,10 @@ import numpy as np
 from voltway.algorithms.routes import trie
 from voltway.algorithms.routes.branching import Tree, new_tree
 from voltway.algorithms.routes.graph import Driver, Graph
-from voltway.algorithms.routes.guide import Guide, build_tree, forget_marks, new_guide
+from voltway.algorithms.routes.guide import Guide, build_tree, new_guide
 from voltway.algorithms.routes.jit import inline, inner, kernel
 from voltway.algorithms.routes.ladder import NO_GUIDE, Effort, climb
+from voltway.algorithms.routes.marks import forget_marks
 from voltway.algorithms.routes.perception import Perception, perceive
 from voltway.algorithms.routes.shortest import is_free, store_branch
 from voltway.instances.base import Flags, Floats, Indices, Offsets

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from voltway.algorithms.equilibrium.labels import as_word
 from voltway.algorithms.results import Result
 
 _LEADING = ("objective", "gap", "seconds")
@@ -39,16 +40,9 @@ def _figures(summary: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
         if isinstance(value, Mapping):
             yield from _figures(value, f"{prefix}{name}_")
         elif isinstance(value, list):
-            yield prefix + name, " ".join(map(_word, value))
+            yield prefix + name, " ".join(map(as_word, value))
         elif isinstance(value, int | float | np.number | np.bool_):
             yield prefix + name, value.item() if isinstance(value, np.generic) else value
-
-
-def _word(name: object) -> str:
-    """An id among others, as in `paths.csv`."""
-    text = str(name)
-    plain = not any(letter.isspace() or letter in "\"'" for letter in text)
-    return text if plain else '"' + text.replace('"', '""') + '"'
 
 
 def column_of(varied: str) -> str:
