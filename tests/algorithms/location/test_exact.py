@@ -19,7 +19,7 @@ VARIANTS = {
     "battery": (BATTERY, {}),
     "soft battery": (BATTERY | {"stranding_cost": 3.0}, {}),
 }
-CASES = [("range", seed) for seed in range(6)] + [(name, 7) for name in list(VARIANTS)[1:]]
+CASES = [("range", seed) for seed in range(6)] + [(name, 11) for name in list(VARIANTS)[1:]]
 
 
 @pytest.mark.parametrize(("driving_range", "objective", "links", "value"), layouts.KNOWN_OPTIMA)
