@@ -273,7 +273,7 @@ def table_6(lab: Lab) -> Study:
         [
             f"dual stops at a test of {DUAL_TOL}, and ours at a true gap of 1e-6. The thesis's "
             "seconds are MATLAB's, on another computer.",
-            "At a battery of 0.05, empty roads leave 56 pairs no path (68 in the thesis's variant).",
+            "At a battery of 0.05, 56 pairs have no path on empty roads (68 in the variant).",
             SOFT_LIMIT,
             SIOUX_FALLS_VARIANT,
         ],
