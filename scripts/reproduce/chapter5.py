@@ -20,8 +20,8 @@ ENERGY = ALL_ELECTRIC | {
 }
 SOFT_LIMIT = (
     "soft: the hard limit has no solution, so ours is the soft one, with a stranding_cost of "
-    f"{STRANDING_COST} (our choice). dual has no result where even empty roads leave a pair no "
-    "path: the chapter's own first check stops it."
+    f"{STRANDING_COST} (our choice). dual is left out: it would fail the chapter's own "
+    "feasibility check, or its multipliers would grow without end."
 )
 
 
@@ -33,15 +33,6 @@ def nine_node(demand: str, battery: float, **changes: float) -> vw.NetworkInstan
 def by_dual(lab: Lab, case: vw.NetworkInstance, **options: Any) -> vw.Equilibrium:
     paths = 1 if options.get("choice") == "probit" else PATHS
     return lab.assign(case, method="dual", tol=DUAL_TOL, **{"paths": paths} | options)
-
-
-def by_dual_if_feasible(
-    lab: Lab, case: vw.NetworkInstance, **options: Any
-) -> vw.Equilibrium | None:
-    try:
-        return by_dual(lab, case, **options)
-    except vw.InfeasibleError:
-        return None
 
 
 def hard_or_soft(lab: Lab, case: vw.NetworkInstance, **options: Any) -> tuple[str, vw.Equilibrium]:
@@ -124,9 +115,10 @@ def flows_beside(
     columns: dict[str, Any] = {}
     for name, (case, theirs) in scenarios.items():
         columns |= {"link": case.links, f"{name}: thesis": theirs}
-        if dual := by_dual_if_feasible(lab, case, choice=choice):
-            columns[marked(f"{name}: dual", dual)] = dual.links.flow
         limit, ours = hard_or_soft(lab, case, choice=choice, **options)
+        if limit == "hard":
+            dual = by_dual(lab, case, choice=choice)
+            columns[marked(f"{name}: dual", dual)] = dual.links.flow
         columns[marked(f"{name}: {'ours' if limit == 'hard' else limit}", ours)] = ours.links.flow
     return pd.DataFrame(columns)
 
@@ -190,9 +182,10 @@ def table_3(lab: Lab) -> Study:
     for (demand, battery), theirs in printed.PATH_COUNTS.items():
         case = nine_node(demand, battery)
         row = {"demand": demand, "battery": battery, "thesis": theirs}
-        if dual := by_dual_if_feasible(lab, case):
-            row |= {"dual: paths": counts(dual), "dual: status": dual.status}
         limit, ours = hard_or_soft(lab, case, paths=PATHS)
+        if limit == "hard":
+            dual = by_dual(lab, case)
+            row |= {"dual: paths": counts(dual), "dual: status": dual.status}
         rows.append(
             row | {"ours: paths": counts(ours), "ours: limit": limit, "ours: status": ours.status}
         )
@@ -218,10 +211,10 @@ def table_4(lab: Lab) -> Study:
         "Table 4: probit paths and multipliers, with a battery of 4",
         pd.concat(parts, ignore_index=True),
         [
-            "These are the thesis's paths: dual's draws find others too. The thesis gives no "
-            "variance here. Ours is 0.2.",
+            "These are the thesis's paths, blank where dual did not generate one. The thesis gives "
+            "no variance here. Ours is 0.2.",
             "At high demand no flows meet this battery, so the multipliers grow for as long as "
-            "the method runs. The thesis's zeros there suggest a larger battery than it states.",
+            "the method runs. The thesis's zeros there do not fit the chapter's battery of 4.",
         ],
     )
 
@@ -256,8 +249,8 @@ def effort(
             case = network(electric, **{"battery": battery, symbol: value})
             row: dict[str, Any] = {"K": paths, symbol: value, "battery": battery}
             row |= {"thesis: iterations": iterations, "thesis: seconds": seconds}
-            dual = by_dual_if_feasible(lab, case, choice=choice, paths=paths)
             limit, ours = hard_or_soft(lab, case, choice=choice, **options)
+            dual = by_dual(lab, case, choice=choice, paths=paths) if limit == "hard" else None
             for name, result in {"dual": dual, "ours": ours}.items():
                 row[f"{name}: iterations"] = result and len(result.history)
                 row[f"{name}: seconds"] = result and result.seconds

@@ -117,7 +117,7 @@ def test_the_price_at_which_fast_chargers_win():
 
 def pairs_with_no_path(case):
     with pytest.raises(vw.InfeasibleError) as refusal:
-        vw.assign(case, set=chapter5.ENERGY | {"battery": 0.05})
+        Lab().assign(case, set=chapter5.ENERGY | {"battery": 0.05})
     return len(refusal.value.tables["unserved"])
 
 
