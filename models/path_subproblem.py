@@ -9,6 +9,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from voltway.instances.fixed_paths import FixedPaths
 from voltway.instances.network import NetworkInstance
+from voltway.models.extension import apply_extension
 
 # Makes f * log(f) zero at f = 0, and is lost in rounding beside any flow that matters.
 LOG_GUARD = 1e-100
@@ -38,7 +39,7 @@ def build_path_subproblem(
     if extensions:
         allow_shortfall(m, case, paths)
         for extension in extensions:
-            extension(m)
+            apply_extension(m, extension)
         charge_for_shortfall(m)
     return m
 

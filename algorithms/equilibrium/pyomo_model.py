@@ -14,6 +14,7 @@ from voltway.algorithms.solvers.nonlinear import NonlinearProgram
 from voltway.instances.base import Flags, Floats
 from voltway.instances.fixed_paths import FixedPaths
 from voltway.instances.network import NetworkInstance
+from voltway.models.extension import apply_extension
 from voltway.models.path_subproblem import build_path_subproblem
 
 _STRUCTURE = ("group_class", "group_pair", "group_demand", "group_start", "link_start", "links")
@@ -179,7 +180,7 @@ def _guarded(extend: Callable[[Any], object]) -> Callable[[Any], None]:
     def guarded(m: Any) -> None:
         parts = {name: m.component(name) for name in (*_FLOWS, *_DEFINITIONS, "penalty")}
         rows = [(row, row.expr) for name in _DEFINITIONS for row in parts[name].values()]
-        extend(m)
+        apply_extension(m, extend)
         changed = [name for name, part in parts.items() if m.component(name) is not part]
         changed += [row.name for row, was in rows if not row.active or row.expr is not was]
         changed += [f.name for f in parts["path_flow"].values() if f.lb is None or f.lb < 0]
