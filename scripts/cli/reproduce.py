@@ -60,8 +60,18 @@ def _ctrl_c_aborts() -> Iterator[None]:
     ):
         yield
         return
-    signal.signal(signal.SIGINT, lambda *given: signal.default_int_handler(*given))
+    pressed = threading.Event()
+
+    def abort(*_: object) -> None:
+        pressed.set()
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, abort)
     try:
         yield
+    except Exception as error:
+        if pressed.is_set():  # A compiled kernel passes the interrupt on as a SystemError.
+            raise KeyboardInterrupt from error
+        raise
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)

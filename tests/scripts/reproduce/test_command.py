@@ -65,9 +65,21 @@ def test_a_default_method_that_stops_short_is_not_called_solved():
     assert summary()["status"] == "limit" and "chapter4_hurried" in done.stderr
 
 
-def test_ctrl_c_within_a_solve_ends_the_command_and_keeps_what_is_done():
+def press_ctrl_c(model):
+    signal.raise_signal(signal.SIGINT)
+
+
+def press_ctrl_c_in_compiled_code(model):
+    try:
+        press_ctrl_c(model)
+    except KeyboardInterrupt as interrupt:
+        raise SystemError("returned a result with an exception set") from interrupt
+
+
+@pytest.mark.parametrize("press", [press_ctrl_c, press_ctrl_c_in_compiled_code])
+def test_ctrl_c_within_a_solve_ends_the_command_and_keeps_what_is_done(press):
     def interrupted(lab):
-        lab.swap("melbourne", extend=lambda model: signal.raise_signal(signal.SIGINT))
+        lab.swap("melbourne", extend=press)
 
     schedule.CHAPTERS[5] = (interrupted,)
     assert "after 1 of 3" in reproduce("--out", "out", code=3).stderr
