@@ -14,6 +14,8 @@ from voltway.instances.errors import InputError, listed, shown, suggestion
 from voltway.instances.pool import Pool
 from voltway.instances.symbols import MEMBER_NOUNS, SYMBOLS
 
+_FOR_NODES = {"CHARGERS": "CHARGER_NODES", "CANDIDATES": "CANDIDATE_NODES"}
+
 
 class Lookup:
     """Reads a finished pool. Unknown ids and missing values are refused here."""
@@ -65,6 +67,8 @@ class Lookup:
             remedy = f"Slots run from 1 to {len(members)}: correct it, or raise slots."
         elif name == "NODES" and name not in self.pool.sets:
             remedy = "No link starts or ends there. Correct the id, or add a link."
+        elif block.symbol in _FOR_NODES and column[row] in self.members("NODES"):
+            remedy = f"It is a node: list it in {_FOR_NODES[block.symbol]}, or name a link."
         else:
             remedy = f"{name} has {listed(members) or 'no members'}. Correct the id, or add it."
         near = "" if column[row].isdigit() else suggestion(column[row], members)

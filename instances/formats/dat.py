@@ -131,7 +131,7 @@ class _Statement:
             title = f"the table {set_name + ' ' if set_name else 'of '}({' '.join(names)})"
             if not names or not self._accept(":="):
                 raise self.tokens.error(
-                    self.at, "a table starts as `param: SET: name name :=`. Correct its header."
+                    start, "a table starts as `param: SET: name name :=`. Correct its header."
                 )
         else:
             names = [self._name()]

@@ -139,6 +139,7 @@ def test_a_fault_is_named_with_its_file_and_line(file, refusal, old, new, expect
         ("param share := bus 0;", "unknown class bus"),
         ("set CLASSES := gv ev bus;", "share is missing for class bus"),
         ("set CHARGERS := 99;", "unknown link 99"),
+        ("param: tail head\n1 1 5\n;", "a table starts as"),
         ("set CHARGERS := 1=2;", "out of place"),
         ("set CHARGERS := 1 1;", "duplicate"),
         ("set CENTROIDS := 99;", "unknown node 99"),
@@ -164,6 +165,11 @@ def test_a_bad_addition_is_refused(file, refusal, text, expected):
     message = refusal("nine-node", file("more.dat", "\n" + text))
     assert "more.dat, line 2" in message
     assert expected in message
+
+
+@pytest.mark.parametrize("name", ["CHARGER", "CANDIDATE"])
+def test_a_node_among_links_is_pointed_to_the_set_of_nodes(file, refusal, name):
+    assert f"list it in {name}_NODES" in refusal(file("a.dat", f"{DAT}\nset {name}S := B;"))
 
 
 def test_rows_that_are_all_short_are_refused_though_their_total_fits(file, refusal):
