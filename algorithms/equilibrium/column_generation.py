@@ -13,6 +13,7 @@ from voltway.algorithms.run import Run
 # A round is idle if it does not cut the gap by a tenth. These many in a row are a stall.
 _IDLE_WITHOUT_NEW_PATHS = 3
 _IDLE_WITH_NEW_PATHS = 200
+_GRACE_SECONDS = 1.0
 
 
 def generate_columns(
@@ -57,6 +58,8 @@ def generate_columns(
         complete = not (added and choice.has_entropy)
         if run.stop_reason:
             message = run.stop_reason
+            if not choice.has_entropy:
+                gap = history[-1]["gap"] = _gap_after_stop(generator, choice)
             break
         if complete and max(gap, violation) <= tol and solver.obeys_extensions:
             message = "" if choice.has_entropy else _cut_short(traffic)
@@ -77,6 +80,13 @@ def generate_columns(
             message = _stall(solver, gap, violation, tol)
             break
     return Outcome(gap=gap, history=history, message=message)
+
+
+def _gap_after_stop(generator: PathGenerator, choice: Choice) -> float:
+    """The deterministic gap needs a whole search. It is unknown if that takes too long."""
+    moment = Run(_GRACE_SECONDS, generator.run.threads)
+    PathGenerator(generator.traffic, generator.wanted, moment).add_cheapest()
+    return math.nan if moment.stop_reason else choice.gap(generator.traffic)
 
 
 def _cut_short(traffic: Traffic) -> str:

@@ -61,3 +61,10 @@ def test_a_search_that_gave_up_leaves_the_gap_unproven(monkeypatch):
     result = solve(case, choice="deterministic", allow_unserved=True)
     assert (result.status, "gave up" in result.message) == ("limit", True)
     assert result.summary()["cut_short"] > 0
+
+
+def test_the_gap_of_a_stopped_run_counts_the_paths_that_it_had_not_found():
+    case = network([(0, 1)] * 2, {(0, 1): 300}, free_time=[10, 12])
+    result = solve(case, choice="deterministic", time_limit=1e-9)
+    assert (result.status, list(result.links.flow)) == ("limit", [300, 0])
+    assert result.gap == pytest.approx(1 - 12 / result.links.time[0])
