@@ -60,18 +60,18 @@ class Job(Generic[Case, Outcome]):
         threads: int | None,
     ) -> Outcome:
         """Do the job, with the arguments that every verb takes."""
-        limits = _checked_limits(time_limit, threads)
+        limits = checked_limits(time_limit, threads)
         _check_hooks(options)
         with progress_line(quiet) as report:
             report("reading the input")
             case = self._checked_kind(load(*inputs, set=set))
-        common = {**limits, "set": _changes(set)}
+        common = {**limits, "set": listed_changes(set)}
         doubts = [*unit_warnings(case), *_lack_of_trips(case)]
         _warn(*doubts)
         if out is not None:
             check_destination(out, self.tables, case)
 
-        with _ctrl_c() as interrupted, progress_line(quiet, interrupted) as report:
+        with ctrl_c() as interrupted, progress_line(quiet, interrupted) as report:
             report("solving")
             run = new_run.get()(**limits, report=report, interrupted=interrupted)
             try:
@@ -81,7 +81,9 @@ class Job(Generic[Case, Outcome]):
                     _write_failure(out, error, case, {**_settings(options), **common}, run)
                 raise
             settings, notes = {**result.settings, **common}, result.notes
-            result = result._from_driver(result, settings=settings, notes=(*doubts, *notes))
+            result = result._from_driver(
+                result, settings=settings, notes=(*case.input_warnings, *doubts, *notes)
+            )
             if out is not None:
                 report("writing the results")
                 result.write(out)
@@ -110,7 +112,7 @@ def _lack_of_trips(case: Instance) -> list[str]:
     return ["there are no trips between different nodes, so the roads stay empty."]
 
 
-def _checked_limits(time_limit: object, threads: object) -> dict[str, Any]:
+def checked_limits(time_limit: object, threads: object) -> dict[str, Any]:
     limits: dict[str, Any] = {"time_limit": None, "threads": None}
     if time_limit is not None and time_limit != math.inf:
         is_number = isinstance(time_limit, Real) and not isinstance(time_limit, bool)
@@ -138,7 +140,7 @@ def _check_hooks(options: Any) -> None:
 
 
 @contextmanager
-def _ctrl_c() -> Iterator[threading.Event]:
+def ctrl_c() -> Iterator[threading.Event]:
     """The first Ctrl-C sets the event, which asks for the best result so far. A second aborts."""
     interrupted = threading.Event()
     if (
@@ -166,7 +168,7 @@ def _settings(options: Any) -> dict[str, Any]:
     return {name: _settings(v) if is_dataclass(v) else v for name, v in given.items()}
 
 
-def _changes(overrides: Overrides | None) -> list[str] | None:
+def listed_changes(overrides: Overrides | None) -> list[str] | None:
     """A record of `set`, which the inputs' hashes know nothing of. Long values are cut short."""
     if isinstance(overrides, Mapping):
         overrides = [f"{name}={value}" for name, value in overrides.items()]

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 import voltway
-from voltway._job import _changes, _ctrl_c
+from voltway._job import ctrl_c, listed_changes
 from voltway._sweep_result import SweepResult
 from voltway._sweep_scenario import JOBS, is_default, options_of
 from voltway._sweep_study import Study
@@ -73,7 +73,7 @@ def sweep(
     doubts = _doubts(study, journal) if out is not None else []
     _warn(doubts)
 
-    with _ctrl_c() as interrupted, progress_line(quiet, interrupted) as report:
+    with ctrl_c() as interrupted, progress_line(quiet, interrupted) as report:
         run = Run(report=report, interrupted=interrupted)
         study.solve(journal, workers, scheduler, run)
         notes = _notes(study)
@@ -88,7 +88,7 @@ def sweep(
             settings={
                 "vary": {factor.name: factor.labels for axis in axes for factor in axis},
                 **{name: _setting(value) for name, value in options.items()},
-                "set": _changes(set),
+                "set": listed_changes(set),
                 "workers": workers,
                 "scheduler": scheduler is not None,
             },

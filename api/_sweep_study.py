@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from voltway._job import _checked_limits
+from voltway._job import checked_limits
 from voltway._sweep_scenario import Keys, case_of, refused, solve_scenario
 from voltway.algorithms.cluster.executor import Crash, open_cluster
 from voltway.algorithms.run import Run
@@ -41,7 +41,7 @@ class Study:
             run.report(f"checking scenario {at + 1:,} of {len(self.grid):,}")
             options = scenario.options
             try:
-                limits = _checked_limits(options.get("time_limit"), options.get("threads"))
+                limits = checked_limits(options.get("time_limit"), options.get("threads"))
                 key = keys.of(case_of(self.base, scenario), options)
                 self._left[at] = key, limits["time_limit"]
             except InputError as error:

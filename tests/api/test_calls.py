@@ -214,3 +214,9 @@ def test_check_gives_facts_and_problems():
     found = vw.check("nguyen-dupuis")
     assert (found.facts["links"], len(found.problems)) == (19, 1)
     assert not vw.check("nguyen-dupuis", set=["CHARGERS=1 5 7"]).problems
+
+
+def test_a_readers_warning_stays_with_the_result():
+    with pytest.warns(vw.VoltwayWarning) as caught:
+        result = vw.assign("nine-node", set={"capacity[5]": 0})
+    assert result.summary()["notes"] == [str(warning.message) for warning in caught]
