@@ -20,6 +20,7 @@ from pyomo.environ import (
 from voltway.instances.base import Floats, Id
 from voltway.instances.errors import InputError
 from voltway.instances.swapping import SwapInstance
+from voltway.models.extension import apply_extension
 from voltway.models.swap_charging import (
     add_charges,
     add_grid_limit,
@@ -215,7 +216,7 @@ def extend_model(m: ConcreteModel, extend: Extension | None) -> bool:
         return True
     kinds = (Objective, Constraint, Expression)
     parts = [(part, part.expr) for part in m.component_data_objects(kinds)]
-    extend(m)
+    apply_extension(m, extend)
     # Fixing a variable overrides its bounds, so a share outside PAIRS needs a constraint too.
     if others := [pair for pair in m.share if pair not in m.PAIRS]:
         m.not_allowed = Constraint(others, rule=lambda m, *pair: m.share[pair] == 0)

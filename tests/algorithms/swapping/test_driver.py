@@ -193,3 +193,8 @@ def test_a_plan_that_breaks_a_limit_is_never_returned():
     case = small_case([[1]], slot_swaps=[[8, 0, 0, 0]])
     with pytest.raises(SolverError, match="fails its replay"):
         solve(case, extend=lambda m: m.no_bus_waits.deactivate())
+
+
+def test_a_rule_that_an_extension_returns_without_adding_it_is_refused():
+    with pytest.raises(InputError, match="would have no effect"):
+        solve(small_case([[1, 2]], swaps=8), extend=lambda m: m.station[0] == 0)
