@@ -1,15 +1,13 @@
 """The steps around every solve: check, read, solve, write, warn."""
 
 import math
-import signal
-import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, fields, is_dataclass
 from numbers import Integral, Real
 from typing import Any, Generic, TypeVar
 
+from voltway._interrupt import ctrl_c
 from voltway._result import PublicResult
 from voltway.algorithms.errors import InfeasibleError, LimitError
 from voltway.algorithms.run import Run
@@ -137,28 +135,6 @@ def _check_hooks(options: Any) -> None:
         )
     if hasattr(options, "equilibrium"):
         _check_hooks(options.equilibrium)
-
-
-@contextmanager
-def ctrl_c() -> Iterator[threading.Event]:
-    """The first Ctrl-C sets the event, which asks for the best result so far. A second aborts."""
-    interrupted = threading.Event()
-    if (
-        threading.current_thread() is not threading.main_thread()
-        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-    ):
-        yield interrupted
-        return
-
-    def ask_to_stop(*_: object) -> None:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        interrupted.set()
-
-    signal.signal(signal.SIGINT, ask_to_stop)
-    try:
-        yield interrupted
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _settings(options: Any) -> dict[str, Any]:

@@ -6,7 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 import voltway
-from voltway._job import ctrl_c, listed_changes
+from voltway._interrupt import ctrl_c
+from voltway._job import listed_changes
 from voltway._sweep_result import SweepResult
 from voltway._sweep_scenario import JOBS, is_default, options_of
 from voltway._sweep_study import Study

@@ -1,14 +1,11 @@
 """The command that runs the thesis's experiments again."""
 
-import signal
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Annotated
 
 from typer import Argument, Option
 
+from voltway._interrupt import ctrl_c
 from voltway.scripts.cli import flags
 from voltway.scripts.cli.console import ExitCode, complain, say
 
@@ -33,7 +30,8 @@ def reproduce(
         say(output.LEGEND)
     findings, message = [], ""
     try:
-        with _ctrl_c_aborts():
+        # Otherwise each solve would take Ctrl-C as meant for itself alone.
+        with ctrl_c(aborts_at=1):
             for finding in schedule.run(chosen, quiet):
                 findings.append(finding)
                 if not quiet:
@@ -49,29 +47,3 @@ def reproduce(
     if message:
         complain("stopped", message)
     return ExitCode.LIMIT if message else ExitCode.SOLVED
-
-
-@contextmanager
-def _ctrl_c_aborts() -> Iterator[None]:
-    """A solve would take Ctrl-C as meant for itself alone, unless another handler is in place."""
-    if (
-        threading.current_thread() is not threading.main_thread()
-        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-    ):
-        yield
-        return
-    pressed = threading.Event()
-
-    def abort(*_: object) -> None:
-        pressed.set()
-        raise KeyboardInterrupt
-
-    signal.signal(signal.SIGINT, abort)
-    try:
-        yield
-    except Exception as error:
-        if pressed.is_set():  # A compiled kernel passes the interrupt on as a SystemError.
-            raise KeyboardInterrupt from error
-        raise
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
