@@ -1,14 +1,15 @@
 """The maximal covering location problem: chargers go where the most electric flow passes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import compress
 from typing import Any
 
 import pyomo.environ as pyo
 
 from voltway.instances.base import Id
-from voltway.instances.errors import InputError, counted
+from voltway.instances.errors import InputError, counted, listed
 from voltway.instances.network import NetworkInstance
+from voltway.models.extension import apply_extension
 
 
 def build_covering(
@@ -21,10 +22,20 @@ def build_covering(
     """Choose `case.stations` candidates, given the electric flow at each. One left out has none."""
     m = pyo.ConcreteModel(name="covering")
     add_sites(m, case)
-    add_covered_flow(m, dict(link_flow), {} if node_flow is None else dict(node_flow))
-    if extend is not None:
-        extend(m)
+    on_links = _by_id(link_flow, case.links, "link")
+    add_covered_flow(m, on_links, _by_id(node_flow, case.nodes, "node"))
+    apply_extension(m, extend)
     return m
+
+
+def _by_id(flow: Mapping[Id, float] | None, ids: Sequence[Id], noun: str) -> dict[Id, float]:
+    given, known = {} if flow is None else dict(flow), set(ids)
+    if unknown := [key for key in given if key not in known]:
+        raise InputError(
+            f"{noun}_flow names the unknown {noun} {listed(unknown)}. Index it by the {noun}s' "
+            f'ids, as with set_index("{noun}").'
+        )
+    return given
 
 
 def add_sites(m: pyo.ConcreteModel, case: NetworkInstance) -> None:

@@ -9,6 +9,7 @@ from pyomo.common.gc_manager import PauseGC
 from voltway.instances.base import Id
 from voltway.instances.network import NetworkInstance
 from voltway.models.covering import add_sites
+from voltway.models.extension import apply_extension
 from voltway.models.served_stretches import Group, Stretches, find_stretches
 
 Paths = Mapping[Group, Sequence[Sequence[Id]]]
@@ -24,8 +25,7 @@ def build_served(
     m = pyo.ConcreteModel(name="served")
     add_sites(m, case)
     add_service(m, case, paths)
-    if extend is not None:
-        extend(m)
+    apply_extension(m, extend)
     return m
 
 

@@ -22,6 +22,7 @@ from voltway.instances.base import Floats
 from voltway.instances.errors import InputError, counted
 from voltway.instances.network import NetworkInstance
 from voltway.models.covering import build_covering
+from voltway.models.extension import apply_extension
 
 DEFAULT_TOL = 1e-6
 TIE = 1e-6
@@ -56,7 +57,7 @@ class LayoutModel:
         m, sites = self.m, ComponentSet(self.variables.values())
         objective, terms = m.objective, _terms(m.objective)
         ours = ComponentSet(m.component_data_objects(pyo.Constraint))
-        extend(m)
+        apply_extension(m, extend)
         self.objective_replaced = active_objective(m) is not objective or _terms(objective) != terms
         self._site_rules = [
             rule
