@@ -1,6 +1,7 @@
 """Ipopt in this process, through cyipopt's callbacks."""
 
 import time
+from contextlib import suppress
 from typing import Any
 
 import cyipopt
@@ -31,6 +32,12 @@ def solve_in_process(program: NonlinearProgram, options: SolverOptions, start: F
     )
     # Otherwise a file ipopt.opt in the working folder would change the answer.
     problem.add_option("option_file_name", "")
+    # Flows near zero make small pivots, and putting those off fills the factors. Ipopt raises this
+    # tolerance by itself when a step is inexact. A build without MUMPS lacks the option.
+    with suppress(TypeError):
+        problem.add_option("mumps_pivtol", 1e-8)
+    # Its least-squares guess of the duals can cost more than the rest of the solve.
+    problem.add_option("constr_mult_init_max", 0.0)
     for name, value in options.raw.items():
         _set_option(problem, name, value)
     x, info = problem.solve(start)
