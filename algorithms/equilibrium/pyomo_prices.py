@@ -63,7 +63,8 @@ class PricedPoint:
             link_price=self.link_price[0] if same_for_all else self.link_price,
             path_price=self.path_price if self.path_price.any() else None,
             queue_delay=self._queue_delay(),
-            unrouted=self.unrouted,
+            # Beside a real shortfall, a trace of one is the solver's rounding.
+            unrouted=np.where(self.unrouted > 1e-6 * self.unrouted.sum(), self.unrouted, 0.0),
             unmet=self.unmet,
         )
 

@@ -260,6 +260,12 @@ def test_too_few_paths_leave_a_shortfall_and_a_price_that_finds_more(solver, ent
     assert found.link_price[1] < -20
 
 
+def test_a_trace_beside_a_real_shortfall_is_not_reported():
+    case = network([(0, 1), (0, 2)], {(0, 1): 3000, (0, 2): 1}, flow_limit=[100, 1 - 1e-4])
+    found = solve(case, "ipopt")
+    assert found.unrouted.tolist() == [pytest.approx(2900), 0]
+
+
 @every_solver
 def test_heavy_congestion_is_not_taken_for_a_shortfall(solver):
     case = network([(0, 1)] * 2, {(0, 1): 300}, capacity=[1000, 10], flow_limit=[100, np.inf])
