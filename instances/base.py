@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from voltway.instances.errors import InputError
+
 Id = int | str
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
@@ -52,3 +54,11 @@ class Instance:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         self.__post_init__()
+
+
+def require_instance(case: object, kind: type[Instance]) -> None:
+    """Refuse anything else, such as the name of a file, where loaded data is needed."""
+    if not isinstance(case, kind):
+        raise InputError(
+            f"this needs a {kind.__name__}, not a {type(case).__name__}. Get one from load(...)."
+        )

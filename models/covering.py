@@ -6,7 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from voltway.instances.base import Id
+from voltway.instances.base import Id, require_instance
 from voltway.instances.errors import InputError, counted, listed
 from voltway.instances.network import NetworkInstance
 from voltway.models.extension import apply_extension
@@ -20,6 +20,7 @@ def build_covering(
     extend: Callable[[Any], object] | None = None,
 ) -> pyo.ConcreteModel:
     """Choose `case.stations` candidates, given the electric flow at each. One left out has none."""
+    require_instance(case, NetworkInstance)
     m = pyo.ConcreteModel(name="covering")
     add_sites(m, case)
     on_links = _by_id(link_flow, case.links, "link")

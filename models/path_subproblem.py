@@ -7,6 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
+from voltway.instances.base import require_instance
 from voltway.instances.fixed_paths import FixedPaths
 from voltway.instances.network import NetworkInstance
 from voltway.models.extension import apply_extension
@@ -28,6 +29,7 @@ def build_path_subproblem(
     Once it is extended, by `flow_limit` or by `extend`, the paths may be too few to obey it. The
     heavily priced `unrouted` and `unmet` then take up the shortfall.
     """
+    require_instance(case, NetworkInstance)
     m = pyo.ConcreteModel(name="path_subproblem")
     with PauseGC():
         add_paths(m, case, paths)

@@ -6,7 +6,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from voltway.instances.base import Id
+from voltway.instances.base import Id, require_instance
 from voltway.instances.network import NetworkInstance
 from voltway.models.covering import add_sites
 from voltway.models.extension import apply_extension
@@ -22,6 +22,7 @@ def build_served(
 
     `paths` maps (class, origin, destination) to that group's paths, each a list of link ids.
     """
+    require_instance(case, NetworkInstance)
     m = pyo.ConcreteModel(name="served")
     add_sites(m, case)
     add_service(m, case, paths)

@@ -17,7 +17,7 @@ from pyomo.environ import (
     quicksum,
 )
 
-from voltway.instances.base import Floats, Id
+from voltway.instances.base import Floats, Id, require_instance
 from voltway.instances.errors import InputError
 from voltway.instances.swapping import SwapInstance
 from voltway.models.extension import apply_extension
@@ -44,6 +44,7 @@ def build_swapping(
     The public components are `station[site]`, `share[depot, site]`, `chargers[site, type]`,
     `robots[site]`, `batteries[site]`, `cost[part]` and `objective`.
     """
+    require_instance(case, SwapInstance)
     form = choose_formulation(case, formulation, extended=extend is not None)
     m = formulate(case, form, tight=False)
     extend_model(m, extend)

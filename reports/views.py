@@ -76,9 +76,10 @@ class TrafficView(View):
     def rankings(self) -> dict[str, pd.DataFrame]:
         links, classes = self.result.links, self.result.case.classes
         by_class = [f"flow_{each.name}" for each in classes] if 1 < len(classes) <= 3 else []
+        queues = ["queue_delay"] if "queue_delay" in links else []
         return {
             "Busiest links": _ranked(links, "flow")[
-                ["link", "tail", "head", "flow", "time", *by_class]
+                ["link", "tail", "head", "flow", "time", *queues, *by_class]
             ],
             "Busiest chargers": _ranked(self.result.charging, "trips"),
             "Unserved trips": _ranked(self.result.unserved, "demand"),

@@ -2,11 +2,11 @@
 
 import math
 
-from voltway.algorithms.equilibrium.battery import BatteryLimit
-from voltway.algorithms.equilibrium.choice import Choice
+from voltway.algorithms.equilibrium.battery.limit import BatteryLimit
+from voltway.algorithms.equilibrium.choice.protocol import Choice
 from voltway.algorithms.equilibrium.generation import PathGenerator
 from voltway.algorithms.equilibrium.outcome import Outcome
-from voltway.algorithms.equilibrium.subproblem_solver import NativeSolver
+from voltway.algorithms.equilibrium.subproblem.solver import NativeSolver
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.run import Run
 

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from voltway.algorithms.equilibrium.battery import BatteryLimit
-from voltway.algorithms.equilibrium.choice import Choice
-from voltway.algorithms.equilibrium.choices import CHOICES
+from voltway.algorithms.equilibrium.battery.limit import BatteryLimit
+from voltway.algorithms.equilibrium.choice.by_name import CHOICES
+from voltway.algorithms.equilibrium.choice.probit import solve_probit
+from voltway.algorithms.equilibrium.choice.protocol import Choice
 from voltway.algorithms.equilibrium.column_generation import generate_columns
 from voltway.algorithms.equilibrium.figures import stranded_trips, subproblem_objective
 from voltway.algorithms.equilibrium.generation import PathGenerator
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
 from voltway.algorithms.equilibrium.outcome import Outcome
-from voltway.algorithms.equilibrium.probit import solve_probit
 from voltway.algorithms.equilibrium.result import Equilibrium
 from voltway.algorithms.equilibrium.settings import check_options
-from voltway.algorithms.equilibrium.subproblem_solver import ModelSolver, NativeSolver
+from voltway.algorithms.equilibrium.subproblem.solver import ModelSolver, NativeSolver
 from voltway.algorithms.equilibrium.thesis import solve_by_dual, solve_by_msa
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.equilibrium.unserved import (

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from voltway.algorithms.equilibrium.battery_conditions import BatteryConditions
-from voltway.algorithms.equilibrium.choice import Choice
+from voltway.algorithms.equilibrium.battery.conditions import BatteryConditions
+from voltway.algorithms.equilibrium.choice.protocol import Choice
 from voltway.algorithms.equilibrium.traffic import Traffic
 
 

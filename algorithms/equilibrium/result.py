@@ -8,9 +8,9 @@ import pandas as pd
 
 from voltway.algorithms.equilibrium import tables
 from voltway.algorithms.equilibrium.charging import charging_table
-from voltway.algorithms.equilibrium.choices import CHOICES
+from voltway.algorithms.equilibrium.choice.by_name import CHOICES
 from voltway.algorithms.equilibrium.outcome import Outcome
-from voltway.algorithms.equilibrium.subproblem_solver import fixed_paths
+from voltway.algorithms.equilibrium.subproblem.solver import fixed_paths
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.equilibrium.unserved import unserved_table
 from voltway.algorithms.results import Result

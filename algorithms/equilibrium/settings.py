@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from voltway.algorithms.equilibrium.choices import CHOICES
+from voltway.algorithms.equilibrium.choice.by_name import CHOICES
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
 from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance

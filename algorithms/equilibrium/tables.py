@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from voltway.algorithms.equilibrium.choice.path_size import path_sizes
 from voltway.algorithms.equilibrium.labels import as_word, group_columns, id_array
-from voltway.algorithms.equilibrium.path_size import path_sizes
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.routes.trie import list_links
 from voltway.instances.base import Floats, Id

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from voltway.algorithms.equilibrium.battery_conditions import BatteryConditions
-from voltway.algorithms.equilibrium.choice import Choice
+from voltway.algorithms.equilibrium.battery.conditions import BatteryConditions
+from voltway.algorithms.equilibrium.choice.probit import LEAST_LOADINGS
+from voltway.algorithms.equilibrium.choice.probit_loading import Noise, ProbitLoading
+from voltway.algorithms.equilibrium.choice.protocol import Choice
 from voltway.algorithms.equilibrium.generation import PathGenerator
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
 from voltway.algorithms.equilibrium.outcome import Outcome
-from voltway.algorithms.equilibrium.probit import LEAST_LOADINGS
-from voltway.algorithms.equilibrium.probit_loading import Noise, ProbitLoading
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.routes.graph import Charge
 from voltway.algorithms.run import Run

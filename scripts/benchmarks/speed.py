@@ -21,10 +21,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from voltway.algorithms.equilibrium.choice.probit_loading import ProbitLoading
 from voltway.algorithms.equilibrium.driver import solve_equilibrium
 from voltway.algorithms.equilibrium.generation import PathGenerator
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
-from voltway.algorithms.equilibrium.probit_loading import ProbitLoading
 from voltway.algorithms.equilibrium.result import Equilibrium
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.run import Run

@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import voltway as vw
-from voltway.algorithms.equilibrium.pyomo_subproblem import PyomoSubproblem
+from voltway.algorithms.equilibrium.subproblem.pyomo_subproblem import PyomoSubproblem
 
 
 def solved(m, tmp_path, **options):
@@ -47,3 +47,10 @@ def test_an_equilibrium_is_the_optimum_of_the_subproblem_on_its_paths(choice, tm
     m.class_flow.set_values({(name, a): links.at[a, f"flow_{name}"] for name, a in m.class_flow})
     assert pyo.value(m.objective) == pytest.approx(traffic.objective, rel=1e-7)
     assert max(-row.slack() for row in m.component_data_objects(pyo.Constraint)) < 1e-4
+
+
+@pytest.mark.parametrize("name", vw.models.__all__)
+def test_a_builder_given_a_name_points_to_load(name):
+    others = [] if name == "build_swapping" else [{}]
+    with pytest.raises(vw.InputError, match="load"):
+        getattr(vw.models, name)("nine-node", *others)

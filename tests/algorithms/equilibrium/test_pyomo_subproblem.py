@@ -10,7 +10,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 from tests.fixed_paths import all_paths, fixed_paths, gap, link_flows
 from tests.networks import network, random_network, two_links
-from voltway.algorithms.equilibrium.pyomo_subproblem import PyomoSubproblem
+from voltway.algorithms.equilibrium.subproblem.pyomo_subproblem import PyomoSubproblem
 from voltway.algorithms.errors import InfeasibleError, SolverError
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.process import find_executable

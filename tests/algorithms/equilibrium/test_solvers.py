@@ -10,7 +10,7 @@ from tests.fixed_paths import all_paths, link_flows, links_of
 from tests.networks import network, random_network, two_links
 from voltway.algorithms.equilibrium.driver import solve_equilibrium
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
-from voltway.algorithms.equilibrium.pyomo_subproblem import PyomoSubproblem
+from voltway.algorithms.equilibrium.subproblem.pyomo_subproblem import PyomoSubproblem
 from voltway.algorithms.errors import InfeasibleError, SolverError
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import SolverOptions

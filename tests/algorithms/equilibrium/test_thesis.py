@@ -6,7 +6,7 @@ import pytest
 from tests import plain
 from tests.checks import choice_gap, read_paths, solve
 from tests.networks import NINE_NODE_BATTERY, nine_node_battery, two_links
-from voltway.algorithms.equilibrium.battery_conditions import BatteryConditions
+from voltway.algorithms.equilibrium.battery.conditions import BatteryConditions
 from voltway.instances import load
 
 

@@ -5,7 +5,7 @@ Each path has its own gain, which grows while the error keeps its sign and shrin
 
 import numpy as np
 
-from voltway.algorithms.equilibrium.battery_conditions import BatteryConditions
+from voltway.algorithms.equilibrium.battery.conditions import BatteryConditions
 from voltway.algorithms.equilibrium.traffic import Traffic
 
 _GROWTH, _SHRINKAGE = 1.3, 0.4

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from voltway.algorithms.equilibrium.logit_loading import LogitLoading
-from voltway.algorithms.equilibrium.newton import solve_logit
+from voltway.algorithms.equilibrium.choice.logit_loading import LogitLoading
+from voltway.algorithms.equilibrium.choice.newton import solve_logit
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.run import Run
 from voltway.instances.base import Floats

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from voltway.algorithms.equilibrium.pyomo_model import PathModel
-from voltway.algorithms.equilibrium.pyomo_prices import PricedPoint, link_times
-from voltway.algorithms.equilibrium.pyomo_start import feasible_flow, starting_point
-from voltway.algorithms.equilibrium.subproblem import SubproblemSolution
+from voltway.algorithms.equilibrium.subproblem.pyomo_model import PathModel
+from voltway.algorithms.equilibrium.subproblem.pyomo_prices import PricedPoint, link_times
+from voltway.algorithms.equilibrium.subproblem.pyomo_start import feasible_flow, starting_point
+from voltway.algorithms.equilibrium.subproblem.solution import SubproblemSolution
 from voltway.algorithms.errors import InfeasibleError
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import SolverOptions

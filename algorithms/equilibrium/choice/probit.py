@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from voltway.algorithms.equilibrium.battery import BatteryLimit
-from voltway.algorithms.equilibrium.battery_conditions import BatteryConditions
+from voltway.algorithms.equilibrium.battery.conditions import BatteryConditions
+from voltway.algorithms.equilibrium.battery.limit import BatteryLimit
+from voltway.algorithms.equilibrium.choice.probit_loading import Noise, ProbitLoading
 from voltway.algorithms.equilibrium.generation import PathGenerator
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
 from voltway.algorithms.equilibrium.outcome import Outcome
-from voltway.algorithms.equilibrium.probit_loading import Noise, ProbitLoading
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.run import Run
 from voltway.instances.base import Floats

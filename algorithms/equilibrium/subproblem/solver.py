@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voltway.algorithms.equilibrium.choice import Choice
+from voltway.algorithms.equilibrium.choice.protocol import Choice
 from voltway.algorithms.equilibrium.labels import name_groups
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
 from voltway.algorithms.equilibrium.settings import extensions
@@ -46,7 +46,7 @@ class ModelSolver(NativeSolver):
     def __init__(
         self, traffic: Traffic, choice: Choice, options: EquilibriumOptions, run: Run
     ) -> None:
-        from voltway.algorithms.equilibrium.pyomo_subproblem import PyomoSubproblem
+        from voltway.algorithms.equilibrium.subproblem.pyomo_subproblem import PyomoSubproblem
 
         super().__init__(traffic, choice, run)
         self._added = " and ".join(extensions(traffic.case, options))

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from voltway.algorithms.equilibrium.link_times import LinkTimes
-from voltway.algorithms.equilibrium.pyomo_model import PathModel, Variables
-from voltway.algorithms.equilibrium.subproblem import SubproblemSolution
+from voltway.algorithms.equilibrium.subproblem.pyomo_model import PathModel, Variables
+from voltway.algorithms.equilibrium.subproblem.solution import SubproblemSolution
 from voltway.instances.base import Flags, Floats
 from voltway.models.path_subproblem import LOG_GUARD
 

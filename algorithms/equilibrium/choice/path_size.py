@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voltway.algorithms.equilibrium.logit import Logit
+from voltway.algorithms.equilibrium.choice.logit import Logit
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.routes.jit import kernel
 from voltway.algorithms.routes.store import Block

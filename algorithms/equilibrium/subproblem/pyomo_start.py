@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from voltway.algorithms.equilibrium.pyomo_model import PathModel
-from voltway.algorithms.equilibrium.pyomo_prices import (
+from voltway.algorithms.equilibrium.subproblem.pyomo_model import PathModel
+from voltway.algorithms.equilibrium.subproblem.pyomo_prices import (
     choice_gap,
     cost_scale,
     link_times,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voltway.algorithms.equilibrium.logit_loading import LogitLoading
+from voltway.algorithms.equilibrium.choice.logit_loading import LogitLoading
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.run import Run
 from voltway.instances.base import Floats

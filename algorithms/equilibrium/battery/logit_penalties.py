@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voltway.algorithms.equilibrium.battery_conditions import BatteryConditions
-from voltway.algorithms.equilibrium.choice import Choice
-from voltway.algorithms.equilibrium.logit_loading import LogitLoading
-from voltway.algorithms.equilibrium.newton import solve_logit
+from voltway.algorithms.equilibrium.battery.conditions import BatteryConditions
+from voltway.algorithms.equilibrium.choice.logit_loading import LogitLoading
+from voltway.algorithms.equilibrium.choice.newton import solve_logit
+from voltway.algorithms.equilibrium.choice.protocol import Choice
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.run import Run
 from voltway.instances.base import Floats

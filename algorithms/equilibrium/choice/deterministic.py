@@ -1,6 +1,6 @@
 """Deterministic choice: every trip takes a cheapest feasible path."""
 
-from voltway.algorithms.equilibrium.projection import solve_deterministic
+from voltway.algorithms.equilibrium.choice.projection import solve_deterministic
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.run import Run
 from voltway.instances.base import Flags, Floats

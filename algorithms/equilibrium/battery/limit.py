@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from voltway.algorithms.equilibrium.battery_conditions import BatteryConditions
-from voltway.algorithms.equilibrium.choice import Choice
+from voltway.algorithms.equilibrium.battery.conditions import BatteryConditions
+from voltway.algorithms.equilibrium.battery.logit_penalties import predict_penalties
+from voltway.algorithms.equilibrium.battery.penalty_steps import PenaltySteps
+from voltway.algorithms.equilibrium.choice.protocol import Choice
 from voltway.algorithms.equilibrium.generation import PathGenerator
-from voltway.algorithms.equilibrium.logit_penalties import predict_penalties
-from voltway.algorithms.equilibrium.penalty_steps import PenaltySteps
-from voltway.algorithms.equilibrium.subproblem_solver import NativeSolver
+from voltway.algorithms.equilibrium.subproblem.solver import NativeSolver
 from voltway.algorithms.equilibrium.unserved import needed_by, refuse_unserved
 from voltway.algorithms.run import Run
 from voltway.instances.base import Flags

@@ -1,0 +1,1 @@
+"""The battery limit: its conditions, and the penalties that meet them."""

@@ -1,0 +1,1 @@
+"""The route choice models, each with its `native` solver."""

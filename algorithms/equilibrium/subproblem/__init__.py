@@ -1,0 +1,1 @@
+"""The equilibrium on a fixed set of paths, and how it reaches a solver."""
