@@ -17,6 +17,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from timeit import timeit
 from typing import Any, TypeVar
 
 import numpy as np
@@ -39,15 +40,13 @@ _BATTERY = {"battery[ev]": 11, "energy_per_length[ev]": 0.174, "energy_per_time[
 _YEN_SAMPLE, _THESIS_CAP = 2000, 300.0
 
 
-def timed(
-    work: Callable[[], Answer], clock: Callable[[], float] = time.process_time
-) -> tuple[float, Answer]:
+def timed(work: Callable[[], Answer]) -> tuple[float, Answer]:
     """The best of up to five runs, which stop once they have taken ten seconds."""
     times: list[float] = []
     while len(times) < 5 and sum(times) < 10:
-        started = clock()
+        started = time.process_time()
         answer = work()
-        times.append(clock() - started)
+        times.append(time.process_time() - started)
     return min(times), answer
 
 
@@ -173,7 +172,9 @@ def threads(folder: Path) -> None:
         ("path search, Chicago-Sketch", partial(_five_cheapest, chicago)),
         ("probit loading, Anaheim", probit_loading),
     ):
-        one, two = (timed(partial(work, count), time.perf_counter)[0] for count in (1, 2))
+        # Taking turns keeps a drift in the machine's speed out of the ratio.
+        turns = [[timeit(partial(work, count), number=1) for count in (1, 2)] for _ in range(11)]
+        one, two = np.median(turns, axis=0)
         _report(f"{name}, two threads", two, "one thread", one, 1.7, "wall-clock time")
 
 
