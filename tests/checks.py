@@ -4,8 +4,10 @@ from collections import Counter
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import voltway as vw
 from tests import plain
 from voltway.algorithms.equilibrium.driver import solve_equilibrium
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
@@ -15,6 +17,12 @@ from voltway.algorithms.run import Run
 def solve(case, threads=None, time_limit=None, warm_start=None, **options):
     run = Run(threads=threads, time_limit=time_limit)
     return solve_equilibrium(case, EquilibriumOptions(**options), run, warm_start)
+
+
+def written_paths(case, folder, **options):
+    """The `paths.csv` of a solved equilibrium, read back from the disk."""
+    assert vw.assign(case, out=folder, **options).status == "solved"
+    return pd.read_csv(folder / "paths.csv", dtype={"links": str}, float_precision="round_trip")
 
 
 def read_paths(case, table):

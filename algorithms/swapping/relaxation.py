@@ -58,7 +58,11 @@ def relax(case: SwapInstance, run: Run) -> Relaxation:
         length = unserved @ unserved + can_move * weight * lacking**2
         if step < _SMALLEST_STEP or length < 1e-12 or run.stop_reason:
             break
-        move = step * (best + 0.05 * abs(best) - bound) / max(length, left_over @ left_over, 1)
+        move = (
+            step
+            * (best + 0.05 * abs(best) - bound)
+            / max(float(length), float(left_over @ left_over), 1.0)
+        )
         prices = prices + move * unserved
         subsidy = float(np.clip(subsidy + move * weight * lacking, 0, most_subsidy))
     return Relaxation(bound=float(best), bound_if_open=if_open, openness=openness)

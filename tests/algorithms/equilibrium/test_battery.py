@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.checks import assert_equilibrium, assert_has_cheapest, solve
+from tests.checks import assert_equilibrium, assert_has_cheapest, solve, written_paths
 from tests.networks import NINE_NODE_BATTERY, nine_node_battery, random_network, two_links
 from voltway.algorithms.errors import InfeasibleError
 from voltway.instances import load
@@ -100,19 +100,19 @@ def test_random_networks_meet_the_conditions(choice, stranding_cost):
     assert priced >= 2
 
 
+@pytest.mark.filterwarnings("ignore:.*not assigned")
 @pytest.mark.parametrize(
     ("name", "battery", "length_unit", "every"),
     [("SiouxFalls", 11.0, 1, 0), ("SiouxFalls", 7.5, 1, 7), ("Anaheim", 5.0, 5280, 0)],
 )
-def test_city_networks_meet_the_conditions(tntp, name, battery, length_unit, every):
+def test_city_networks_meet_the_conditions(tntp, name, battery, length_unit, every, tmp_path):
     rates = {"energy_per_length": 0.174 / length_unit, "energy_per_time": 0.116}
     electric = VehicleClass(name="ev", battery=battery, charge_time=2.0, **rates)
     case = tntp(name, VehicleClass(name="gv"), electric)
     if every:
         case = replace(case, link_has_charger=np.arange(len(case.links)) % every == 3)
-    result = solve(case, allow_unserved=True)
-    assert result.status == "solved"
-    assert_equilibrium(case, result.paths)
-    on_the_limit = result.paths.query("penalty > 0 and flow > 0.001")
+    paths = written_paths(case, tmp_path, allow_unserved=True)
+    assert_equilibrium(case, paths)
+    on_the_limit = paths.query("penalty > 0 and flow > 0.001")
     assert len(on_the_limit)
     assert list(on_the_limit.energy) == pytest.approx([battery] * len(on_the_limit), rel=1e-6)

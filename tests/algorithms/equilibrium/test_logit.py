@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests import plain
-from tests.checks import assert_equilibrium, assert_has_cheapest, solve
+from tests.checks import assert_equilibrium, assert_has_cheapest, solve, written_paths
 from tests.networks import network, random_network, two_links
 from voltway.algorithms.errors import InfeasibleError
 from voltway.instances import load
@@ -92,13 +92,13 @@ def test_a_driver_goes_out_to_a_charger_and_back_when_nothing_else_is_feasible()
 
 
 @pytest.mark.parametrize(("name", "driving_range"), [("SiouxFalls", 23), ("Anaheim", 100_000)])
-def test_city_networks_meet_the_definition(tntp, name, driving_range):
+def test_city_networks_meet_the_definition(tntp, name, driving_range, tmp_path):
     electric = VehicleClass(name="ev", driving_range=driving_range)
     case = tntp(name, VehicleClass(name="gv"), electric)
-    result = solve(case, tol=1e-9)
-    assert result.status == "solved"
-    assert_equilibrium(case, result.paths, tol=1e-9)
-    longest = result.paths.groupby("class").length.max()
+    paths = written_paths(case, tmp_path, tol=1e-9)
+    assert_equilibrium(case, paths, tol=1e-9)
+    assert paths.flow.sum() == pytest.approx(case.demand.sum())
+    longest = paths.groupby("class").length.max()
     assert longest["ev"] <= driving_range < longest["gv"]
 
 
