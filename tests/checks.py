@@ -22,7 +22,7 @@ def solve(case, threads=None, time_limit=None, warm_start=None, **options):
 def written_paths(case, folder, **options):
     """The `paths.csv` of a solved equilibrium, read back from the disk."""
     assert vw.assign(case, out=folder, **options).status == "solved"
-    return pd.read_csv(folder / "paths.csv", dtype={"links": str}, float_precision="round_trip")
+    return pd.read_csv(folder / "paths.csv", dtype={"links": str})
 
 
 def read_paths(case, table):
