@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 
 from voltway._interrupt import ctrl_c
 from voltway._result import PublicResult
+from voltway.algorithms.checks import check_whole
 from voltway.algorithms.errors import InfeasibleError, LimitError
 from voltway.algorithms.run import Run
 from voltway.instances import load
@@ -117,9 +118,8 @@ def checked_limits(time_limit: object, threads: object) -> dict[str, Any]:
         limits["time_limit"] = float(time_limit) if is_number else math.nan  # type: ignore[arg-type]
         if not limits["time_limit"] > 0:
             raise InputError(f"the time limit must be seconds above 0, not {time_limit!r}.")
-    if threads is not None:
-        if isinstance(threads, bool) or not isinstance(threads, Integral) or int(threads) < 1:
-            raise InputError(f"threads must be a whole number, 1 or more, not {threads!r}.")
+    check_whole("threads", threads, 1)
+    if isinstance(threads, Integral):
         limits["threads"] = int(threads)
     return limits
 

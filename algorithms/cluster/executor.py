@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from itertools import islice
-from numbers import Integral
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
+from voltway.algorithms.checks import check_whole
 from voltway.algorithms.cluster import worker
 from voltway.algorithms.cluster.local import LocalWorkers, local_cluster
 from voltway.algorithms.errors import SolverError
@@ -41,11 +41,7 @@ def wants_cluster(workers: object, scheduler: object) -> bool:
         return False
     if workers is not None and scheduler is not None:
         raise InputError("--workers starts a cluster and --scheduler names yours. Give only one.")
-    whole = isinstance(workers, Integral) and not isinstance(workers, bool)
-    if workers is not None and not (whole and workers in range(1, MOST_WORKERS + 1)):
-        raise InputError(
-            f"--workers must be a whole number from 1 to {MOST_WORKERS}, not {workers!r}."
-        )
+    check_whole("--workers", workers, 1, MOST_WORKERS)
     if find_spec("distributed") is None:
         raise needs_extra("--scheduler" if workers is None else "--workers", "cluster")
     if scheduler is not None:

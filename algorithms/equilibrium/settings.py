@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import Literal
 
 import numpy as np
 
+from voltway.algorithms.checks import check_one_of, check_whole, is_whole
 from voltway.algorithms.equilibrium.choice.by_name import CHOICES
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
 from voltway.instances.errors import InputError
@@ -19,8 +20,8 @@ MOST_DRAWS = 100_000
 
 def check_options(case: NetworkInstance, options: EquilibriumOptions) -> EquilibriumOptions:
     """Fill in every default but `tol` and, for an extended model, `solver`."""
-    _check_one_of("--choice", options.choice, tuple(CHOICES))
-    _check_one_of("--method", options.method, METHODS)
+    check_one_of("--choice", options.choice, CHOICES)
+    check_one_of("--method", options.method, METHODS)
     _check_numbers(options)
     _check_method(case, options)
     probit = options.choice == "probit"
@@ -41,29 +42,14 @@ def extensions(case: NetworkInstance, options: EquilibriumOptions) -> list[str]:
     return [name for name, is_given in given.items() if is_given]
 
 
-def _check_one_of(flag: str, value: object, known: tuple[str, ...]) -> None:
-    if value not in known:
-        raise InputError(f"{flag} must be one of {', '.join(known)}, not {value!r}.")
-
-
-def _is_whole(value: object, least: int, most: float = math.inf) -> bool:
-    return (
-        not isinstance(value, bool) and isinstance(value, Integral) and least <= int(value) <= most
-    )
-
-
 def _check_numbers(options: EquilibriumOptions) -> None:
-    if options.paths not in (None, "all") and not _is_whole(options.paths, 1, MOST_WANTED):
+    if options.paths not in (None, "all") and not is_whole(options.paths, 1, MOST_WANTED):
         raise InputError(
             f"--paths must be a whole number from 1 to {MOST_WANTED:,}, or all, "
             f"not {options.paths!r}."
         )
-    if options.draws is not None and not _is_whole(options.draws, 1, MOST_DRAWS):
-        raise InputError(
-            f"--draws must be a whole number from 1 to {MOST_DRAWS:,}, not {options.draws!r}."
-        )
-    if options.seed is not None and not _is_whole(options.seed, 0):
-        raise InputError(f"--seed must be a whole number, 0 or more, not {options.seed!r}.")
+    check_whole("--draws", options.draws, 1, MOST_DRAWS)
+    check_whole("--seed", options.seed, 0)
     tol: object = options.tol
     if tol is not None and not (isinstance(tol, Real) and 0 < float(tol) < 1):
         raise InputError(f"--tol must be a number above 0 and below 1, not {tol!r}.")

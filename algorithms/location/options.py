@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from numbers import Integral
 from typing import Any
 
+from voltway.algorithms.checks import check_one_of, check_whole
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
 from voltway.algorithms.equilibrium.settings import check_options
 from voltway.instances.errors import InputError
@@ -31,16 +31,10 @@ class LocationOptions:
 
 def checked_case(case: NetworkInstance, options: LocationOptions) -> NetworkInstance:
     """The case with the number of stations in force. What cannot work is refused here."""
-    for flag, value, known in (
-        ("--objective", options.objective, OBJECTIVES),
-        ("--method", options.method, METHODS),
-    ):
-        if value not in known:
-            raise InputError(f"{flag} must be one of {', '.join(known)}, not {value!r}.")
-    for flag, number in (("--stations", options.stations), ("--seed", options.seed)):
-        whole = isinstance(number, Integral) and not isinstance(number, bool)
-        if number is not None and not (whole and number >= 0):
-            raise InputError(f"{flag} must be a whole number, 0 or more, not {number!r}.")
+    check_one_of("--objective", options.objective, OBJECTIVES)
+    check_one_of("--method", options.method, METHODS)
+    check_whole("--stations", options.stations, 0)
+    check_whole("--seed", options.seed, 0)
     check_options(case, options.equilibrium)
     check_options(case, replace(options.equilibrium, tol=options.tol))
     _require_electric_trips(case)
