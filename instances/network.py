@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from voltway.instances.base import Flags, Floats, Id, Indices, Instance
 
 
@@ -88,3 +90,17 @@ class NetworkInstance(Instance):
             f"<NetworkInstance: {len(self.nodes)} nodes, {len(self.links)} links, "
             f"{len(self.origin)} pairs, {len(self.classes)} classes>"
         )
+
+
+def electric_classes(case: NetworkInstance) -> Flags:
+    """By class, whether it has a range or a battery."""
+    return np.array([vehicles.electric for vehicles in case.classes])
+
+
+def empty_road_drain(case: NetworkInstance, vehicles: VehicleClass) -> Floats:
+    """What each link takes from the range, or from the battery when there is no traffic."""
+    if vehicles.battery is None:
+        return case.length
+    time = case.free_time * (1 + case.b * (case.power == 0))
+    drain: Floats = vehicles.energy_per_length * case.length + vehicles.energy_per_time * time
+    return drain

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from voltway.instances.base import Floats, Id
+from voltway.instances.base import Id
 from voltway.instances.errors import InputError, shown
-from voltway.instances.network import NetworkInstance, VehicleClass
+from voltway.instances.network import NetworkInstance, VehicleClass, empty_road_drain
 
 Group = tuple[Id, Id, Id]
 Sites = frozenset[int]
@@ -24,15 +24,6 @@ class Stretches:
     of_path: list[list[int]] = field(default_factory=list)
     paths: dict[Group, list[int]] = field(default_factory=dict)
     demand: dict[Group, float] = field(default_factory=dict)
-
-
-def empty_road_drain(case: NetworkInstance, vehicles: VehicleClass) -> Floats:
-    """What each link takes from the range, or from the battery when there is no traffic."""
-    if vehicles.battery is None:
-        return case.length
-    time = case.free_time * (1 + case.b * (case.power == 0))
-    drain: Floats = vehicles.energy_per_length * case.length + vehicles.energy_per_time * time
-    return drain
 
 
 def find_stretches(

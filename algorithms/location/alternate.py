@@ -14,6 +14,7 @@ from voltway.algorithms.location.measures import electric_flow, flow_of, site_fl
 from voltway.algorithms.location.options import LocationOptions
 from voltway.algorithms.location.sites import Layout
 from voltway.instances.base import Floats
+from voltway.instances.network import electric_classes
 
 
 class CoveringFlows:
@@ -24,7 +25,7 @@ class CoveringFlows:
         judge.run.report("assigning with the ranges lifted")
         lifted = tuple(replace(c, driving_range=None, battery=None) for c in case.classes)
         self._lifted = judge.solve(replace(case, classes=lifted))._traffic
-        electric = np.array([[vehicles.electric] for vehicles in case.classes])
+        electric = electric_classes(case)[:, None]
         self._electric = np.broadcast_to(electric, case.demand.shape)
         self.lifted = site_flows(self._lifted, flow_of(self._lifted, self._electric))
 

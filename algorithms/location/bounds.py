@@ -15,8 +15,7 @@ from voltway.algorithms.location.measures import ROUNDING, Rank
 from voltway.algorithms.location.sites import Layout, candidate_sites, has_charger
 from voltway.algorithms.routes.graph import Charge
 from voltway.instances.base import Flags, Floats, Indices
-from voltway.instances.network import NetworkInstance, VehicleClass
-from voltway.models.served_stretches import empty_road_drain
+from voltway.instances.network import NetworkInstance, VehicleClass, empty_road_drain
 
 
 class Bounds:

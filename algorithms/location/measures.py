@@ -8,6 +8,7 @@ import numpy as np
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.location.sites import Layout, has_charger, passes
 from voltway.instances.base import Flags, Floats
+from voltway.instances.network import electric_classes
 
 Rank = tuple[float, float]
 """The unserved trips, and the objective with the sign that makes less better."""
@@ -61,8 +62,7 @@ def measure(layout: Layout, traffic: Traffic) -> dict[str, float]:
 
 def electric_flow(traffic: Traffic) -> Floats:
     """By path, and zero on those of other classes."""
-    electric = np.array([vehicles.electric for vehicles in traffic.case.classes])
-    return np.where(electric[traffic.path_class], traffic.flow, 0.0)
+    return np.where(electric_classes(traffic.case)[traffic.path_class], traffic.flow, 0.0)
 
 
 def flow_of(traffic: Traffic, groups: Flags) -> Floats:

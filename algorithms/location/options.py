@@ -8,7 +8,7 @@ from voltway.algorithms.checks import check_one_of, check_whole
 from voltway.algorithms.equilibrium.options import EquilibriumOptions
 from voltway.algorithms.equilibrium.settings import check_options
 from voltway.instances.errors import InputError
-from voltway.instances.network import NetworkInstance
+from voltway.instances.network import NetworkInstance, electric_classes
 
 OBJECTIVES = ("link-flow", "captured", "travel-time", "served")
 METHODS = ("auto", "alternate", "search", "exact")
@@ -42,8 +42,8 @@ def checked_case(case: NetworkInstance, options: LocationOptions) -> NetworkInst
 
 
 def _require_electric_trips(case: NetworkInstance) -> None:
-    electric = [vehicles.electric for vehicles in case.classes]
-    if not any(electric):
+    electric = electric_classes(case)
+    if not electric.any():
         raise InputError(
             "no class is electric, so chargers would serve nobody. Give a class a driving_range "
             f"or a battery, as in --set 'driving_range[{case.classes[-1].name}]=100'."

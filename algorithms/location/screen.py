@@ -22,8 +22,7 @@ from voltway.algorithms.routes.graph import Charge, Graph
 from voltway.algorithms.routes.store import PathStore
 from voltway.algorithms.run import Run
 from voltway.instances.base import Floats
-from voltway.instances.network import NetworkInstance
-from voltway.models.served_stretches import empty_road_drain
+from voltway.instances.network import NetworkInstance, electric_classes, empty_road_drain
 
 Screen = Callable[[Layout], Floats]
 """From a layout to an estimate, by site, with one more charger there. More is better."""
@@ -103,7 +102,7 @@ def _pool(case: NetworkInstance, near: Equilibrium, run: Run) -> Traffic:
     everywhere = replace(with_layout(case, candidate_sites(case)), classes=indifferent)
     traffic = Traffic(everywhere, run.workers)
     start_from(traffic, near._traffic, with_paths=True)
-    electric = np.array([c.electric for c in case.classes])[traffic.groups.vehicle_class]
+    electric = electric_classes(case)[traffic.groups.vehicle_class]
     traffic.keep_paths(electric[traffic.store.group])
     wanted = int(np.clip(_MOST_POOLED // electric.sum(), 1, _POOLED_PER_GROUP))
     generator = PathGenerator(traffic, wanted, run)

@@ -13,8 +13,8 @@ from voltway.algorithms.routes.reach import shortest_lengths
 from voltway.algorithms.routes.store import PathStore
 from voltway.algorithms.run import Run
 from voltway.instances.base import Flags, Id
-from voltway.instances.network import NetworkInstance
-from voltway.models.served_stretches import Group, empty_road_drain
+from voltway.instances.network import NetworkInstance, electric_classes, empty_road_drain
+from voltway.models.served_stretches import Group
 
 MOST_PATHS_OF_A_PAIR = 200
 MOST_PATHS = 2_000_000
@@ -49,7 +49,7 @@ class ShortPaths:
     """Searches among the short paths of the electric groups."""
 
     def __init__(self, case: NetworkInstance) -> None:
-        groups, electric = Groups.of(case), np.array([c.electric for c in case.classes])
+        groups, electric = Groups.of(case), electric_classes(case)
         self._case, self._groups = case, groups.only(electric[groups.vehicle_class])
         shortest = shortest_lengths(case)[self._groups.pair]
         self._ceiling = np.where(np.isfinite(shortest), shortest, 0.0)

@@ -6,7 +6,7 @@ from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.location.sites import has_charger, passes
 from voltway.algorithms.routes.reach import distances_to
 from voltway.instances.base import Flags
-from voltway.instances.network import NetworkInstance
+from voltway.instances.network import NetworkInstance, electric_classes
 
 
 def touched_groups(traffic: Traffic, moved: NetworkInstance) -> Flags:
@@ -28,8 +28,7 @@ def touched_groups(traffic: Traffic, moved: NetworkInstance) -> Flags:
         via += (time[site] if on_link else 0.0) + to_destination[row, leaves]
         touched |= via + utility[groups.vehicle_class] <= slowest
 
-    electric = np.array([vehicles.electric for vehicles in case.classes])
-    by_pair = np.repeat(electric[:, None], len(case.origin), axis=1)
+    by_pair = np.repeat(electric_classes(case)[:, None], len(case.origin), axis=1)
     # A walk, like an unserved group, starts again from nothing.
     by_pair[groups.vehicle_class, groups.pair] &= touched | traffic.walks
     return by_pair

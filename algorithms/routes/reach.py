@@ -6,7 +6,7 @@ from voltway.algorithms.routes.graph import Charge, Driver, Graph
 from voltway.algorithms.routes.guide import build_tree, new_guide
 from voltway.algorithms.routes.jit import kernel
 from voltway.instances.base import Floats, Indices
-from voltway.instances.network import NetworkInstance, VehicleClass
+from voltway.instances.network import NetworkInstance, VehicleClass, empty_road_drain
 
 
 def distances_to(case: NetworkInstance, targets: Indices, by_link: Floats) -> Floats:
@@ -39,12 +39,7 @@ def range_needed(
 
     For a class with a battery it is the least battery, on empty roads unless `drain` is given.
     """
-    if drain is None:
-        drain = case.length
-        if vehicles.battery is not None:
-            time = case.free_time * (1 + case.b * (case.power == 0))
-            drain = vehicles.energy_per_length * case.length + vehicles.energy_per_time * time
-    legs = _Legs(case, drain)
+    legs = _Legs(case, empty_road_drain(case, vehicles) if drain is None else drain)
     start = np.where(case.node_has_charger, 1.0, vehicles.start_charge)
     spare = np.where(case.node_has_charger, 1.0, 1 - vehicles.end_charge)
     origin, destination = case.origin, case.destination
