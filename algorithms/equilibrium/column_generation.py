@@ -10,9 +10,10 @@ from voltway.algorithms.equilibrium.subproblem.solver import NativeSolver
 from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.run import Run
 
-# A round is idle if it does not cut the gap by a tenth. These many in a row are a stall.
-_IDLE_WITHOUT_NEW_PATHS = 3
-_IDLE_WITH_NEW_PATHS = 200
+# A fruitless round adds no path at the finest accuracy, and an idle one fails to cut the gap by a
+# tenth. Too many of the first, or of the second in a row, are a stall.
+_MOST_FRUITLESS = 3
+_MOST_IDLE = 200
 _GRACE_SECONDS = 1.0
 
 
@@ -76,7 +77,7 @@ def generate_columns(
             fruitless += 1
         error = max(gap, violation)
         least, idle = (error, 0) if error < 0.9 * least else (least, idle + 1)
-        if fruitless > _IDLE_WITHOUT_NEW_PATHS or idle >= _IDLE_WITH_NEW_PATHS:
+        if fruitless > _MOST_FRUITLESS or idle >= _MOST_IDLE:
             message = _stall(solver, gap, violation, tol)
             break
     return Outcome(gap=gap, history=history, message=message)

@@ -73,14 +73,10 @@ def solve_equilibrium(
         if len(traffic.groups):
             _load(traffic, choice)
             outcome = _run_method(generator, choice, solver, options, tol, run)
-        objective = (
-            solver.objective
-            if solver.objective is not None
-            else subproblem_objective(traffic, choice)
-        )
+        objective = traffic.total_travel_time if options.choice == "probit" else solver.objective
         return Equilibrium(
             status="limit" if outcome.message else "solved",
-            objective=traffic.total_travel_time if options.choice == "probit" else objective,
+            objective=subproblem_objective(traffic, choice) if objective is None else objective,
             gap=outcome.gap,
             solver=solver.name,
             seconds=run.seconds,

@@ -117,5 +117,5 @@ def _steer_penalties(traffic: Traffic, step: float, tol: float) -> None:
     penalty = np.maximum(0, multiplier + push)
     penalty -= conditions.hard * traffic.least(penalty)[traffic.store.group]
     traffic.penalty = penalty
-    multiplier = multiplier + min(1.0, max(step, 0.05)) * (penalty - multiplier)
+    multiplier = multiplier + max(step, 0.05) * (penalty - multiplier)
     traffic.memory |= {"multiplier": multiplier, "boost": boost, "side": side}
