@@ -1,0 +1,56 @@
+"""Runs the examples of a page of the manual, in order, in the current folder."""
+
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+from typer.testing import CliRunner
+
+from voltway.scripts.cli import app
+
+EXAMPLE = re.compile(r"^```(python|ampl|sh|console)\n(.*?)^```", re.M | re.S)
+# These need the reader's own files or cluster, or take minutes.
+NOT_RUN = re.compile(r"\.tntp|feed\.zip|own-sites\.csv|--scheduler|^voltway reproduce")
+
+
+def save_data(source):
+    """A data file's first line is a comment that starts with its name."""
+    Path(re.match(r"\s*# (\w+\.dat)", source)[1]).write_text(source.lstrip(), encoding="utf-8")
+
+
+def output_of(command):
+    program, *arguments = shlex.split(command, comments=True)
+    result = CliRunner().invoke(app, arguments)
+    assert (program, result.exit_code) == ("voltway", 0), f"{command}\n{result.output}"
+    return result.stdout
+
+
+def run_script(source):
+    for command in re.findall(r"^voltway .*", source, re.M):
+        if not NOT_RUN.search(command):
+            output_of(command)
+
+
+def run_transcript(source):
+    """Each command prints the lines under it, where `...` stands for any lines."""
+    for step in re.split(r"^\$ ", source, flags=re.M)[1:]:
+        command, *shown = step.splitlines()
+        pattern = "".join(r"(.*\n)*" if x == "..." else re.escape(x) + r" *\n" for x in shown)
+        output = output_of(command)
+        assert re.fullmatch(pattern, output), f"{command}\n{output}"
+
+
+def run_examples(page):
+    plt.switch_backend("agg")
+    names, source = {"__name__": "__main__"}, page.read_text(encoding="utf-8")
+    run = {
+        "python": lambda code: exec(compile(code, page, "exec"), names),
+        "ampl": save_data,
+        "sh": run_script,
+        "console": run_transcript,
+    }
+    for example in EXAMPLE.finditer(source):
+        at_its_line = "\n" * source.count("\n", 0, example.start(2)) + example[2]
+        run[example[1]](at_its_line)
+    plt.close("all")
