@@ -98,7 +98,8 @@ def _check_trips(case: NetworkInstance, report: Diagnosis) -> None:
         closed = " Closed links may be the cause." if not case.is_open.all() else ""
         report.problems.append(
             f"no path joins {_pairs(case, cut_off, case.demand.sum(axis=0))}.{closed} "
-            "Check the direction of the links and the centroids, or use --allow-unserved."
+            "Check the direction of the links and the centroids, or assign the rest "
+            "with `allow_unserved`."
         )
     if cut_off.all():
         return

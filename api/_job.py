@@ -118,7 +118,7 @@ def checked_limits(time_limit: object, threads: object) -> dict[str, Any]:
         limits["time_limit"] = float(time_limit) if is_number else math.nan  # type: ignore[arg-type]
         if not limits["time_limit"] > 0:
             raise InputError(f"the time limit must be seconds above 0, not {time_limit!r}.")
-    check_whole("threads", threads, 1)
+    check_whole("`threads`", threads, 1)
     if isinstance(threads, Integral):
         limits["threads"] = int(threads)
     return limits
@@ -131,7 +131,7 @@ def _check_hooks(options: Any) -> None:
         )
     if not isinstance(options.solver_options, Mapping):
         raise InputError(
-            f"solver_options must map names to values, not be {options.solver_options!r}."
+            f"`solver_options` must map names to values, not be {options.solver_options!r}."
         )
     if hasattr(options, "equilibrium"):
         _check_hooks(options.equilibrium)

@@ -122,10 +122,10 @@ def _check_options(job: str, options: Mapping[str, Any], varied: Sequence[str]) 
             remedy = f" It is for {others}: leave it out." if others else suggestion(name, known)
             raise InputError(f"{job} has no option {shown(name)}.{remedy}")
         if name in varied and not is_default(value, known[name]):
-            raise InputError(f"{name} is both given and varied. Leave one of them out.")
+            raise InputError(f"`{name}` is both given and varied. Leave one of them out.")
     if not isinstance(options.get("solver_options") or {}, Mapping):
         raise InputError(
-            f"solver_options must map names to values, not be {options['solver_options']!r}."
+            f"`solver_options` must map names to values, not be {options['solver_options']!r}."
         )
 
 
@@ -163,7 +163,7 @@ def _doubts(study: Study, journal: Journal) -> list[str]:
     if journal.other_versions:
         doubts.append(
             f"some rows were solved by voltway {listed(sorted(journal.other_versions))}. "
-            "--restart solves them again."
+            "`restart` solves them again."
         )
     return doubts
 
@@ -180,7 +180,7 @@ def _message(study: Study, resumable: bool) -> str:
     """Why the sweep is not solved, if it is not."""
     total = counted(len(study.rows), "scenario")
     if study.left:
-        remedy = "Run it again to resume." if resumable else "With --out, a sweep can resume."
+        remedy = "Run it again to resume." if resumable else "With `out`, a sweep can resume."
         return f"interrupted with {study.left:,} of {total} unfinished. {remedy}"
     status = overall_status([row.status for row in study.rows], interrupted=False)
     if status == "solved":

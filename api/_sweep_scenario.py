@@ -38,7 +38,7 @@ def case_of(base: Instance, scenario: Scenario) -> Instance:
         with _unwarned():
             case: Instance = load(base, set=scenario.changes)
     except InputError as error:
-        message = re.sub(r"^set\['(.*?)'\]:", r"--vary \1:", str(error))
+        message = re.sub(r"^set\['(.*?)'\]:", r"`vary=\1`:", str(error))
         if "sum to" in message:
             message += " To vary them together: 'share[ev]=0.2,0.4;share[gv]=0.8,0.6'."
         raise InputError(message) from None

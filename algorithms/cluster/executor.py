@@ -36,21 +36,21 @@ class Crash:
 
 
 def wants_cluster(workers: object, scheduler: object) -> bool:
-    """Whether `--workers` or `--scheduler` is given. What cannot work is refused here."""
+    """Whether `workers` or `scheduler` is given. What cannot work is refused here."""
     if workers is None and scheduler is None:
         return False
     if workers is not None and scheduler is not None:
-        raise InputError("--workers starts a cluster and --scheduler names yours. Give only one.")
-    check_whole("--workers", workers, 1, MOST_WORKERS)
+        raise InputError("`workers` starts a cluster and `scheduler` names yours. Give only one.")
+    check_whole("`workers`", workers, 1, MOST_WORKERS)
     if find_spec("distributed") is None:
-        raise needs_extra("--scheduler" if workers is None else "--workers", "cluster")
+        raise needs_extra("`scheduler`" if workers is None else "`workers`", "cluster")
     if scheduler is not None:
         from distributed import Client
 
         is_address = isinstance(scheduler, str) and scheduler.strip()
         if not is_address and not isinstance(scheduler, Client):
             raise InputError(
-                "--scheduler must be an address such as tcp://127.0.0.1:8786, or in Python a "
+                "`scheduler` must be an address such as tcp://127.0.0.1:8786, or in Python a "
                 f"Dask Client, not {shown(repr(scheduler))}."
             )
     return True
@@ -80,7 +80,7 @@ class Cluster:
             self._run.report("solving on the cluster" if self._size else "waiting for a worker")
         if not self._size and self._counted > self._warn_at:
             self._warn_at = math.inf
-            warn("the scheduler has no workers. Waiting for one: see `dask worker --help`.")
+            warn("the scheduler has no workers. Waiting for one: start it with `dask worker`.")
         return self._size
 
     def each(
@@ -196,5 +196,5 @@ def _connect(address: str) -> Any:
     except Exception as error:
         raise InputError(
             f"no Dask scheduler answers at {shown(address)} ({shown(error, 200)}). "
-            "Give the address that `dask scheduler` prints, or use --workers N."
+            "Give the address that `dask scheduler` prints, or use `workers`."
         ) from error

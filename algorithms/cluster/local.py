@@ -38,7 +38,7 @@ class LocalWorkers:
             self.deaths += 1
         if self.deaths > _DEATHS_PER_WORKER * self.count:
             said = (self._folder / "log").read_text(errors="replace").strip().rpartition("\n")[2]
-            raise SolverError(f"the local workers keep dying ({said}). Try without --workers.")
+            raise SolverError(f"the local workers keep dying ({said}). Try without `workers`.")
         while len(self._processes) < self.count:
             self._processes.append(self._start())
 

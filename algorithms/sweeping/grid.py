@@ -1,4 +1,4 @@
-"""What a sweep varies, read from `--vary` or from a mapping, and the scenarios that result."""
+"""What a sweep varies, read from text or from a mapping, and the scenarios that result."""
 
 import math
 import re
@@ -95,7 +95,7 @@ def _of_text(text: object) -> list[tuple[str, list[Any]]]:
     for part in _split(str(text).strip().rstrip(";"), ";"):
         match = re.fullmatch(f"({_NAME})=(.*)", part, re.S)
         if not match or not isinstance(text, str):
-            raise InputError(f"--vary {shown(text)}: this gives no values. {_FORM}")
+            raise InputError(f"`vary={shown(text)}`: this gives no values. {_FORM}")
         axis.append((match[1], _split(match[4], ",")))
     return axis
 
@@ -139,25 +139,25 @@ def _split(text: str, mark: str) -> list[str]:
 def _factor(name: object, values: list[Any], options: Collection[str]) -> Factor:
     match = re.fullmatch(_NAME, name) if isinstance(name, str) else None
     if not match:
-        raise InputError(f"--vary {shown(name)}: a name must be NAME or NAME[INDEX].")
+        raise InputError(f"`vary={shown(name)}`: a name must be NAME or NAME[INDEX].")
     name, word, index = match[0].strip(), match[1].lstrip("-").replace("-", "_").lower(), match[2]
     values = [value.item() if isinstance(value, np.generic) else value for value in values]
     symbol = BY_FOLDED_NAME.get(word)
     if not values or (not (symbol and symbol.is_set) and any(_is_blank(v) for v in values)):
-        raise InputError(f"--vary {shown(name)}: a value is missing. {_FORM}")
+        raise InputError(f"`vary={shown(name)}`: a value is missing. {_FORM}")
 
     if word in ("solver_option", "solver_options") and index:
         values = [_number(value) for value in values]
         return Factor(name, "solver option", index.strip(), values, _labels(values))
     if word in options:
         if index is not None:
-            raise InputError(f"--vary {shown(name)}: the option {word} takes no index. Remove it.")
+            raise InputError(f"`vary={shown(name)}`: the option {word} takes no index. Remove it.")
         values = [_truth(v, name) if word == "allow_unserved" else _number(v) for v in values]
         return Factor(name, "option", word, values, _labels(values))
     if symbol is None:
         remedy = suggestion(word, [*options, *SYMBOLS])
         raise InputError(
-            f"--vary {shown(name)}: this is no symbol, and no option of this job."
+            f"`vary={shown(name)}`: this is no symbol, and no option of this job."
             + (remedy or f" Use a symbol from docs/input.md, or one of {', '.join(options)}.")
         )
     shown_values = [_number(v) for v in values] if isinstance(symbol.holds, Rule) else values
@@ -179,7 +179,7 @@ def _number(value: Any) -> Any:
 
 def _truth(value: object, name: str) -> bool:
     if str(value).lower() not in _TRUTHS:
-        raise InputError(f"--vary {shown(name)}: give true or false, not {shown(repr(value))}.")
+        raise InputError(f"`vary={shown(name)}`: give true or false, not {shown(repr(value))}.")
     return _TRUTHS[str(value).lower()]
 
 

@@ -7,7 +7,7 @@ import typer
 
 import voltway
 from voltway.scripts.cli import catalogue, inputs, reproduce, solving, sweep
-from voltway.scripts.cli.console import say, with_exit_codes
+from voltway.scripts.cli.console import Command, say
 
 # Help is plain text: typer's rich help would double the time to the first line.
 app = typer.Typer(
@@ -31,7 +31,7 @@ for command in (
     catalogue.solvers,
     reproduce.reproduce,
 ):
-    app.command()(with_exit_codes(command))
+    app.command(cls=Command)(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,18 +1,24 @@
 """What a command prints, and the code that it exits with."""
 
-import functools
 import os
+import re
+import shlex
 import sys
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Mapping
+from contextvars import ContextVar
 from enum import IntEnum
 from typing import Any, TextIO
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
 from voltway.algorithms.errors import InfeasibleError, LimitError, SolverError
 from voltway.reports.text import printable_lines
+
+_options: ContextVar[Mapping[str, TyperOption]] = ContextVar("options")
+"""The flags of the running command, by their Python keywords."""
 
 
 class ExitCode(IntEnum):
@@ -26,14 +32,27 @@ class ExitCode(IntEnum):
 
 def say(text: str) -> None:
     """Print to standard output."""
-    _write(sys.stdout, printable_lines(text))
+    _write(sys.stdout, printable_lines(as_flags(text)))
 
 
 def complain(label: str, message: object, colour: str = "red") -> None:
     """Print to standard error, over the progress line if there is one."""
     if sys.stderr.isatty() and os.getenv("TERM") != "dumb" and not os.getenv("NO_COLOR"):
         label = "\x1b[K" + typer.style(label, fg=colour, bold=True)
-    _write(sys.stderr, f"{label}: {printable_lines(str(message))}")
+    _write(sys.stderr, f"{label}: {printable_lines(as_flags(str(message)))}")
+
+
+def as_flags(text: str) -> str:
+    """Spell each `keyword` or `keyword=value` as its flag, if the running command has one."""
+
+    def flag(found: re.Match[str]) -> str:
+        option, value = _options.get({}).get(found[1]), found[2]
+        if option is None or (option.is_flag and value not in (None, "True")):
+            return found[0]
+        name = max(option.opts, key=len)
+        return name if value is None or option.is_flag else f"{name} {shlex.quote(value)}"
+
+    return re.sub(r"`(\w+)(?:=([^`\n]*))?`", flag, text)
 
 
 def _write(stream: TextIO, text: str) -> None:
@@ -44,20 +63,20 @@ def _write(stream: TextIO, text: str) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def with_exit_codes(command: Callable[..., ExitCode | None]) -> Callable[..., None]:
-    """Turn a command's warnings and errors into short messages, and its outcome into a code."""
+class Command(TyperCommand):
+    """Turns a command's warnings and errors into short messages, and its outcome into a code."""
 
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
+    def invoke(self, ctx: Any) -> None:
+        token = _options.set({str(p.name): p for p in self.params if isinstance(p, TyperOption)})
         try:
             with warnings.catch_warnings():
                 _show_warnings_briefly()
-                code = command(**arguments)
+                code = super().invoke(ctx)
         except (Exception, KeyboardInterrupt) as error:
             code = _explain(error)
+        finally:
+            _options.reset(token)
         raise typer.Exit(int(code or ExitCode.SOLVED))
-
-    return run
 
 
 def _show_warnings_briefly() -> None:

@@ -84,7 +84,7 @@ def test_infeasible_and_failing_scenarios_are_rows():
     assert written["status"][[0, 1, 2, 4]].tolist() == ["solved", "error", "infeasible", "error"]
     assert "depot" in written["message"][1]
     assert "needs a range of 10" in written["message"][2]
-    assert written["message"][4].startswith("'--vary driving_range[all]")  # Text, not a formula.
+    assert written["message"][4].startswith("`vary=driving_range[all]`")
     assert written["objective"].notna().tolist() == [True] + [False] * 5
     summary = json.loads(Path("out/summary.json").read_text())
     assert summary["status"] == result.status == "error"
@@ -119,9 +119,9 @@ def test_a_note_is_said_once():
         ("assign", {"choise": "logit"}, "Did you mean choice"),
         ("assign", {"choice": "logitt"}, "--choice must be one of"),
         ("assign", {"time_limit": 0}, "seconds above 0"),
-        ("assign", {"workers": 0}, "--workers must be"),
-        ("assign", {"workers": True}, "--workers must be"),
-        ("assign", {"scheduler": ""}, "--scheduler must be"),
+        ("assign", {"workers": 0}, "`workers` must be"),
+        ("assign", {"workers": True}, "`workers` must be"),
+        ("assign", {"scheduler": ""}, "`scheduler` must be"),
         ("assign", {"workers": 2, "scheduler": "unused"}, "only one"),
     ],
 )

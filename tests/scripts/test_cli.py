@@ -5,6 +5,7 @@ import pty
 import signal
 import subprocess
 import sys
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
@@ -235,3 +236,25 @@ def test_convert_hands_its_flags_to_the_gtfs_reader(public_data):
     options = {"day": "2007-06-05", "driving_range": 40, "merge_km": 1, "slots": 6}
     assert vw.load("buses.dat").fingerprint() == vw.load(feed, gtfs=options).fingerprint()
     assert vw.load("buses.dat").slots == 6
+
+
+@pytest.mark.parametrize(
+    ("command", "message", "printed"),
+    [
+        ("assign", "`allow_unserved`, `allow_unserved=True`", "--allow-unserved, --allow-unserved"),
+        ("assign", "`paths=all` or `solver_options`", "--paths all or --solver-option"),
+        ("assign", "`set=driving_range[ev]=.`", "--set 'driving_range[ev]=.'"),
+        ("assign", "`extend`, `inputs`, `stations=2`", "`extend`, `inputs`, `stations=2`"),
+        ("locate", "`stations=2` and `quiet`", "--stations 2 and --quiet"),
+        ("convert --out a.dat", "`driving_range=90`, `merge_km`", "--range 90, --merge-km"),
+        ("sweep assign --vary tol=1", "`vary=tol`, `restart`", "--vary tol, --restart"),
+    ],
+)
+def test_a_message_names_the_flags_of_its_command(command, message, printed, monkeypatch):
+    def refuse(*_, **__):
+        warnings.warn(message, vw.VoltwayWarning, stacklevel=1)
+        raise vw.InputError(message)
+
+    monkeypatch.setitem(vars(vw), command.split()[0], refuse)
+    done = voltway(*command.split(), "nine-node", code=2)
+    assert done.stderr == f"warning: {printed}\nerror: {printed}\n"
