@@ -1,1 +1,1 @@
-"""The command line, the thesis reproduction and the benchmarks."""
+"""The command line and the thesis reproduction."""

@@ -8,13 +8,13 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+from benchmarks.fuzz_readers import SAMPLES, mutated, outcome
 from tests.instances.cases import DEMAND, LINKS, csv_text, ends, trips
 from tests.networks import random_network
 from voltway.instances import convert, load, write_dat
 from voltway.instances.bundled import EXAMPLES, bundled_path
 from voltway.instances.errors import InputError
 from voltway.instances.symbols import SYMBOLS
-from voltway.scripts.benchmarks.fuzz_readers import SAMPLES, mutated, outcome
 
 pytestmark = pytest.mark.filterwarnings("ignore::voltway.instances.errors.VoltwayWarning")
 ODD_IDS = [7, -3, "007", "12", "Köln", "a b", 'say "x"', "it's", "; load a;", "#", "/*", "set"]

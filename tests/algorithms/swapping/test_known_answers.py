@@ -1,8 +1,8 @@
 import pytest
 
+from benchmarks import swapping_cases as cases
 from tests.swap_cases import solve
 from voltway.instances import load
-from voltway.scripts.benchmarks import swapping_cases as cases
 
 pytestmark = pytest.mark.parametrize("solver", ["highs", "glpk"])
 

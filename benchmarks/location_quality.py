@@ -1,6 +1,6 @@
 """Count how often `search` and `alternate` reach the optimum that `exact` proves.
 
-    python -m voltway.scripts.benchmarks.location_quality [--networks 20] [--first-seed 0]
+    python -m benchmarks.location_quality [--networks 20] [--first-seed 0]
 
 Each network is a seeded grid of 3 by 3 nodes, with three stations on 18 of its 24 links. On so
 small a network `search` tries every exchange. "screened" is the same search on a small budget,

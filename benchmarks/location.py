@@ -1,6 +1,6 @@
 """Time `search` on Sioux Falls and Anaheim, and show its gain over `alternate`.
 
-    python -m voltway.scripts.benchmarks.location [--tntp FOLDER] [--objective NAME ...]
+    python -m benchmarks.location [--tntp FOLDER] [--objective NAME ...]
 
 Anaheim runs if a folder with its TNTP files is given. In both networks half of the vehicles are
 electric, the range is 0.6 of the longest shortest trip, charging for a distance takes as long as
@@ -9,7 +9,6 @@ driving it at the mean free-flow speed, and a charger's utility is -2.
 
 import argparse
 import sys
-import time
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 import voltway as vw
+from benchmarks.measure import cpu_seconds
 from voltway.algorithms.location.options import OBJECTIVES
 from voltway.algorithms.routes.reach import shortest_lengths
 from voltway.instances.network import NetworkInstance, VehicleClass
@@ -43,7 +43,7 @@ def compare(name: str, case: NetworkInstance, objective: str, threads: int) -> b
     stations, target = _TARGETS[name]
     plans = []
     for method in ("alternate", "search"):
-        started = time.process_time()
+        started = cpu_seconds()
         plan = vw.locate(
             case, stations=stations, objective=objective, method=method, threads=threads, quiet=True
         )
@@ -51,7 +51,7 @@ def compare(name: str, case: NetworkInstance, objective: str, threads: int) -> b
         print(
             f"{name:12}{objective:12}{method:10}{plan.objective:14,.0f}"
             f"{plan.equilibrium.unserved_trips:10,.0f}{plan.layouts_scored:9}"
-            f"{plan.seconds:9.1f}{time.process_time() - started:9.1f}"
+            f"{plan.seconds:9.1f}{cpu_seconds() - started:9.1f}"
             f"{plan.objective / plans[0].objective - 1:+9.1%}",
             flush=True,
         )

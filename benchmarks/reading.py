@@ -1,6 +1,6 @@
 """Time the `.dat` reader against Pyomo's, and show how its time and memory grow.
 
-    python -m voltway.scripts.benchmarks.reading [--rows 1000000] [--table demand|links]
+    python -m benchmarks.reading [--rows 1000000] [--table demand|links]
 
 Each reading runs in a fresh process. Times are CPU seconds, without imports. Ours includes
 validation and building the instance; Pyomo's is `DataPortal.load` alone.
@@ -8,15 +8,13 @@ validation and building the instance; Pyomo's is `DataPortal.load` alone.
 
 import argparse
 import math
-import multiprocessing
 import random
-import resource
 import sys
 import tempfile
-import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+
+from benchmarks.measure import in_fresh_process, peak_bytes, timed
 
 _REQUIRED_RATIO = 5
 
@@ -62,16 +60,11 @@ def _pyomo(path: Path) -> Callable[[], float]:
     return read
 
 
-def _peak_megabytes() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (1e6 if sys.platform == "darwin" else 1e3)
-
-
 def _measure(reader: str, path: Path) -> tuple[float, float, float]:
     read = {"voltway": _ours, "pyomo": _pyomo}[reader](path)
-    memory, start = _peak_megabytes(), time.process_time()
-    total = read()
-    return time.process_time() - start, _peak_megabytes() - memory, total
+    before = peak_bytes()
+    seconds, total = timed(read)
+    return seconds, (peak_bytes() - before) / 1e6, total
 
 
 def main() -> int:
@@ -86,8 +79,7 @@ def main() -> int:
         for reader, rows in runs:
             path = Path(folder) / "case.dat"
             write_case(path, options.table, rows)
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-                seconds, megabytes, total = process.submit(_measure, reader, path).result()
+            seconds, megabytes, total = in_fresh_process(_measure, reader, path)
             results[reader] = seconds, total
             per_row = f"{1e6 * seconds / rows:7.2f} {1e6 * megabytes / rows:6.0f}"
             print(f"{reader:8} {rows:10,} {seconds:8.2f} {megabytes:6.0f} {per_row}", flush=True)

@@ -1,11 +1,11 @@
-"""Time Sioux Falls on each solver: python -m voltway.scripts.benchmarks.solvers [SOLVER...]"""
+"""Time Sioux Falls on each solver: python -m benchmarks.solvers [SOLVER...]"""
 
 import argparse
-import os
 import warnings
 from typing import Any
 
 import voltway as vw
+from benchmarks.measure import cpu_seconds
 
 _LIMITS = {f"flow_limit[{link}]": 18_000 for link in (25, 26, 28, 43)}
 _BATTERY = {
@@ -20,11 +20,6 @@ PROBLEMS: dict[str, dict[str, Any]] = {
     "flow-limit": {"set": _LIMITS},
     "battery": {"set": _BATTERY},
 }
-
-
-def _cpu_seconds() -> float:
-    """Of this process and of the executables that it ran."""
-    return sum(os.times()[:4])
 
 
 def main() -> None:
@@ -42,11 +37,11 @@ def main() -> None:
             options: dict[str, Any] = dict(PROBLEMS[problem], solver=solver, threads=1, quiet=True)
             # Compiling and importing are not timed.
             vw.assign("sioux-falls", **options, time_limit=0.01)
-            started = _cpu_seconds()
+            started = cpu_seconds()
             found = vw.assign("sioux-falls", **options, time_limit=asked.time_limit)
             print(
                 f"{problem:14} {solver:7} {found.status:7} {len(found.history):6} {found.gap:8.1e}"
-                f" {found.total_travel_time:18.1f} {_cpu_seconds() - started:6.1f}",
+                f" {found.total_travel_time:18.1f} {cpu_seconds() - started:6.1f}",
                 flush=True,
             )
 

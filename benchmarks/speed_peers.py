@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from benchmarks.speed_gaps import extra_cost
 from voltway.instances.base import Floats
 from voltway.instances.network import NetworkInstance
-from voltway.scripts.benchmarks.speed_gaps import extra_cost
 
 
 def _curves(case: NetworkInstance) -> tuple[Floats, Floats, Floats]:

@@ -1,16 +1,18 @@
 """Measure `swap` on HiGHS, on one thread. Each part runs alone, and exits 1 if it misses its mark.
 
-python -m voltway.scripts.benchmarks.swapping PART [--data FOLDER]
+python -m benchmarks.swapping PART [--data FOLDER]
 """
 
 import argparse
 import sys
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from benchmarks import swapping_cases as cases
+from benchmarks.measure import cpu_seconds, peak_bytes
+from benchmarks.swapping_baseline import build_baseline
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import SolverOptions
 from voltway.algorithms.solvers.registry import milp_solver
@@ -21,8 +23,6 @@ from voltway.instances import load
 from voltway.instances.errors import VoltwayWarning
 from voltway.instances.gtfs import is_feed
 from voltway.instances.swapping import SwapInstance
-from voltway.scripts.benchmarks import swapping_cases as cases
-from voltway.scripts.benchmarks.swapping_baseline import build_baseline
 
 BASELINE_SECONDS = 300
 LARGE_SECONDS, LARGE_GIGABYTES = 600, 8
@@ -49,10 +49,10 @@ def against_baseline(*, whole_swaps: bool) -> Checks:
     case = load("melbourne", set={"whole_swaps": int(whole_swaps)})
     plan, ours = _solve(case)
     yield plan.status == "solved", _line("voltway", plan, ours)
-    started = time.process_time()
+    started = cpu_seconds()
     options = SolverOptions(time_limit=BASELINE_SECONDS, gap=DEFAULT_TOL, threads=1)
     found = milp_solver("highs").solve(build_baseline(case), options)
-    theirs = time.process_time() - started
+    theirs = cpu_seconds() - started
     agrees = (found.bound or 0) - 0.02 <= plan.objective <= (found.objective or float("inf")) + 0.02
     yield (
         agrees,
@@ -64,8 +64,6 @@ def against_baseline(*, whole_swaps: bool) -> Checks:
 
 def large() -> Checks:
     """Ten times Melbourne's depots and sites, to a gap of 1%."""
-    import resource
-
     even = cases.ten_cities(load("melbourne"))
     variants = {
         "A": even,
@@ -76,8 +74,7 @@ def large() -> Checks:
     for name, case in variants.items():
         plan, seconds = _solve(case, tol=0.01, time_limit=LARGE_SECONDS)
         yield plan.status == "solved", _line(f"{case} {name}", plan, seconds)
-    unit = 1 if sys.platform == "darwin" else 1024
-    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    gigabytes = peak_bytes() / 1e9
     yield gigabytes < LARGE_GIGABYTES, f"peak memory {gigabytes:.2f} GB"
 
 
@@ -95,10 +92,10 @@ def feeds(folder: Path) -> Checks:
 def _solve(
     case: SwapInstance, tol: float | None = None, time_limit: float | None = None
 ) -> tuple[SwapResult, float]:
-    started = time.process_time()
+    started = cpu_seconds()
     options = SwapOptions(solver="highs", tol=tol)
     plan = solve_swapping(case, options, Run(time_limit=time_limit, threads=1))
-    return plan, time.process_time() - started
+    return plan, cpu_seconds() - started
 
 
 def _reaches(name: str, case: SwapInstance, optimum: float) -> tuple[bool, str]:

@@ -1,6 +1,6 @@
 """Damage sample files at random: each must give an instance or an `InputError`, and quickly.
 
-    python -m voltway.scripts.benchmarks.fuzz_readers [--seconds 60] [--seed 0] [SAMPLE ...]
+    python -m benchmarks.fuzz_readers [--seconds 60] [--seed 0] [SAMPLE ...]
 
 Every instance that does come out is written as `.dat`, and must read back equal.
 """

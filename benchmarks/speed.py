@@ -1,6 +1,6 @@
 """Time the equilibrium against its peers, in one run.
 
-    python -m voltway.scripts.benchmarks.speed TNTP_FOLDER [PART ...]
+    python -m benchmarks.speed TNTP_FOLDER [PART ...]
 
 The folder holds Anaheim, Barcelona, Chicago-Sketch and Berlin-Center, as in the Transportation
 Networks for Research collection. The peers come with the `bench` extra. Times are CPU seconds on
@@ -8,20 +8,17 @@ one thread, without reading or compiling, except in the part `threads`, which ne
 """
 
 import argparse
-import multiprocessing
-import resource
 import sys
-import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from timeit import timeit
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
+from benchmarks import speed_gaps, speed_peers, speed_thesis
+from benchmarks.measure import cpu_seconds, in_fresh_process, peak_bytes, timed
 from voltway.algorithms.equilibrium.choice.probit_loading import ProbitLoading
 from voltway.algorithms.equilibrium.driver import solve_equilibrium
 from voltway.algorithms.equilibrium.generation import PathGenerator
@@ -31,23 +28,11 @@ from voltway.algorithms.equilibrium.traffic import Traffic
 from voltway.algorithms.run import Run
 from voltway.instances import load
 from voltway.instances.network import NetworkInstance, VehicleClass
-from voltway.scripts.benchmarks import speed_gaps, speed_peers, speed_thesis
 
-Answer = TypeVar("Answer")
-
+_best_of_five = partial(timed, runs=5)
 _CHICAGO = VehicleClass(name="all", toll_weight=0.02, length_weight=0.04)
 _BATTERY = {"battery[ev]": 11, "energy_per_length[ev]": 0.174, "energy_per_time[ev]": 0.116}
 _YEN_SAMPLE, _THESIS_CAP = 2000, 300.0
-
-
-def timed(work: Callable[[], Answer]) -> tuple[float, Answer]:
-    """The best of up to five runs, which stop once they have taken ten seconds."""
-    times: list[float] = []
-    while len(times) < 5 and sum(times) < 10:
-        started = time.process_time()
-        answer = work()
-        times.append(time.process_time() - started)
-    return min(times), answer
 
 
 def _load(*inputs: Any, set: Any = None) -> NetworkInstance:
@@ -84,14 +69,13 @@ def _report(work: str, ours: float, peer: str, theirs: float, must: float, remar
 @cache
 def _aequilibrae(folder: Path, name: str) -> tuple[float, float]:
     case = _network(folder, name)
-    solve, started = speed_peers.aequilibrae_solver(case, 1e-6), time.process_time()
-    flow = solve()
-    return time.process_time() - started, speed_gaps.deterministic_gap(case, flow)
+    seconds, flow = timed(speed_peers.aequilibrae_solver(case, 1e-6))
+    return seconds, speed_gaps.deterministic_gap(case, flow)
 
 
 def _pytraf(folder: Path, name: str) -> tuple[float, float]:
     case = _network(folder, name)
-    seconds, flow = timed(speed_peers.pytraf_solver(case, 1e-10))
+    seconds, flow = _best_of_five(speed_peers.pytraf_solver(case, 1e-10))
     return seconds, speed_gaps.deterministic_gap(case, flow)
 
 
@@ -100,7 +84,7 @@ def deterministic(folder: Path) -> None:
     for name in ("Barcelona", "Chicago-Sketch"):
         case = _network(folder, name)
         for peer, run_peer, tol, must in peers:
-            ours, result = timed(partial(_solve, case, choice="deterministic", tol=tol))
+            ours, result = _best_of_five(partial(_solve, case, choice="deterministic", tol=tol))
             gap = speed_gaps.deterministic_gap(case, result.links.flow.to_numpy())
             theirs, their_gap = run_peer(folder, name)
             remark = f"gaps {gap:.1e} and {their_gap:.1e}"
@@ -118,13 +102,13 @@ def paths(folder: Path) -> None:
 
     for name in ("Anaheim", "Chicago-Sketch"):
         case = _network(folder, name)
-        ours, traffic = timed(partial(_five_cheapest, case))
+        ours, traffic = _best_of_five(partial(_five_cheapest, case))
         matrix, end = speed_gaps.cost_matrix(case, traffic.time + speed_gaps.extra_cost(case))
         groups, start, cost = traffic.groups, traffic.store.group_start, traffic.cost()
         sample = np.random.default_rng(0).permutation(len(groups))[:_YEN_SAMPLE]
-        started = time.process_time()
+        started = cpu_seconds()
         found = [yen(matrix, groups.origin[g], end[groups.destination[g]], 5) for g in sample]
-        theirs = (time.process_time() - started) * len(groups) / len(sample)
+        theirs = (cpu_seconds() - started) * len(groups) / len(sample)
         for group, costs in zip(sample, found, strict=True):
             np.testing.assert_allclose(np.sort(cost[start[group] : start[group + 1]]), costs)
         remark = f"the same costs on the {len(sample):,} of {len(groups):,} pairs that yen ran"
@@ -140,7 +124,7 @@ def _logit_gap(result: Equilibrium) -> float:
 def logit(folder: Path) -> None:
     petrol = VehicleClass(name="gv", theta=0.5, length_weight=0.04)
     case = _network(folder, "Chicago-Sketch", petrol, replace(petrol, name="ev", driving_range=161))
-    ours, result = timed(partial(_solve, case, tol=1e-8))
+    ours, result = _best_of_five(partial(_solve, case, tol=1e-8))
     remark = f"gap {_logit_gap(result):.1e} on {result.summary()['paths']:,} paths"
     theirs, _ = _aequilibrae(folder, "Chicago-Sketch")
     _report("two-class logit, Chicago-Sketch", ours, "AequilibraE", theirs, 1, remark)
@@ -149,7 +133,7 @@ def logit(folder: Path) -> None:
 def thesis(folder: Path) -> None:
     with_battery = _load("sioux-falls", set={"driving_range[ev]": "."} | _BATTERY)
     for method, case in (("msa", _load("sioux-falls")), ("dual", with_battery)):
-        ours, result = timed(partial(_solve, case, tol=1e-4))
+        ours, result = _best_of_five(partial(_solve, case, tol=1e-4))
         remark, own_stop = f"our gap {_logit_gap(result):.1e}", ""
         for step in speed_thesis.iterate(case):
             if step.own_test <= 1e-4 and not own_stop:
@@ -196,20 +180,17 @@ def _berlin(folder: Path, factor: int) -> str:
         case = replace(case, origin=chosen[:, 0].copy(), destination=chosen[:, 1].copy())
         lengths = np.nan_to_num(shortest_lengths(case), posinf=0)
         case = replace(case, demand=np.full((2, len(chosen)), driven / 2 / lengths.sum()))
-    started = time.process_time()
+    started = cpu_seconds()
     result = _solve(case, allow_unserved=True)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    gigabytes = peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
     return (
-        f"Berlin-Center, {len(case.origin):,} pairs: {time.process_time() - started:.3g} s, "
-        f"{gigabytes:.2f} GB, {result.summary()['paths']:,} paths, {len(result.history)} rounds"
+        f"Berlin-Center, {len(case.origin):,} pairs: {cpu_seconds() - started:.3g} s, "
+        f"{peak_bytes() / 1e9:.2f} GB, {result.summary()['paths']:,} paths, {len(result.history)} rounds"
     )
 
 
 def scale(folder: Path) -> None:
     for factor in (1, 10):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            print(fresh.submit(_berlin, folder, factor).result(), flush=True)
+        print(in_fresh_process(_berlin, folder, factor), flush=True)
 
 
 def _warm_up() -> None:

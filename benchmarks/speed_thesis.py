@@ -4,16 +4,16 @@ They cover what `sioux-falls` needs: no chargers, tolls, centroids or parallel l
 """
 
 import itertools
-import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 
+from benchmarks.measure import cpu_seconds
+from benchmarks.speed_gaps import link_times
 from voltway.instances.base import Floats
 from voltway.instances.network import NetworkInstance, VehicleClass
-from voltway.scripts.benchmarks.speed_gaps import link_times
 
 _WANTED, _WINDOW = 5, 3
 Path = tuple[int, ...]
@@ -96,7 +96,7 @@ def iterate(case: NetworkInstance) -> Iterator[Progress]:
     ]
     flows, seconds = [np.zeros(len(case.links))], 0.0
     for n in itertools.count(1):
-        started, times = time.process_time(), link_times(case, flows[-1])
+        started, times = cpu_seconds(), link_times(case, flows[-1])
         offers = _offer(case, groups, times)
         loads = [group.load(case, times, o) for group, o in zip(groups, offers, strict=True)]
         flows.append(np.zeros(len(case.links)))
@@ -113,6 +113,6 @@ def iterate(case: NetworkInstance) -> Iterator[Progress]:
         else:
             window = flows[-_WINDOW - 1 :]
             test = np.linalg.norm(window[-1] - window[0]) / (np.sum(window[:-1]) or 1)
-        seconds += time.process_time() - started
+        seconds += cpu_seconds() - started
         wrong = sum(np.abs(g.flow - g.load(case, times, g.paths)).sum() for g in groups)
         yield Progress(seconds, float(test), float(wrong / case.demand.sum()))

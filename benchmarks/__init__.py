@@ -1,0 +1,1 @@
+"""Measures of speed, memory and quality. Run each from the top of the checkout, with `-m`."""
