@@ -184,7 +184,8 @@ def _berlin(folder: Path, factor: int) -> str:
     result = _solve(case, allow_unserved=True)
     return (
         f"Berlin-Center, {len(case.origin):,} pairs: {cpu_seconds() - started:.3g} s, "
-        f"{peak_bytes() / 1e9:.2f} GB, {result.summary()['paths']:,} paths, {len(result.history)} rounds"
+        f"{peak_bytes() / 1e9:.2f} GB, {result.summary()['paths']:,} paths, "
+        f"{len(result.history)} rounds"
     )
 
 
