@@ -7,6 +7,10 @@ stand, and `swap` where to build battery-swap stations for buses. `load` reads t
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from voltway.instances.old_pickles import install as _open_old_pickles
+
+_open_old_pickles()
+
 __all__ = [
     "Diagnosis",
     "Equilibrium",

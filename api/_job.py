@@ -106,7 +106,7 @@ def _lack_of_trips(case: Instance) -> list[str]:
     """Demand that was forgotten is an error. Demand that comes to nothing may be meant."""
     if not isinstance(case, NetworkInstance) or len(case.origin):
         return []
-    if not len(case.as_given["trips"].origin):
+    if not len(case.as_given["origin"]):
         raise InputError("the network has no trips. Give a file with its demand too.")
     return ["there are no trips between different nodes, so the roads stay empty."]
 

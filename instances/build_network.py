@@ -3,19 +3,17 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from voltway.instances.base import Flags, Indices
+from voltway.instances.base import Indices
 from voltway.instances.closures import links_in_reach, open_links, usable_numbers
+from voltway.instances.demand import divided, read_demand
 from voltway.instances.errors import InputError, shown, warn
 from voltway.instances.lookup import Lookup
 from voltway.instances.network import NetworkInstance, VehicleClass
-from voltway.instances.trips import read_trips
-
-CLASS_SYMBOLS = [member.name for member in fields(VehicleClass) if member.name != "name"]
 
 
 def build_network(data: Lookup, input_hashes: Mapping[str, str]) -> NetworkInstance:
@@ -24,47 +22,36 @@ def build_network(data: Lookup, input_hashes: Mapping[str, str]) -> NetworkInsta
             f"{data.first_block.source}: there are no LINKS. "
             "Give the network too, such as a _net.tntp file or a table of links."
         )
+    if not data.members("CLASSES"):
+        raise data.pool.sets["CLASSES"].error(0, "CLASSES is empty. Name one class or more.")
     tail, head = _ends(data, "tail"), _ends(data, "head")
-    given = {symbol: data.numbers(symbol) for symbol in ("free_time", "capacity", "length")}
-    b, power = data.numbers("b"), data.numbers("power")
-    classes = _classes(data)
-    trips = read_trips(data)
-    origin, destination, demand, intrazonal = trips.divided()
-    is_open = open_links(data, given, b, lambda: links_in_reach(tail, head, origin, destination))
+    given = {symbol: data.values(symbol) for symbol in ("free_time", "capacity", "length")}
+    given |= read_demand(data)
+    trips = divided(given)
+    data.pairs = trips["origin"], trips["destination"]
+    _drop_unused_coordinates(data)
+    plain = data.fields(NetworkInstance)
+    data.refuse_unpaired("x", "y")
+    plain["classes"] = tuple(_checked(data, i, each) for i, each in enumerate(plain["classes"]))
+    is_open = open_links(data, given, plain["b"], lambda: links_in_reach(tail, head, *data.pairs))
     _warn_of_lookalikes(data)
-    stations = data.scalar("stations")
+    any_link = not {"CANDIDATES", "CANDIDATE_NODES"} & set(data.pool.sets)
     return NetworkInstance(
-        nodes=data.ids("NODES"),
-        **_coordinates(data),
-        is_centroid=data.flags("CENTROIDS"),
-        node_has_charger=data.flags("CHARGER_NODES"),
-        node_is_candidate=data.flags("CANDIDATE_NODES") & ~data.flags("CHARGER_NODES"),
-        links=data.ids("LINKS"),
+        **plain,
+        **trips,
+        **usable_numbers(given),
         tail=tail,
         head=head,
         is_open=is_open,
-        **usable_numbers(given),
-        b=b,
-        power=power,
-        toll=data.numbers("toll"),
-        flow_limit=data.numbers("flow_limit"),
-        link_has_charger=data.flags("CHARGERS"),
-        link_is_candidate=_candidate_links(data) & ~data.flags("CHARGERS"),
-        classes=classes,
-        origin=origin,
-        destination=destination,
-        demand=demand,
-        intrazonal_trips=intrazonal,
-        stations=None if math.isnan(stations) else int(stations),
-        detour=data.scalar("detour"),
-        energy_uses_modified_time=bool(data.scalar("energy_uses_modified_time")),
+        link_is_candidate=(data.values("CANDIDATES") | any_link) & ~plain["link_has_charger"],
+        node_is_candidate=data.values("CANDIDATE_NODES") & ~plain["node_has_charger"],
         input_hashes=input_hashes,
-        as_given={**given, "trips": trips},
+        as_given=given,
     )
 
 
 def _ends(data: Lookup, symbol: str) -> Indices:
-    nodes = data.texts(symbol)
+    nodes = data.values(symbol).tolist()
     found = data.find("NODES", nodes)
     if (found < 0).any():
         data.refuse_missing(symbol, np.array([node is None for node in nodes]))
@@ -93,43 +80,31 @@ def _warn_of_lookalikes(data: Lookup) -> None:
             return
 
 
-def _coordinates(data: Lookup) -> dict[str, Any]:
-    if "NODES" not in data.pool.sets:  # a file of coordinates may list nodes that no link uses
+def _drop_unused_coordinates(data: Lookup) -> None:
+    """A file of coordinates may list nodes that no link uses."""
+    if "NODES" not in data.pool.sets:
         for axis in "xy":
             blocks = data.blocks(axis)
             used = [block.only(data.find("NODES", block.keys[0]) >= 0) for block in blocks]
             data.pool.entries[axis] = used if any(map(len, used)) else blocks[-1:]
-    x, y = data.numbers("x"), data.numbers("y")
-    data.refuse_missing("x", np.isnan(x) & ~np.isnan(y))
-    data.refuse_missing("y", np.isnan(y) & ~np.isnan(x))
-    return {"x": x, "y": y}
 
 
-def _candidate_links(data: Lookup) -> Flags:
-    listed_any = {"CANDIDATES", "CANDIDATE_NODES"} & set(data.pool.sets)
-    return data.flags("CANDIDATES") | (not listed_any)
-
-
-def _classes(data: Lookup) -> tuple[VehicleClass, ...]:
-    if not data.members("CLASSES"):
-        raise data.pool.sets["CLASSES"].error(0, "CLASSES is empty. Name one class or more.")
-    columns = {symbol: data.numbers(symbol).tolist() for symbol in CLASS_SYMBOLS}
-    for symbol in ("driving_range", "battery"):
-        columns[symbol] = [value if math.isfinite(value) else None for value in columns[symbol]]
-    classes = tuple(
-        VehicleClass(name=name, **{symbol: column[i] for symbol, column in columns.items()})
-        for i, name in enumerate(data.ids("CLASSES"))
-    )
-    for i, each in enumerate(classes):
-        name = shown(each.name)
-        if each.driving_range is not None and each.battery is not None:
-            raise InputError(
-                f"{data.place('battery', i)}: class {name} has both a driving_range and a "
-                f"battery. Keep one, as with --set 'driving_range[{name}]=.'."
-            )
-        if each.battery is not None and not (each.energy_per_length or each.energy_per_time):
-            warn(
-                f"{data.place('battery', i)}: class {name} has a battery but uses no energy. "
-                "Give it an energy_per_length or an energy_per_time."
-            )
-    return classes
+def _checked(data: Lookup, position: int, vehicles: VehicleClass) -> VehicleClass:
+    """A class with a range or a battery at most. An infinite one is none."""
+    endless: dict[str, Any] = {
+        name: None for name in ("driving_range", "battery") if getattr(vehicles, name) == math.inf
+    }
+    vehicles, name = replace(vehicles, **endless), shown(vehicles.name)
+    if vehicles.battery is None:
+        return vehicles
+    if vehicles.driving_range is not None:
+        raise InputError(
+            f"{data.place('battery', position)}: class {name} has both a driving_range and a "
+            f"battery. Keep one, as with --set 'driving_range[{name}]=.'."
+        )
+    if not (vehicles.energy_per_length or vehicles.energy_per_time):
+        warn(
+            f"{data.place('battery', position)}: class {name} has a battery but uses no energy. "
+            "Give it an energy_per_length or an energy_per_time."
+        )
+    return vehicles

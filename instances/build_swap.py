@@ -9,13 +9,8 @@ from voltway.instances.base import Flags, Floats
 from voltway.instances.errors import InputError, counted, listed, warn
 from voltway.instances.geography import great_circle_km
 from voltway.instances.lookup import Lookup
-from voltway.instances.swapping import ChargerType, SwapInstance
+from voltway.instances.swapping import SwapInstance
 
-SITE_SYMBOLS = ["land_price", "fixed_cost", "max_swaps", "grid_limit"]
-SCALARS = [
-    *("cost_per_km", "battery_kwh", "battery_price_per_kwh", "battery_life", "robot_price"),
-    *("robot_life", "swap_minutes", "land_area", "land_per_robot", "land_life", "land_growth"),
-]
 _MOST_LAND_GROWTH = 1e15
 
 
@@ -26,31 +21,27 @@ def build_swap(data: Lookup, input_hashes: Mapping[str, str]) -> SwapInstance:
                 f"{data.first_block.source}: there are no {name}. "
                 "Add them, or give the input that holds them too."
             )
-    places = _coordinates(data, "depot") | _coordinates(data, "site")
-    given: dict[str, Any] = _swaps(data)
-    given |= {"distance": data.numbers("distance"), "circuity": data.scalar("circuity")}
-    _warn_of_unplaced_sites(data, np.isnan(given["distance"]).all(0) & np.isnan(places["site_lat"]))
-    numbers: dict[str, Any] = {symbol: data.numbers(symbol) for symbol in SITE_SYMBOLS}
-    numbers |= {symbol: float(data.required(symbol)) for symbol in SCALARS}
-    if numbers["land_life"] * np.log1p(numbers["land_growth"]) > np.log(_MOST_LAND_GROWTH):
+    data.refuse_unpaired("depot_lat", "depot_lon")
+    data.refuse_unpaired("site_lat", "site_lon")
+    given = _swaps(data) | {
+        "distance": data.values("distance"),
+        "circuity": data.scalar("circuity"),
+    }
+    plain = data.fields(SwapInstance)
+    _warn_of_unplaced_sites(data, np.isnan(given["distance"]).all(0) & np.isnan(plain["site_lat"]))
+    _warn_of_free_energy(data)
+    if plain["land_life"] * np.log1p(plain["land_growth"]) > np.log(_MOST_LAND_GROWTH):
         raise InputError(
-            f"{data.place('land_growth')}: a land_growth of {numbers['land_growth']:g} over a "
-            f"land_life of {numbers['land_life']:g} years multiplies prices by more than "
+            f"{data.place('land_growth')}: a land_growth of {plain['land_growth']:g} over a "
+            f"land_life of {plain['land_life']:g} years multiplies prices by more than "
             f"{_MOST_LAND_GROWTH:g}. Give it as a yearly fraction, such as 0.03."
         )
     return SwapInstance(
-        depots=data.ids("DEPOTS"),
+        **plain,
         depot_name=_names(data, "depot_name", "DEPOTS"),
-        slot_swaps=swaps_by_slot(given),
-        sites=data.ids("SITES"),
         site_name=_names(data, "site_name", "SITES"),
-        distance=distances(given, places),
-        charger_types=_charger_types(data),
-        energy_price=_energy_price(data),
-        slots=int(data.scalar("slots")),
-        whole_swaps=bool(data.scalar("whole_swaps")),
-        **places,
-        **numbers,
+        slot_swaps=swaps_by_slot(given),
+        distance=distances(given, plain),
         input_hashes=input_hashes,
         as_given=given,
     )
@@ -75,7 +66,7 @@ def distances(given: Mapping[str, Any], places: Mapping[str, Floats]) -> Floats:
 
 
 def _swaps(data: Lookup) -> dict[str, Any]:
-    swaps, by_slot = data.numbers("swaps"), data.numbers("slot_swaps")
+    swaps, by_slot = data.values("swaps"), data.values("slot_swaps")
     if data.default("slot_swaps") == 0:  # that fills in slots, and takes no depot's swaps away
         by_slot[np.isnan(data.given("slot_swaps")).all(axis=1) & ~np.isnan(swaps)] = np.nan
     is_even = np.isnan(by_slot).all(axis=1)
@@ -99,31 +90,15 @@ def _warn_of_unplaced_sites(data: Lookup, unplaced: Flags) -> None:
         )
 
 
-def _energy_price(data: Lookup) -> Floats:
+def _warn_of_free_energy(data: Lookup) -> None:
     free = np.isnan(data.given("energy_price"))
     if free.any() and not free.all() and "energy_price" not in data.pool.defaults:
         warn(
             f"{data.blocks('energy_price')[-1].place()}: energy_price is not given for every slot, "
             f"so energy is free in slots {listed((np.flatnonzero(free) + 1).tolist())}."
         )
-    return data.numbers("energy_price")
-
-
-def _coordinates(data: Lookup, kind: str) -> dict[str, Any]:
-    lat, lon = data.numbers(f"{kind}_lat"), data.numbers(f"{kind}_lon")
-    data.refuse_missing(f"{kind}_lat", np.isnan(lat) & ~np.isnan(lon))
-    data.refuse_missing(f"{kind}_lon", np.isnan(lon) & ~np.isnan(lat))
-    return {f"{kind}_lat": lat, f"{kind}_lon": lon}
 
 
 def _names(data: Lookup, symbol: str, members: str) -> tuple[str, ...]:
-    named = zip(data.members(members), data.texts(symbol), strict=True)
+    named = zip(data.members(members), data.values(symbol), strict=True)
     return tuple(str(key if name is None else name) for key, name in named)
-
-
-def _charger_types(data: Lookup) -> tuple[ChargerType, ...]:
-    columns = [data.required(s).tolist() for s in ("charger_price", "charger_life", "charge_hours")]
-    return tuple(
-        ChargerType(name=name, price=price, life=life, charge_hours=hours)
-        for name, price, life, hours in zip(data.ids("CHARGER_TYPES"), *columns, strict=True)
-    )

@@ -1,88 +1,123 @@
 """From an instance back to blocks, to change it with later inputs or to write it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import compress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from voltway.instances.base import Flags, Floats, Instance
+from voltway.instances.base import Instance, array_of, is_blank
 from voltway.instances.blocks import FROM_INSTANCE, Block
-from voltway.instances.build_network import CLASS_SYMBOLS
-from voltway.instances.build_swap import SCALARS, SITE_SYMBOLS, distances, swaps_by_slot
+from voltway.instances.build_swap import distances, swaps_by_slot
 from voltway.instances.closures import blank_links, closed_links, usable_numbers
+from voltway.instances.demand import divided
 from voltway.instances.errors import InputError
-from voltway.instances.formats.objects import key_of
+from voltway.instances.formats.objects import cell_of, key_of
 from voltway.instances.network import NetworkInstance
 from voltway.instances.swapping import SwapInstance
-from voltway.instances.symbols import SYMBOLS
-from voltway.instances.trips import Trips
+from voltway.instances.symbols import SYMBOLS, Symbol, symbols_of
 
 
 def instance_blocks(case: Instance) -> Iterator[Block]:
     """Only what differs from the defaults. The columns of one table share their `keys`."""
+    given, symbols = _derived_symbols(case), symbols_of(case.job)
+    index_sets = {name for symbol in symbols for name in symbol.over}
+    keys = {name: (_keys(case.ids(name)),) for name in index_sets}
+    tables: dict[tuple[str, ...], list[Block]] = {}
+    for symbol in symbols:
+        if not symbol.is_index_set:
+            values = given[symbol.name] if symbol.derived else case.value_of(symbol.name)
+            block = None if values is None else _block(case, symbol, values, keys, given)
+        else:
+            is_listed = symbol.name in keys and (symbol.is_original or keys[symbol.name][0])
+            block = Block(symbol.name, FROM_INSTANCE, keys[symbol.name]) if is_listed else None
+        if block is not None:
+            is_column = block.keys is keys.get(symbol.over[0]) if symbol.over else True
+            tables.setdefault(symbol.over if is_column else ("", symbol.name), []).append(block)
+            if symbol.name == "demand":
+                tables["", "demand"].insert(0, Block("PAIRS", FROM_INSTANCE, block.keys))
+    return (block for table in tables.values() for block in table)
+
+
+def entries_of(case: Instance, name: str) -> NDArray[Any]:
+    """Like `value_of`, and also for the symbols that an instance holds only as they were given."""
+    symbol = SYMBOLS[name]
+    if not symbol.derived or (case.home_of(symbol) and "PAIRS" not in symbol.axes):
+        return case.value_of(name)
+    given = _derived_symbols(case)
+    if given[name] is None:
+        return np.full(case.shape_of(symbol), np.nan)
+    values = np.asarray(given[name])
+    if isinstance(case, NetworkInstance) and "PAIRS" in symbol.axes:
+        codes = [
+            np.asarray(of["origin"], int) * len(case.nodes) + of["destination"]
+            for of in (given, vars(case))
+        ]
+        return values[..., np.isin(*codes)]
+    return values
+
+
+def _derived_symbols(case: Instance) -> dict[str, Any]:
+    """The derived symbols, with values that give the instance's fields; None for one left out.
+
+    Those that are by pair follow the `origin` and `destination` that come with them.
+    """
     if isinstance(case, NetworkInstance):
-        return _network(case)
+        return _ends(case) | _link_numbers(case) | _demand(case) | _candidates(case)
     if isinstance(case, SwapInstance):
-        return _swap(case)
+        names = {"depot_name": _names(case, "depot"), "site_name": _names(case, "site")}
+        return _swaps_and_distances(case) | names
     raise InputError(f"{type(case).__name__} is not a network or a swap instance. Give one.")
 
 
-def _network(case: NetworkInstance) -> Iterator[Block]:
-    nodes, links = _keys(case.nodes), _keys(case.links)
-    classes = _keys([each.name for each in case.classes])
-    columns = {s: _array(case, s, len(links)) for s in ("b", "power", "toll", "flow_limit")}
-    ends = {end: _pick(nodes, _array(case, end, len(links)), end) for end in ("tail", "head")}
-    yield from _table("LINKS", (links,), ends | _link_numbers(case) | columns)
-    yield from _table("NODES", (nodes,), {axis: _array(case, axis, len(nodes)) for axis in "xy"})
-
-    trips = _trips(case)
-    by_class = {s: [getattr(each, s) for each in case.classes] for s in CLASS_SYMBOLS}
-    yield from _table("CLASSES", (classes,), {"share": trips.share, **by_class})
-    given = ~np.isnan(trips.demand)
-    pairs = (
-        _pick(nodes, trips.origin[given], "origin"),
-        _pick(nodes, trips.destination[given], "destination"),
-    )
-    if given.any():
-        yield from _table("PAIRS", pairs, {"demand": trips.demand[given]})
-    which, pair = np.nonzero(~np.isnan(trips.class_demand))
-    keys = (
-        _pick(classes, which, "classes"),
-        _pick(nodes, trips.origin[pair], "origin"),
-        _pick(nodes, trips.destination[pair], "destination"),
-    )
-    yield from _table(None, keys, {"class_demand": trips.class_demand[which, pair]})
-
-    yield from _subsets(case, nodes, links)
-    scalars = {s: getattr(case, s) for s in ("stations", "detour", "energy_uses_modified_time")}
-    yield from _scalars({**scalars, "demand_scale": trips.scale})
+def _block(
+    case: Instance,
+    symbol: Symbol,
+    values: Any,
+    keys: Mapping[str, tuple[list[str]]],
+    given: Mapping[str, Any],
+) -> Block | None:
+    """A parameter with one index is a whole column. Of any other, only the entries that count."""
+    values = np.asarray(values, symbol.dtype)
+    counts = ~is_blank(symbol, values)
+    if not counts.any() and not (symbol.is_set and symbol.derived):
+        return None
+    ids: tuple[list[str], ...]
+    if len(symbol.over) < 2 and not symbol.is_set:
+        ids, cells = keys[symbol.over[0]] if symbol.over else (), values.ravel()
+    else:
+        at, cells = list(np.nonzero(counts)), values[counts]
+        if "PAIRS" in symbol.axes:
+            pairs = given if symbol.derived else vars(case)
+            at[-1:] = [np.asarray(pairs[end])[at[-1]] for end in ("origin", "destination")]
+        along = zip(symbol.over, at, symbol.index.split(), strict=True)
+        ids = tuple(_pick(keys[name][0], positions, kind) for name, positions, kind in along)
+    if symbol.dtype is object and not symbol.derived:
+        texts = [cell_of(cell, symbol, FROM_INSTANCE) for cell in cells]
+        return Block(symbol.name, FROM_INSTANCE, ids, texts)
+    listed = None if symbol.is_set else cells.tolist() if symbol.dtype is object else cells
+    return Block(symbol.name, FROM_INSTANCE, ids, listed)
 
 
-def _subsets(case: NetworkInstance, nodes: list[str], links: list[str]) -> Iterator[Block]:
-    def flags(name: str, members: list[str]) -> Flags:
-        return _array(case, name, len(members)).astype(bool)
+def _ends(case: NetworkInstance) -> dict[str, Any]:
+    nodes = _keys(case.nodes)
+    return {end: _pick(nodes, _array(case, end, len(case.links)), end) for end in ("tail", "head")}
 
-    chargers, candidates = flags("link_has_charger", links), flags("link_is_candidate", links)
-    candidate_nodes = flags("node_is_candidate", nodes)
-    for name, members, chosen in [
-        ("CENTROIDS", nodes, flags("is_centroid", nodes)),
-        ("CHARGERS", links, chargers),
-        ("CHARGER_NODES", nodes, flags("node_has_charger", nodes)),
-        ("CANDIDATE_NODES", nodes, candidate_nodes),
-    ]:
-        if chosen.any():
-            yield Block(name, FROM_INSTANCE, (list(compress(members, chosen)),))
-    by_default = ~candidates if candidate_nodes.any() else candidates | chargers
-    if not by_default.all():
-        yield Block("CANDIDATES", FROM_INSTANCE, (list(compress(links, candidates)),))
+
+def _candidates(case: NetworkInstance) -> dict[str, Any]:
+    links, nodes = case.value_of("CANDIDATES"), case.value_of("CANDIDATE_NODES")
+    by_default = ~links if nodes.any() else links | case.value_of("CHARGERS")
+    return {
+        "CANDIDATES": None if by_default.all() else links,
+        "CANDIDATE_NODES": nodes if nodes.any() else None,
+    }
 
 
 def _link_numbers(case: NetworkInstance) -> dict[str, Any]:
     """Time, capacity and length as they were given, wherever that still gives the fields."""
     size = len(case.links)
-    now = {s: _array(case, s, size) for s in ("free_time", "capacity", "length")}
-    is_open, b = _array(case, "is_open", size) != 0, _array(case, "b", size)
+    now = {s: case.value_of(s) for s in ("free_time", "capacity", "length")}
+    is_open, b = _array(case, "is_open", size) != 0, case.value_of("b")
     same = np.zeros(size, bool)
     given = {s: case.as_given.get(s, ()) for s in now}
     if all(len(column) == size for column in given.values()):
@@ -96,110 +131,57 @@ def _link_numbers(case: NetworkInstance) -> dict[str, Any]:
     return {s: np.where(same, given[s], now[s]) for s in now}
 
 
-def _trips(case: NetworkInstance) -> Trips:
-    shape = len(case.classes), len(case.origin)
-    demand, destination = _array(case, "demand", *shape), _array(case, "destination", shape[1])
-    now: Any = case.origin, destination, demand, case.intrazonal_trips
-    trips: Trips | None = case.as_given.get("trips")
-    then: Any = trips.divided() if trips else ()
-    if trips and all(np.array_equal(*both) for both in zip(now, then, strict=True)):
-        return trips
+def _demand(case: NetworkInstance) -> dict[str, Any]:
+    """The shares and the demand as they were given, if that still gives the fields."""
+    classes, pairs = len(case.classes), len(case.origin)
+    demand, destination = _array(case, "demand", classes, pairs), _array(case, "destination", pairs)
+    then = divided(case.as_given) if "demand" in case.as_given else {}
+    if then and all(np.array_equal(getattr(case, name), value) for name, value in then.items()):
+        names = "origin", "destination", "demand", "class_demand", "share", "demand_scale"
+        return {name: case.as_given[name] for name in names}
     origin = np.asarray(case.origin)
-    if case.intrazonal_trips:  # which zones they were in is no longer known
+    if case.intrazonal_trips:  # which zones they were in is not known
         origin, destination = np.append(origin, 0), np.append(destination, 0)
-        demand = np.column_stack([demand, np.eye(shape[0])[0] * case.intrazonal_trips])
+        demand = np.column_stack([demand, np.eye(classes)[0] * case.intrazonal_trips])
     if np.isnan(demand).any():
         raise InputError(f"{FROM_INSTANCE}: demand holds NaN. Write 0 for no trips.")
-    unset = np.full(len(origin), np.nan)
-    return Trips(origin, destination.astype(np.int32), unset, demand, np.full(shape[0], np.nan), 1)
+    unset: dict[str, Any] = {"demand": None, "share": None, "demand_scale": 1.0}
+    return unset | {"origin": origin, "destination": destination, "class_demand": demand}
 
 
-def _swap(case: SwapInstance) -> Iterator[Block]:
-    depots, sites = _keys(case.depots), _keys(case.sites)
-    slots = [str(slot + 1) for slot in range(np.shape(case.slot_swaps)[-1])]
-    places = {
-        f"{kind}_{axis}": _array(case, f"{kind}_{axis}", len(members))
-        for kind, members in (("depot", depots), ("site", sites))
-        for axis in ("lat", "lon")
-    }
-    given = _swap_symbols(case, places)
-    scalars = {s: getattr(case, s) for s in ("slots", *SCALARS, "whole_swaps")}
-    yield from _scalars({**scalars, "circuity": given["circuity"]})
-    types = case.charger_types
-    yield from _table(
-        "CHARGER_TYPES",
-        (_keys([each.name for each in types]),),
-        {
-            "charger_price": [each.price for each in types],
-            "charger_life": [each.life for each in types],
-            "charge_hours": [each.charge_hours for each in types],
-        },
-    )
-    at_sites = {s: _array(case, s, len(sites)) for s in (*SITE_SYMBOLS, "site_lat", "site_lon")}
-    yield from _table("SITES", (sites,), {**_names(case, "site_name", sites), **at_sites})
-    at_depots = {"swaps": given["swaps"], **{s: places[s] for s in ("depot_lat", "depot_lon")}}
-    yield from _table("DEPOTS", (depots,), {**_names(case, "depot_name", depots), **at_depots})
-    for symbol, across in (("slot_swaps", slots), ("distance", sites)):
-        row, column = np.nonzero(~np.isnan(given[symbol]))
-        keys = _pick(depots, row, symbol), _pick(across, column, symbol)
-        yield from _table(None, keys, {symbol: given[symbol][row, column]})
-    yield from _table(None, (slots,), {"energy_price": _array(case, "energy_price", len(slots))})
-
-
-def _swap_symbols(case: SwapInstance, places: Mapping[str, Floats]) -> dict[str, Any]:
-    """Swaps and distances as they were given, if that still gives the fields."""
-    given, depots = dict(case.as_given), len(case.depots)
-    by_slot = _array(case, "slot_swaps", depots, case.slots)
-    distance = _array(case, "distance", depots, len(case.sites))
+def _swaps_and_distances(case: SwapInstance) -> dict[str, Any]:
+    """As they were given, if that still gives the fields."""
+    given = dict(case.as_given)
+    places = {s: case.value_of(s) for s in ("depot_lat", "depot_lon", "site_lat", "site_lon")}
+    by_slot, distance = case.value_of("slot_swaps"), case.value_of("distance")
     if not given or not np.array_equal(swaps_by_slot(given), by_slot):
-        given |= {"swaps": np.full(depots, np.nan), "slot_swaps": by_slot}
+        given |= {"swaps": None, "slot_swaps": by_slot}
     fits = np.shape(given.get("distance", ())) == distance.shape
     if not fits or not np.array_equal(distances(given, places), distance):
         unplaced = np.isnan(places["depot_lat"][:, None] + places["site_lat"])
         given |= {
-            "circuity": 1,
+            "circuity": 1.0,
             "distance": np.where(unplaced & (distance == np.inf), np.nan, distance),
         }
     return given
+
+
+def _names(case: SwapInstance, kind: str) -> list[str] | None:
+    names, keys = _keys(getattr(case, f"{kind}_name")), _keys(getattr(case, f"{kind}s"))
+    if len(names) != len(keys):
+        raise InputError(f"{FROM_INSTANCE}: {kind}_name must have {len(keys)} entries. Correct it.")
+    return None if names == keys else names
 
 
 def _keys(ids: Sequence[Any]) -> list[str]:
     return [str(each) if type(each) is int else key_of(each, FROM_INSTANCE) for each in ids]
 
 
-def _names(case: SwapInstance, symbol: str, keys: list[str]) -> dict[str, Any]:
-    names = _keys(getattr(case, symbol))
-    if len(names) != len(keys):
-        raise InputError(f"{FROM_INSTANCE}: {symbol} must have {len(keys)} entries. Correct it.")
-    return {} if names == keys else {symbol: names}
-
-
-def _array(case: Instance, name: str, *shape: int) -> Floats:
-    try:
-        return np.broadcast_to(np.asarray(getattr(case, name), float), shape)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"{FROM_INSTANCE}: {name} must be an array of numbers with the shape {shape}."
-        ) from None
+def _array(case: Instance, name: str, *shape: int) -> NDArray[Any]:
+    return array_of(getattr(case, name), name, shape)
 
 
 def _pick(keys: list[str], positions: Any, name: str) -> list[str]:
     if not np.isin(positions, np.arange(len(keys))).all():
         raise InputError(f"{FROM_INSTANCE}: {name} must hold positions, 0 to {len(keys) - 1}.")
     return [keys[position] for position in np.asarray(positions, int).tolist()]
-
-
-def _table(
-    name: str | None, keys: tuple[list[str], ...], columns: Mapping[str, Any]
-) -> Iterator[Block]:
-    if name:
-        yield Block(name, FROM_INSTANCE, keys)
-    for symbol, values in columns.items():
-        default = SYMBOLS[symbol].default
-        if not all(value is None or value == default or value != value for value in values):
-            yield Block(symbol, FROM_INSTANCE, keys, values)
-
-
-def _scalars(values: Mapping[str, Any]) -> Iterator[Block]:
-    for symbol, value in values.items():
-        yield from _table(None, (), {symbol: [value]})

@@ -1,18 +1,19 @@
 """Turn pooled entries into arrays, in the order of their sets."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import count, repeat
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from voltway.instances import limits
-from voltway.instances.base import Flags, Floats, Id
+from voltway.instances.base import Flags, Id, Indices, Instance
 from voltway.instances.blocks import Block, Rows, ids_of
 from voltway.instances.errors import InputError, listed, shown, suggestion
 from voltway.instances.pool import Pool
-from voltway.instances.symbols import MEMBER_NOUNS, SYMBOLS
+from voltway.instances.symbols import SWITCH, SYMBOLS, Rule, Symbol, noun_of, symbols_of
 
 _FOR_NODES = {"CHARGERS": "CHARGER_NODES", "CANDIDATES": "CANDIDATE_NODES"}
 
@@ -22,6 +23,8 @@ class Lookup:
 
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
+        self.pairs: tuple[Indices, Indices] = np.empty(0, np.int32), np.empty(0, np.int32)
+        """The origins and destinations that have trips, in order, once the demand is read."""
         self._members: dict[str, Sequence[str]] = {}
         self._index: dict[str, dict[str, int]] = {}
         self._found: dict[tuple[str, int], tuple[object, Rows]] = {}
@@ -61,7 +64,7 @@ class Lookup:
         found = self.find(name, column)
         if (found >= 0).all():
             return found
-        row, noun = int(found.argmin()), MEMBER_NOUNS[name]
+        row, noun = int(found.argmin()), noun_of(name)
         members = self.members(name)
         if name == "SLOTS":
             remedy = f"Slots run from 1 to {len(members)}: correct it, or raise slots."
@@ -78,47 +81,73 @@ class Lookup:
 
     def default(self, symbol: str) -> Any:
         block = self.pool.defaults.get(symbol)
-        return SYMBOLS[symbol].default if block is None else block.values[0]
+        return SYMBOLS[symbol].blank if block is None else block.values[0]
 
-    def numbers(self, symbol: str) -> Floats:
-        """A parameter over all its indices, with its default where it is not given."""
-        values = self.given(symbol)
-        return np.where(np.isnan(values), self.default(symbol), values)
+    def given(self, name: str) -> NDArray[Any]:
+        """A symbol along its sets: flags for a set, and else NaN or None where it is not given."""
+        symbol = SYMBOLS[name]
+        sizes = [len(self.pairs[0] if a == "PAIRS" else self.members(a)) for a in symbol.axes]
+        check_cells(symbol.axes, sizes)
+        values: NDArray[Any] = np.full(sizes, False if symbol.is_set else None, symbol.dtype)
+        definition = [self.pool.sets[name]] if name in self.pool.sets else []
+        for block in filter(len, definition or self.blocks(name)):
+            cells = np.ones(len(block), bool) if symbol.is_set else block.values
+            cells, at = np.asarray(cells, symbol.dtype), self.positions(block)
+            if "PAIRS" in symbol.axes:
+                pair = self._pair_of(*at[-2:])
+                cells, at = cells[pair >= 0], tuple(each[pair >= 0] for each in (*at[:-2], pair))
+            values[at] = cells if at else cells[0]
+        return values
 
-    def given(self, symbol: str) -> Floats:
-        """The same with NaN in place of the default."""
-        over = SYMBOLS[symbol].over
-        shape = [len(self.members(name)) for name in over]
-        check_cells(over, shape)
-        values = np.full(shape, np.nan)
-        for block in self.blocks(symbol):
-            if len(block):
-                values[self.positions(block)] = block.values if over else block.values[0]
+    def _pair_of(self, origin: Rows, destination: Rows) -> Rows:
+        """The position of each pair, or -1 for one with no trips, whose values do not matter."""
+        size = len(self.members("NODES"))
+        known, asked = self.pairs[0].astype(np.intp) * size + self.pairs[1], origin * size
+        at = np.searchsorted(known, asked + destination)
+        return np.where(np.append(known, -1)[at] == asked + destination, at, -1)
+
+    def values(self, name: str) -> NDArray[Any]:
+        """The same, with the default where it is not given."""
+        values = self.given(name)
+        if values.dtype != bool:
+            values[_is_missing(values)] = np.asarray(self.default(name), values.dtype)
         return values
 
     def scalar(self, symbol: str) -> float:
-        return float(self.numbers(symbol))
+        return float(self.values(symbol))
 
-    def required(self, symbol: str) -> Floats:
-        values = self.numbers(symbol)
-        self.refuse_missing(symbol, np.isnan(values))
+    def fields(self, kind: type[Instance]) -> dict[str, Any]:
+        """The arguments of an instance for all its symbols that are not derived."""
+        held: dict[type | None, dict[str, Any]] = {kind: {}, None: {}}
+        for symbol in symbols_of(kind.job):
+            if not symbol.derived:
+                home = kind.home_of(symbol)
+                name = symbol.attribute if home else symbol.name
+                held.setdefault(home, {})[name] = self._held(symbol, home in kind.records.values())
+        for index_set, record in kind.records.items():
+            name = SYMBOLS[index_set].attribute
+            held[kind][name] = _records(record, {"name": held[kind][name], **held[record]})
+        others = {name: v for name, v in held[None].items() if self._is_mentioned(name)}
+        return held[kind] | {"other_symbols": others}
+
+    def _is_mentioned(self, name: str) -> bool:
+        implied = SYMBOLS[name].is_index_set and self.members(name)
+        return bool(implied or self.blocks(name) or name in self.pool.sets | self.pool.defaults)
+
+    def _held(self, symbol: Symbol, in_records: bool) -> Any:
+        if symbol.is_index_set:
+            return self.ids(symbol.name)
+        values = self.values(symbol.name)
+        if symbol.required:
+            self.refuse_missing(symbol.name, _is_missing(values))
+        if values.dtype == float and values.ndim and not in_records:
+            return values
+        if in_records or not values.ndim:
+            singles = [_single(symbol, value) for value in values.ravel().tolist()]
+            return singles if in_records else singles[0]
+        if values.dtype == object and self._is_mentioned(symbol.name):
+            values.flat = [_single(symbol, value) for value in values.flat]
         return values
-
-    def texts(self, symbol: str) -> list[Any]:
-        """A parameter that holds text or ids, with None where it is not given."""
-        values = np.full(len(self.members(SYMBOLS[symbol].over[0])), None, object)
-        for block in self.blocks(symbol):
-            values[self.positions(block)] = np.fromiter(block.values, object, len(block))
-        if symbol in self.pool.defaults:
-            return [self.default(symbol) if value is None else value for value in values]
-        return list(values)
-
-    def flags(self, subset: str) -> Flags:
-        """Which members of its parent set a subset holds."""
-        flags = np.zeros(len(self.members(SYMBOLS[subset].over[0])), bool)
-        if subset in self.pool.sets:
-            flags[self.positions(self.pool.sets[subset])] = True
-        return flags
 
     def place(self, symbol: str, position: int = 0) -> str:
         """Where an entry with at most one index was given, or else where its member was."""
@@ -139,6 +168,12 @@ class Lookup:
     def first_block(self) -> Block:
         return next(iter(self.pool.first_of_job.values()))
 
+    def refuse_unpaired(self, first: str, second: str) -> None:
+        """Coordinates come both or not at all."""
+        missing = {name: np.isnan(self.values(name)) for name in (first, second)}
+        self.refuse_missing(first, missing[first] & ~missing[second])
+        self.refuse_missing(second, missing[second] & ~missing[first])
+
     def refuse_missing(self, symbol: str, missing: Flags) -> None:
         if not missing.any():
             return
@@ -147,13 +182,36 @@ class Lookup:
                 f"{self.first_block.source}: {symbol} is missing. "
                 f"Add `param {symbol} := VALUE;`, or use --set {symbol}=VALUE."
             )
-        name, position, total = SYMBOLS[symbol].over[0], int(missing.argmax()), missing.sum()
+        name, total = SYMBOLS[symbol].over[0], missing.sum()
+        position = int(np.argwhere(missing)[0, 0])
+        if SYMBOLS[symbol].axes[0] == "PAIRS":
+            position = int(self.pairs[0][position])
         more = f", and for {total - 1:,} more" if total > 1 else ""
         raise InputError(
-            f"{self.place(symbol, position)}: {symbol} is missing for {MEMBER_NOUNS[name]} "
+            f"{self.place(symbol, position)}: {symbol} is missing for {noun_of(name)} "
             f"{shown(self.members(name)[position])}{more}. Give a value, or give all the same "
             f"with `param {symbol} default VALUE;`."
         )
+
+
+def _is_missing(values: NDArray[Any]) -> Flags:
+    return np.asarray(
+        np.equal(values, np.array(None)) if values.dtype == object else np.isnan(values)
+    )
+
+
+def _single(symbol: Symbol, value: Any) -> Any:
+    """One value in Python's own type, or None if it is not given."""
+    if value is None or value != value:
+        return None
+    if not isinstance(symbol.holds, Rule):
+        return value if symbol.is_set else str(value)
+    return bool(value) if symbol.holds is SWITCH else int(value) if symbol.holds.whole else value
+
+
+def _records(record: type, columns: Mapping[str, Sequence[Any]]) -> tuple[Any, ...]:
+    rows = zip(*columns.values(), strict=True)
+    return tuple(record(**dict(zip(columns, row, strict=True))) for row in rows)
 
 
 def check_cells(names: Sequence[str], shape: Sequence[int]) -> None:

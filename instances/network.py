@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
-from voltway.instances.base import Flags, Floats, Id, Indices, Instance
+from voltway.instances.base import FROM_SCHEMA, Flags, Floats, Id, Indices, Instance, Texts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +48,9 @@ class NetworkInstance(Instance):
     Arrays follow the order of `nodes`, `links` or the pairs, and refer to a node by its position.
     """
 
+    job = "network"
+    records: ClassVar = {"CLASSES": VehicleClass}
+
     nodes: tuple[Id, ...]
     x: Floats
     """NaN where a node has no coordinates, as is `y`."""
@@ -66,6 +70,7 @@ class NetworkInstance(Instance):
     length: Floats
     b: Floats
     power: Floats
+    delay_function: Texts = FROM_SCHEMA
     toll: Floats
     flow_limit: Floats
     """Infinite where there is none."""
@@ -84,6 +89,15 @@ class NetworkInstance(Instance):
     stations: int | None = None
     detour: float = 0.0
     energy_uses_modified_time: bool = False
+
+    def ids(self, index_set: str) -> tuple[Any, ...]:
+        if index_set != "PAIRS":
+            return super().ids(index_set)
+        ends = zip(self.origin.tolist(), self.destination.tolist(), strict=True)
+        return tuple((self.nodes[origin], self.nodes[destination]) for origin, destination in ends)
+
+    def size(self, index_set: str) -> int:
+        return len(self.origin) if index_set == "PAIRS" else super().size(index_set)
 
     def __repr__(self) -> str:
         return (

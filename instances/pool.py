@@ -11,15 +11,6 @@ from voltway.instances.errors import InputError, counted
 from voltway.instances.symbols import SYMBOLS, Job, Symbol, find_symbol
 from voltway.instances.validation import Agreement, check_keys, is_given, validated
 
-# A set that no input defines has the ids that these parameters are given for.
-_IMPLIED_BY = {
-    "LINKS": ["tail", "head"],
-    "CLASSES": ["share", "class_demand"],
-    "DEPOTS": ["swaps", "slot_swaps"],
-    "SITES": ["distance", "site_lat"],
-    "CHARGER_TYPES": ["charge_hours"],
-}
-
 
 class Pool:
     """What the inputs have said so far. Of two entries with the same ids, the later counts."""
@@ -62,9 +53,11 @@ class Pool:
         return next(iter(self.first_of_job))
 
     def _implied(self, name: str) -> list[str]:
+        if name == "SLOTS":
+            return []
         columns = [
             block.keys[SYMBOLS[symbol].over.index(name)]
-            for symbol in _IMPLIED_BY.get(name, [])
+            for symbol in SYMBOLS[name].implied_by
             for block in self.entries.get(symbol, [])
         ]
         return list(dict.fromkeys(chain(*columns)))
@@ -150,7 +143,7 @@ class Pool:
                 block = Block(name, block.source, ([*dict.fromkeys([*earlier, *block.keys[0]])],))
         if name == "PAIRS":
             self._keep_pairs(block)
-        elif SYMBOLS[name].over == (name,) and (self.entries or self.sets):
+        elif SYMBOLS[name].is_index_set and (self.entries or self.sets):
             self._drop(name, set(self.members(name)).difference(block.keys[0]))
         if name == "NODES":
             self._nodes_follow_links = False

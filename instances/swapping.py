@@ -1,6 +1,7 @@
 """Bus depots, candidate sites and the equipment of battery-swap stations."""
 
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 from voltway.instances.base import Floats, Id, Instance
 
@@ -18,6 +19,9 @@ class ChargerType:
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SwapInstance(Instance):
     """The data of `swap`. Arrays follow the order of `depots`, `sites` and the slots."""
+
+    job = "swap"
+    records: ClassVar = {"CHARGER_TYPES": ChargerType}
 
     depots: tuple[Id, ...]
     depot_name: tuple[str, ...]
@@ -54,6 +58,11 @@ class SwapInstance(Instance):
     land_life: float = 100.0
     land_growth: float = 0.0
     whole_swaps: bool = False
+
+    def ids(self, index_set: str) -> tuple[Any, ...]:
+        if index_set == "SLOTS":
+            return tuple(range(1, int(self.slots) + 1))
+        return super().ids(index_set)
 
     def __repr__(self) -> str:
         return (

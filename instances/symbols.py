@@ -1,8 +1,12 @@
-"""Every set and parameter that data may give, with its indices and its allowed values."""
+"""The schema: one row for each set and parameter that data may give.
+
+The readers, the checks, the instances, their fingerprints, `write_dat`, the models' `Param`s and
+the tables of docs/input.md all follow from these rows.
+"""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Literal
 
 from voltway.instances import limits
 from voltway.instances.errors import InputError, shown, suggestion
@@ -37,99 +41,250 @@ GROWTH = Rule("a yearly fraction above -1 and at most 1, such as 0.03", -1 + 1e-
 LATITUDE = Rule("degrees from -90 to 90", -90, 90)
 LONGITUDE = Rule("degrees from -180 to 360", -180, 360)
 
+INDEX_SETS = {
+    "link": "LINKS",
+    "node": "NODES",
+    "origin": "NODES",
+    "destination": "NODES",
+    "class": "CLASSES",
+    "depot": "DEPOTS",
+    "site": "SITES",
+    "slot": "SLOTS",
+    "charger_type": "CHARGER_TYPES",
+}
+"""The set that each kind of index comes from. The kind also heads its column of ids in a table."""
+
 
 @dataclass(frozen=True)
 class Symbol:
-    """A set or a parameter. `over` names the set that each of its indices comes from."""
+    """A set or a parameter."""
 
     name: str
-    job: Job
-    over: tuple[str, ...]
+    index: str
+    """Kinds from `INDEX_SETS`, between spaces; empty for a scalar."""
     holds: Rule | Literal["members", "node", "text"]
-    default: float = math.nan
+    default: float | str | None = None
+    unit: str = ""
+    meaning: str = ""
+    _: KW_ONLY
+    job: Job = "network"
+    required: bool = False
+    otherwise: str = ""
+    """In words, what applies where it is not given and has no default."""
+    field: str = ""
+    """The attribute that holds it, if that has another name."""
+    derived: bool = False
+    """Whether the instance holds something worked out from it, by code written for it."""
+    implied_by: tuple[str, ...] = ()
+    """A set that no input defines has the ids that these parameters are given for."""
+
+    @property
+    def over(self) -> tuple[str, ...]:
+        """The set that each of its indices comes from."""
+        return tuple(INDEX_SETS[kind] for kind in self.index.split())
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The sets along which an instance's array runs. An origin and a destination make one."""
+        return (*self.over[:-2], "PAIRS") if self.index.endswith("destination") else self.over
+
+    @property
+    def attribute(self) -> str:
+        return self.field or self.name
 
     @property
     def is_set(self) -> bool:
         return self.holds == "members"
 
+    @property
+    def is_index_set(self) -> bool:
+        """Whether it lists ids of its own, as against choosing among those of other sets."""
+        return self.axes == (self.name,)
 
-def _network(over: str, holds: Rule | Literal["members", "node"], **defaults: float) -> None:
-    for name, default in defaults.items():
-        SYMBOLS[name] = Symbol(name, "network", tuple(over.split()), holds, default)
+    @property
+    def blank(self) -> Any:
+        """What an instance's array holds where nothing is given."""
+        if isinstance(self.holds, Rule):
+            return math.nan if self.default is None else float(self.default)
+        return False if self.is_set else self.default
+
+    @property
+    def dtype(self) -> type:
+        return float if isinstance(self.holds, Rule) else bool if self.is_set else object
+
+    @property
+    def is_original(self) -> bool:
+        return self.name in _ORIGINAL
 
 
-def _swap(over: str, holds: Rule | Literal["members", "text"], **defaults: float) -> None:
-    for name, default in defaults.items():
-        SYMBOLS[name] = Symbol(name, "swap", tuple(over.split()), holds, default)
+# A new symbol is one row here. For `case.name` to hold it, also give the instance, or its class of
+# vehicles or chargers, a typed field with a default. `case.value_of(name)` needs no field.
+# fmt: off
+_NETWORK = [
+    Symbol("LINKS", "link", "members", None, "", "One-way links",
+           field="links", implied_by=("tail", "head")),
+    Symbol("tail", "link", "node", None, "", "The node where it starts",
+           required=True, derived=True),
+    Symbol("head", "link", "node", None, "", "The node where it ends", required=True, derived=True),
+    Symbol("free_time", "link", LIMIT, None, "time", "Its time with no traffic",
+           required=True, derived=True),
+    Symbol("capacity", "link", LIMIT, None, "flow", "With `b` 0, it is not needed",
+           required=True, derived=True),
+    Symbol("length", "link", LIMIT, None, "length", otherwise="`free_time`", derived=True),
+    Symbol("b", "link", AMOUNT, 0.15, "",
+           "The BPR time is `free_time` · (1 + `b` · (flow / `capacity`)^`power`)"),
+    Symbol("power", "link", AMOUNT, 4, "", "The exponent of that formula"),
+    Symbol("delay_function", "link", "text", "bpr", "", "How its time rises with its flow"),
+    Symbol("toll", "link", AMOUNT, 0, "money"),
+    Symbol("flow_limit", "link", LIMIT, math.inf, "flow", "A hard cap on its flow"),
+
+    Symbol("NODES", "node", "members", None, "",
+           "If you list them, a link to any other node is an error",
+           field="nodes", otherwise="the ends of the links"),
+    Symbol("x", "node", NUMBER, None, "", "For drawing; the longitude, if geographic"),
+    Symbol("y", "node", NUMBER, None, "", "For drawing; the latitude, if geographic"),
+    Symbol("CENTROIDS", "node", "members", None, "", "Nodes that no path may pass through",
+           field="is_centroid"),
+
+    Symbol("PAIRS", "origin destination", "members", None, "", "Origins and destinations",
+           otherwise="those with `demand`", derived=True),
+    Symbol("demand", "origin destination", AMOUNT, None, "flow",
+           "Trips of all classes together. Those within one node are counted, not assigned.",
+           derived=True),
+    Symbol("class_demand", "class origin destination", AMOUNT, None, "flow",
+           "Trips of a class that has no `share`", derived=True),
+    Symbol("demand_scale", "", AMOUNT, 1, "", "Multiplies all trips", derived=True),
+
+    Symbol("CLASSES", "class", "members", None, "", "Drivers who share costs and limits",
+           field="classes", implied_by=("share", "class_demand"), otherwise="`all`"),
+    Symbol("share", "class", FRACTION, None, "", "Its part of `demand`. The shares sum to 1.",
+           otherwise="1 for a sole class", derived=True),
+    Symbol("theta", "class", POSITIVE, 0.1, "1 / time", "Logit's sensitivity to cost"),
+    Symbol("probit_variance", "class", AMOUNT, 0.2, "time",
+           "The variance of perceived time, per unit of time"),
+    Symbol("toll_weight", "class", AMOUNT, 0, "time / money", "What a unit of toll adds to cost"),
+    Symbol("length_weight", "class", AMOUNT, 0, "time / length",
+           "What a unit of length adds to cost"),
+    Symbol("driving_range", "class", POSITIVE_LIMIT, None, "length", "Makes a class electric"),
+    Symbol("reserve", "class", RESERVE, 0, "", "The part of the range or battery never used"),
+    Symbol("start_charge", "class", FRACTION, 1, "", "The part of the usable charge at the origin"),
+    Symbol("end_charge", "class", FRACTION, 0, "", "The part to be left at the destination"),
+    Symbol("charge_time", "class", AMOUNT, 0, "time / charge",
+           "Time per unit of length, or of energy, charged on the way"),
+    Symbol("charger_utility", "class", NOT_POSITIVE, 0, "time",
+           "Added to a path's cost for each charger on it"),
+    Symbol("battery", "class", POSITIVE_LIMIT, None, "energy",
+           "Makes a class electric, in place of `driving_range`"),
+    Symbol("energy_per_length", "class", AMOUNT, 0, "energy / length", "Drains the `battery`"),
+    Symbol("energy_per_time", "class", AMOUNT, 0, "energy / time", "Drains the `battery`"),
+    Symbol("stranding_cost", "class", LIMIT, math.inf, "time / energy",
+           "The cost of energy beyond the `battery`, which makes that limit soft"),
+    Symbol("energy_uses_modified_time", "", SWITCH, 0, "",
+           "1 drains the battery by the mean of a link's time over its flow"),
+
+    Symbol("CHARGERS", "link", "members", None, "", "Links that have a charger",
+           field="link_has_charger"),
+    Symbol("CHARGER_NODES", "node", "members", None, "", "Nodes that have a charger",
+           field="node_has_charger"),
+    Symbol("CANDIDATES", "link", "members", None, "", "Links where `locate` may build",
+           field="link_is_candidate", derived=True,
+           otherwise="every link without a charger, unless `CANDIDATE_NODES` is given"),
+    Symbol("CANDIDATE_NODES", "node", "members", None, "", "Nodes where `locate` may build",
+           field="node_is_candidate", derived=True),
+    Symbol("stations", "", COUNT, None, "", "How many chargers `locate` places"),
+    Symbol("detour", "", LIMIT, 0, "",
+           "For `served`: how much longer than the shortest a path may be, as a fraction"),
+]
+
+_SWAP = [
+    Symbol("DEPOTS", "depot", "members", None, "", "Where buses start from",
+           field="depots", implied_by=("swaps", "slot_swaps")),
+    Symbol("depot_name", "depot", "text", otherwise="the id", derived=True),
+    Symbol("swaps", "depot", AMOUNT, None, "swaps / day", "Spread evenly over the slots",
+           required=True, derived=True),
+    Symbol("depot_lat", "depot", LATITUDE, None, "degrees"),
+    Symbol("depot_lon", "depot", LONGITUDE, None, "degrees"),
+    Symbol("slot_swaps", "depot slot", AMOUNT, None, "swaps",
+           "In place of a depot's `swaps`. Slots count from 1, and those left out have none.",
+           derived=True),
+
+    Symbol("SITES", "site", "members", None, "", "Where stations may be built",
+           field="sites", implied_by=("distance", "site_lat")),
+    Symbol("site_name", "site", "text", otherwise="the id", derived=True),
+    Symbol("land_price", "site", AMOUNT, 0, "money / area"),
+    Symbol("fixed_cost", "site", AMOUNT, 0, "money / day"),
+    Symbol("max_swaps", "site", LIMIT, math.inf, "swaps / day"),
+    Symbol("grid_limit", "site", LIMIT, math.inf, "kW"),
+    Symbol("site_lat", "site", LATITUDE, None, "degrees"),
+    Symbol("site_lon", "site", LONGITUDE, None, "degrees"),
+    Symbol("distance", "depot site", LIMIT, None, "km",
+           "A pair with no distance and no coordinates, or with `Infinity`, is not allowed",
+           otherwise="great circle · `circuity`", derived=True),
+    Symbol("circuity", "", POSITIVE, 1, "", "Road distance over the great circle", derived=True),
+
+    Symbol("CHARGER_TYPES", "charger_type", "members", None, "", "What a station can buy",
+           field="charger_types", implied_by=("charge_hours",)),
+    Symbol("charger_price", "charger_type", AMOUNT, None, "money", required=True, field="price"),
+    Symbol("charger_life", "charger_type", POSITIVE, None, "years", required=True, field="life"),
+    Symbol("charge_hours", "charger_type", POSITIVE, None, "hours", "To charge one battery",
+           required=True),
+
+    Symbol("slots", "", SLOT_COUNT, 12, "", "Equal parts of the day"),
+    Symbol("energy_price", "slot", NUMBER, 0, "money / kWh"),
+    Symbol("cost_per_km", "", AMOUNT, None, "money / km", "Of a bus's trip to its station",
+           required=True),
+    Symbol("battery_kwh", "", AMOUNT, None, "kWh", required=True),
+    Symbol("battery_price_per_kwh", "", AMOUNT, None, "money / kWh", required=True),
+    Symbol("battery_life", "", POSITIVE, None, "years", required=True),
+    Symbol("robot_price", "", AMOUNT, None, "money", required=True),
+    Symbol("robot_life", "", POSITIVE, None, "years", required=True),
+    Symbol("swap_minutes", "", POSITIVE, None, "minutes", "For one swap", required=True),
+    Symbol("land_area", "", AMOUNT, 0, "area", "Of a station, without its robots"),
+    Symbol("land_per_robot", "", AMOUNT, 0, "area", "Added to that for each robot"),
+    Symbol("land_life", "", POSITIVE, 100, "years"),
+    Symbol("land_growth", "", GROWTH, 0, "", "The rise of land prices"),
+    Symbol("whole_swaps", "", SWITCH, 0, "", "1 makes each slot's swaps a whole number"),
+]
+
+# Stored fingerprints count these even at their defaults, and users' tables have been checked
+# against these names alone. Both must stay so: never add to this list.
+_ORIGINAL = frozenset([
+    "LINKS", "tail", "head", "free_time", "capacity", "length", "b", "power", "toll", "flow_limit",
+    "NODES", "x", "y", "CENTROIDS", "PAIRS", "demand", "class_demand", "demand_scale", "CLASSES",
+    "share", "theta", "probit_variance", "toll_weight", "length_weight", "driving_range", "reserve",
+    "start_charge", "end_charge", "charge_time", "charger_utility", "battery", "energy_per_length",
+    "energy_per_time", "stranding_cost", "energy_uses_modified_time", "CHARGERS", "CHARGER_NODES",
+    "CANDIDATES", "CANDIDATE_NODES", "stations", "detour", "DEPOTS", "depot_name", "swaps",
+    "depot_lat", "depot_lon", "slot_swaps", "SITES", "site_name", "land_price", "fixed_cost",
+    "max_swaps", "grid_limit", "site_lat", "site_lon", "distance", "circuity", "CHARGER_TYPES",
+    "charger_price", "charger_life", "charge_hours", "slots", "energy_price", "cost_per_km",
+    "battery_kwh", "battery_price_per_kwh", "battery_life", "robot_price", "robot_life",
+    "swap_minutes", "land_area", "land_per_robot", "land_life", "land_growth", "whole_swaps",
+])
+# fmt: on
+
+SYMBOLS = {row.name: row for row in [*_NETWORK, *(replace(row, job="swap") for row in _SWAP)]}
 
 
-SYMBOLS: dict[str, Symbol] = {}
-_NONE = math.nan
+def symbols_of(job: Job) -> list[Symbol]:
+    return [symbol for symbol in SYMBOLS.values() if symbol.job == job]
 
-_network("LINKS", "members", LINKS=_NONE, CHARGERS=_NONE, CANDIDATES=_NONE)
-_network("LINKS", "node", tail=_NONE, head=_NONE)
-_network("LINKS", LIMIT, free_time=_NONE, capacity=_NONE, length=_NONE, flow_limit=math.inf)
-_network("LINKS", AMOUNT, b=0.15, power=4, toll=0)
-_network("NODES", "members", NODES=_NONE, CENTROIDS=_NONE)
-_network("NODES", "members", CHARGER_NODES=_NONE, CANDIDATE_NODES=_NONE)
-_network("NODES", NUMBER, x=_NONE, y=_NONE)
-_network("NODES NODES", "members", PAIRS=_NONE)
-_network("NODES NODES", AMOUNT, demand=_NONE)
-_network("CLASSES NODES NODES", AMOUNT, class_demand=_NONE)
-_network("CLASSES", "members", CLASSES=_NONE)
-_network("CLASSES", FRACTION, share=_NONE, start_charge=1, end_charge=0)
-_network("CLASSES", POSITIVE, theta=0.1)
-_network("CLASSES", AMOUNT, probit_variance=0.2, toll_weight=0, length_weight=0, charge_time=0)
-_network("CLASSES", POSITIVE_LIMIT, driving_range=_NONE, battery=_NONE)
-_network("CLASSES", RESERVE, reserve=0)
-_network("CLASSES", NOT_POSITIVE, charger_utility=0)
-_network("CLASSES", AMOUNT, energy_per_length=0, energy_per_time=0)
-_network("CLASSES", LIMIT, stranding_cost=math.inf)
-_network("", COUNT, stations=_NONE)
-_network("", LIMIT, detour=0)
-_network("", AMOUNT, demand_scale=1)
-_network("", SWITCH, energy_uses_modified_time=0)
 
-_swap("DEPOTS", "members", DEPOTS=_NONE)
-_swap("DEPOTS", "text", depot_name=_NONE)
-_swap("DEPOTS", AMOUNT, swaps=_NONE)
-_swap("DEPOTS", LATITUDE, depot_lat=_NONE)
-_swap("DEPOTS", LONGITUDE, depot_lon=_NONE)
-_swap("SITES", "members", SITES=_NONE)
-_swap("SITES", "text", site_name=_NONE)
-_swap("SITES", AMOUNT, land_price=0, fixed_cost=0)
-_swap("SITES", LIMIT, max_swaps=math.inf, grid_limit=math.inf)
-_swap("SITES", LATITUDE, site_lat=_NONE)
-_swap("SITES", LONGITUDE, site_lon=_NONE)
-_swap("DEPOTS SITES", LIMIT, distance=_NONE)
-_swap("DEPOTS SLOTS", AMOUNT, slot_swaps=_NONE)
-_swap("SLOTS", NUMBER, energy_price=0)
-_swap("CHARGER_TYPES", "members", CHARGER_TYPES=_NONE)
-_swap("CHARGER_TYPES", AMOUNT, charger_price=_NONE)
-_swap("CHARGER_TYPES", POSITIVE, charger_life=_NONE, charge_hours=_NONE)
-_swap("", SLOT_COUNT, slots=12)
-_swap("", AMOUNT, cost_per_km=_NONE, battery_kwh=_NONE, battery_price_per_kwh=_NONE)
-_swap("", AMOUNT, robot_price=_NONE, land_area=0, land_per_robot=0)
-_swap("", POSITIVE, battery_life=_NONE, robot_life=_NONE, swap_minutes=_NONE)
-_swap("", POSITIVE, circuity=1, land_life=100)
-_swap("", GROWTH, land_growth=0)
-_swap("", SWITCH, whole_swaps=0)
-
-MEMBER_NOUNS = {
-    "LINKS": "link",
-    "NODES": "node",
-    "CLASSES": "class",
-    "DEPOTS": "depot",
-    "SITES": "site",
-    "CHARGER_TYPES": "charger type",
-    "SLOTS": "slot",
-}
-BY_FOLDED_NAME = {name.casefold(): symbol for name, symbol in SYMBOLS.items()}
+def symbol_named(name: str) -> Symbol | None:
+    """The symbol of this name in any letter case, if there is one."""
+    folded = name.casefold()
+    alike = (symbol for known, symbol in SYMBOLS.items() if known.casefold() == folded)
+    return SYMBOLS.get(name) or next(alike, None)
 
 
 def find_symbol(name: str, place: str) -> Symbol:
-    """The symbol of this name, in any letter case."""
-    if name.casefold() in BY_FOLDED_NAME:
-        return BY_FOLDED_NAME[name.casefold()]
+    """The same, where there must be one."""
+    if symbol := symbol_named(name):
+        return symbol
     remedy = suggestion(name, SYMBOLS) or " Remove it, or use a symbol from docs/input.md."
     raise InputError(f"{place}: unknown symbol {shown(name)}.{remedy}")
+
+
+def noun_of(index_set: str) -> str:
+    """What a member of a set is called."""
+    return next(kind for kind, name in INDEX_SETS.items() if name == index_set).replace("_", " ")

@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from voltway.instances.errors import InputError, counted, shown, suggestion
-from voltway.instances.symbols import BY_FOLDED_NAME, SYMBOLS, Rule
+from voltway.instances.symbols import SYMBOLS, Rule, symbol_named
 
 Vary = Mapping[Any, Iterable[Any]] | Sequence[str]
 
@@ -142,7 +142,7 @@ def _factor(name: object, values: list[Any], options: Collection[str]) -> Factor
         raise InputError(f"`vary={shown(name)}`: a name must be NAME or NAME[INDEX].")
     name, word, index = match[0].strip(), match[1].lstrip("-").replace("-", "_").lower(), match[2]
     values = [value.item() if isinstance(value, np.generic) else value for value in values]
-    symbol = BY_FOLDED_NAME.get(word)
+    symbol = symbol_named(word)
     if not values or (not (symbol and symbol.is_set) and any(_is_blank(v) for v in values)):
         raise InputError(f"`vary={shown(name)}`: a value is missing. {_FORM}")
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from voltway.instances.blocks import Block
 from voltway.instances.errors import InputError, listed, shown, suggestion, warn
-from voltway.instances.formats.table import Table, plain_name
-from voltway.instances.symbols import BY_FOLDED_NAME, SYMBOLS, Rule, Symbol, find_symbol
+from voltway.instances.formats.table import Table, plain_name, without_unit
+from voltway.instances.symbols import INDEX_SETS, SYMBOLS, Rule, Symbol, find_symbol, symbol_named
 from voltway.instances.validation import numbers
 
 _ID_HEADERS = {
@@ -20,35 +20,48 @@ _ID_HEADERS = {
     "destination": "destination d to d_zone_id dest_taz",
     "depot": "depot depots depot_id",
     "site": "site sites site_id",
-    "slot": "slot",
     "charger_type": "charger_type charger_types type",
-    "id": "id",
-    "name": "name",
     "symbol": "symbol param parameter setting",
-    "value": "value",
 }
 _ROLE_OF = {header: role for role, headers in _ID_HEADERS.items() for header in headers.split()}
-_ROLE_OF_SET = {
-    "LINKS": "link",
-    "NODES": "node",
-    "CLASSES": "class",
-    "DEPOTS": "depot",
-    "SITES": "site",
-    "SLOTS": "slot",
-    "CHARGER_TYPES": "charger_type",
-}
 _OTHER_SPELLINGS = {"x_coord": "x", "y_coord": "y", "free_flow_time": "free_time"}
 _OTHER_SPELLINGS |= {"init_node": "tail", "term_node": "head", "trips": "demand"}
 _REPLACED_WITH = {"LINKS": {"tail", "head"}, "CLASSES": {"share"}}
 
 
 def is_header(cell: Any) -> bool:
-    return plain_name(cell) in _ROLE_OF or _symbol_of(cell) is not None
+    return bool(_role_of(cell) or _symbol_of(cell))
+
+
+def _role_of(cell: Any) -> str | None:
+    """What a column holds, if it is not the values of a symbol."""
+    name = plain_name(cell)
+    return name if name in (*INDEX_SETS, "id", "name", "value") else _ROLE_OF.get(name)
 
 
 def _symbol_of(cell: Any) -> Symbol | None:
     name = plain_name(cell)
-    return None if name in _ROLE_OF else BY_FOLDED_NAME.get(_OTHER_SPELLINGS.get(name, name))
+    return None if _role_of(cell) else symbol_named(_OTHER_SPELLINGS.get(name, name))
+
+
+def _header_symbols(headers: Sequence[Any]) -> list[Symbol | None]:
+    """The symbol of each column.
+
+    Users' tables have columns of their own, which a symbol added to the schema must not capture.
+    Beside original symbols, it therefore needs its exact name and their index.
+    """
+    names = set(map(plain_name, headers))
+    ends = {"a": "tail", "b": "head"} if {"a", "b"} <= names and "tail" not in names else {}
+    found = [_symbol_of(ends.get(plain_name(header), header)) for header in headers]
+    indices = {symbol.index for symbol in found if symbol and symbol.is_original}
+    if "origin destination" in indices and "class" in map(_role_of, headers):
+        indices = {"class origin destination"}
+
+    def is_meant(symbol: Symbol, header: Any) -> bool:
+        is_exact = without_unit(header) == symbol.name and symbol.index in indices
+        return symbol.is_original or is_exact or not indices
+
+    return [s if s and is_meant(s, h) else None for s, h in zip(found, headers, strict=True)]
 
 
 def column_blocks(table: Table, name: str = "") -> Iterator[Block]:
@@ -61,10 +74,8 @@ class _Columns:
         self.symbols: dict[Symbol, Sequence[Any]] = {}
         self.others: dict[int, Any] = {}
         """The headers that nothing has used yet, by position."""
-        names = set(map(plain_name, table.header))
-        ends = {"a": "tail", "b": "head"} if {"a", "b"} <= names and "tail" not in names else {}
-        for i, header in enumerate(table.header):
-            symbol = _symbol_of(ends.get(plain_name(header), header))
+        for i, symbol in enumerate(_header_symbols(table.header)):
+            header = table.header[i]
             if symbol in self.symbols:
                 raise self._error(f"{shown(header)} is a duplicate column. Remove one of the two.")
             if symbol:
@@ -76,13 +87,12 @@ class _Columns:
         return InputError(f"{self.table.header_place}: {problem}")
 
     def _has(self, role: str) -> bool:
-        return any(_ROLE_OF.get(plain_name(header)) == role for header in self.others.values())
+        return any(_role_of(header) == role for header in self.others.values())
 
     def _take(self, *roles: str) -> Sequence[Any] | None:
         """The column for the first of the roles that has one. "" is a column with no header."""
         for role in roles:
-            spellings = _ID_HEADERS[role].split() if role else [""]
-            for spelling in spellings:
+            for spelling in _ID_HEADERS.get(role, role).split(" "):
                 found = [i for i, header in self.others.items() if plain_name(header) == spelling]
                 if found and (role or found[0] == min(self.others)):
                     del self.others[found[0]]
@@ -114,17 +124,17 @@ class _Columns:
             for end, role in (("tail", "origin"), ("head", "destination")):
                 if (column := self._take(role)) is not None:
                     self.symbols[SYMBOLS[end]] = column
-        yield from self._entries(first.over)
+        yield from self._entries(first)
 
-    def _entries(self, over: tuple[str, ...]) -> Iterator[Block]:
-        table = self.table
+    def _entries(self, first: Symbol) -> Iterator[Block]:
+        table, over = self.table, first.over
         self._refuse_misspelt(over)
         headers = len(self.others)
-        keys = self._keys(over)
+        keys = self._keys(first)
         if over == ("LINKS",) and len(self.others) == headers:
             yield table.block("LINKS", ([],))  # row numbers must not inherit from earlier links
         if not over and len(table.lines) > 1:
-            raise self._error(f"{next(iter(self.symbols)).name} takes one value. Keep one row.")
+            raise self._error(f"{first.name} takes one value. Keep one row.")
         if unused := [header or "one with no header" for header in self.others.values()]:
             warn(
                 f"{table.header_place}: columns that are not symbols of this table are not used: "
@@ -147,55 +157,59 @@ class _Columns:
                     symbol.name, keys, table.texts(cells, is_id=symbol.holds == "node")
                 )
 
-    def _keys(self, over: tuple[str, ...]) -> tuple[list[str], ...]:
-        roles = [_ROLE_OF_SET[name] for name in over]
-        if over[-2:] == ("NODES", "NODES"):
-            roles[-2:] = "origin", "destination"
+    def _keys(self, symbol: Symbol) -> tuple[list[str], ...]:
+        over = symbol.over
         keys = []
-        for role in roles:
+        for role in symbol.index.split():
             stand_ins = ["id", ""] if role == "link" else ["id", "name", ""]
             cells = self._take(role, *(stand_ins if len(over) == 1 else []))
             lists_links = {"tail", "head"} <= {symbol.name for symbol in self.symbols}
             if cells is None and (lists_links or over == ("SLOTS",)):
                 cells = range(1, len(self.table.lines) + 1)
             if cells is None:
-                first = next(iter(self.symbols)).name
-                raise self._error(f"{first} needs a column of ids headed `{role}`. Add it.")
+                raise self._error(f"{symbol.name} needs a column of ids headed `{role}`. Add it.")
             keys.append(self.table.ids(cells, role))
         return tuple(keys)
 
     def _refuse_misspelt(self, over: tuple[str, ...] | None) -> None:
         absent = [
             symbol.name
-            for symbol in BY_FOLDED_NAME.values()
+            for symbol in SYMBOLS.values()
             if over in (symbol.over, None)
             and symbol not in self.symbols
             and symbol.over != (symbol.name,)
+            and (symbol.is_original or not any(each.is_original for each in self.symbols))
         ]
         for header in self.others.values():
             name = plain_name(header)
             longer = [each for each in absent if len(name) > 4 and name in each.split("_")]
             near = suggestion(longer[0] if len(longer) == 1 else name, absent, closeness=0.78)
-            if near and name not in _ROLE_OF:
+            if near and not _role_of(header):
                 raise self._error(f"unknown symbol {shown(header)}.{near} Rename or remove it.")
 
     def _lists(self) -> Iterator[Block]:
         """Each column lists the members of a set."""
         for symbol, cells in self.symbols.items():
             if len(symbol.over) > 1:
-                raise self._error("pairs need the columns origin, destination and demand.")
+                columns = ", ".join(symbol.index.split())
+                values = "demand" if symbol.name == "PAIRS" else symbol.name
+                raise self._error(f"{symbol.name} needs the columns {columns} and {values}.")
             ids = self.table.texts(cells)
             given = np.array([key is not None for key in ids])
             yield self.table.block(symbol.name, (ids,)).only(given)
 
     def _members(self) -> Iterator[Block]:
-        """One column of ids is the set that heads it, or that the file or sheet is named for."""
+        """Columns of ids alone are the set that heads them, or that the table is named for."""
         headers = list(self.others.values())
-        for name in [self.name, *headers] if len(headers) == 1 else []:
-            symbol = BY_FOLDED_NAME.get(plain_name(name))
-            if symbol and symbol.is_set and self._has(_ROLE_OF_SET[symbol.over[0]]):
-                self.symbols[symbol] = self.table.columns[next(iter(self.others))]
-                return self._lists()
+        for name in [self.name, *headers]:
+            symbol = symbol_named(plain_name(name))
+            roles = symbol.index.split() if symbol and symbol.is_set else []
+            if symbol and len(roles) == len(headers) and all(map(self._has, roles)):
+                if len(roles) == 1:
+                    self.symbols[symbol] = self.table.columns[next(iter(self.others))]
+                    return self._lists()
+                if not symbol.derived:
+                    return iter([self.table.block(symbol.name, self._keys(symbol))])
         self._refuse_misspelt(None)
         raise self._error(
             f"no column of {listed(headers)} holds values of a symbol. Head each with its symbol, "
@@ -209,7 +223,9 @@ class _Columns:
             raise self._error("`value` needs a column headed `symbol`. Or rename it to a symbol.")
         for row, value in enumerate(self.table.numbers([cells])[0]):
             symbol = find_symbol(plain_name(names[row]), self.table.place(row))
-            if not isinstance(symbol.holds, Rule):
+            if symbol.holds == "text" and not symbol.derived:
+                value = self.table.texts([cells[row]], is_id=False)[0]
+            elif not isinstance(symbol.holds, Rule):
                 raise InputError(f"{self.table.place(row)}: {symbol.name} needs its own column.")
             block = replace(
                 self.table.block(symbol.name, (), [value]), lines=[self.table.lines[row]]

@@ -11,7 +11,7 @@ from voltway.instances.formats.columns import column_blocks, is_header
 from voltway.instances.formats.objects import is_blank, key_of, symbol_blocks
 from voltway.instances.formats.sheets import matrix_blocks
 from voltway.instances.formats.table import Table, plain_name
-from voltway.instances.symbols import BY_FOLDED_NAME
+from voltway.instances.symbols import INDEX_SETS, symbol_named
 
 
 def is_frame(value: Any) -> bool:
@@ -30,7 +30,7 @@ def frame_blocks(frame: Any, source: str, name: str = "") -> Iterator[Block]:
     if header and not any(map(is_header, header)):
         table = _table(source, [index.name, *header], [levels[0], *columns])
         return matrix_blocks(table, [name, index.name])
-    has_ids = any(plain_name(each) in _ID_COLUMNS for each in header)
+    has_ids = any(plain_name(each) in {*INDEX_SETS, "id"} - {"destination"} for each in header)
     is_count = type(index).__name__ == "RangeIndex" and index.start == 0
     if any(index.names) or not (has_ids or is_count):
         names = list(index.names)
@@ -38,9 +38,6 @@ def frame_blocks(frame: Any, source: str, name: str = "") -> Iterator[Block]:
             names = ["origin", "destination"]
         header, columns = [*names, *header], [*levels, *columns]
     return column_blocks(_table(source, header, columns), name)
-
-
-_ID_COLUMNS = {"link", "node", "class", "origin", "depot", "site", "slot", "charger_type", "id"}
 
 
 def _cells(column: Any) -> Sequence[Any]:
@@ -61,10 +58,10 @@ def graph_blocks(graph: Any) -> Iterator[Block]:
         edges = [each for edge in edges for each in (edge, _reversed(edge))]
     yield from column_blocks(replace(_records(edges, "the graph's edges"), unit="edge"))
     records = [{**_positions(data), "node": node} for node, data in graph.nodes(data=True)]
-    if any(plain_name(name) in BY_FOLDED_NAME for record in records for name in record):
+    if any(symbol_named(plain_name(name)) for record in records for name in record):
         yield from column_blocks(replace(_records(records, "the graph's nodes"), unit="node"))
     for name, value in graph.graph.items():
-        if symbol := BY_FOLDED_NAME.get(plain_name(name)):
+        if symbol := symbol_named(plain_name(name)):
             if is_frame(value):
                 yield from frame_blocks(value, f"the graph's {symbol.name}", symbol.name)
             else:

@@ -16,7 +16,7 @@ from voltway.instances.formats.gmns_links import link_blocks
 from voltway.instances.formats.gmns_table import Fields, header_row
 from voltway.instances.formats.sheets import sheet_blocks
 from voltway.instances.formats.table import Sheet
-from voltway.instances.symbols import BY_FOLDED_NAME
+from voltway.instances.symbols import symbol_named
 
 ReadText = Callable[[Path], str]
 
@@ -33,7 +33,7 @@ def is_network(files: Sequence[Path], read_text: ReadText) -> bool:
 def is_its_own(file: Path) -> bool:
     """Any CSV file of a GMNS folder, but for one named after a symbol, such as classes.csv."""
     name = file.stem.casefold()
-    return file.suffix.casefold() == ".csv" and (name == "demand" or name not in BY_FOLDED_NAME)
+    return file.suffix.casefold() == ".csv" and (name == "demand" or not symbol_named(name))
 
 
 def read_folder(files: Sequence[Path], read_text: ReadText) -> Iterator[Block]:

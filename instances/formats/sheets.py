@@ -70,7 +70,8 @@ def _starts_matrix(header: Sequence[Any], rows: Sequence[Sequence[Any]], widest:
 
 
 def _near_symbol(text: str) -> bool:
-    return len(text) > 4 and bool(suggestion(text, SYMBOLS, closeness=0.8))
+    names = (name for name, symbol in SYMBOLS.items() if symbol.is_original)
+    return len(text) > 4 and bool(suggestion(text, names, closeness=0.8))
 
 
 def _is_number(cell: Any) -> bool:

@@ -22,10 +22,13 @@ _NOTATIONS = {
 }
 
 
+def without_unit(header: Any) -> str:
+    return re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]$", "", str(header or "")[:200].strip())
+
+
 def plain_name(header: Any) -> str:
     """A header in the spelling of a symbol: `Free time (min)` gives `free_time`."""
-    text = re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]$", "", str(header or "")[:200].strip())
-    return re.sub(r"[\s\-]+", "_", text.casefold())
+    return re.sub(r"[\s\-]+", "_", without_unit(header).casefold())
 
 
 @dataclass

@@ -20,7 +20,7 @@ def plain(value):
         return {name: plain(column.tolist()) for name, column in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
-    if dataclasses.is_dataclass(value):
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
         return {
             field.name: plain(getattr(value, field.name)) for field in dataclasses.fields(value)
         }

@@ -1,4 +1,5 @@
 import re
+import runpy
 from pathlib import Path
 
 from tests.instances.cases import trips
@@ -9,10 +10,12 @@ from voltway.instances.symbols import SYMBOLS
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 
 
-def test_the_tables_of_symbols_list_every_symbol():
-    section = (DOCS / "input.md").read_text("utf-8").split("\n## ")[1]
-    first_cells = "".join(re.findall(r"^\|([^|]*)\|", section, re.MULTILINE))
-    assert sorted(re.findall(r"`(\w+)`", first_cells)) == sorted(SYMBOLS)
+def test_the_tables_of_symbols_are_current():
+    page = (DOCS / "input.md").read_text("utf-8")
+    written = runpy.run_path(DOCS / "symbol_tables.py")["with_current_tables"](page)
+    assert page == written, "run: python docs/symbol_tables.py"
+    section = page.split("\n## ")[1]
+    assert re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE) == list(SYMBOLS)
 
 
 def test_the_example_of_the_syntax_loads(file):

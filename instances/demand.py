@@ -1,11 +1,12 @@
 """Demand as it was given, and how it divides among the classes."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from voltway.instances.base import Flags, Floats, Indices
+from voltway.instances.base import Flags, Floats
 from voltway.instances.blocks import Block, Rows
 from voltway.instances.errors import InputError, listed, shown
 from voltway.instances.lookup import Lookup, check_cells
@@ -13,29 +14,26 @@ from voltway.instances.lookup import Lookup, check_cells
 _SHARE_TOLERANCE = 2e-6  # three shares of 0.333333 pass
 
 
-@dataclass(frozen=True, eq=False)
-class Trips:
-    """The symbols behind an instance's demand. NaN stands for a value that is not given."""
-
-    origin: Indices
-    destination: Indices
-    demand: Floats
-    class_demand: Floats
-    share: Floats
-    scale: float
-
-    def divided(self) -> tuple[Indices, Indices, Floats, float]:
-        """The origins and destinations that have trips, those by class, and those within a zone."""
-        shared = np.outer(np.nan_to_num(self.share), np.nan_to_num(self.demand))
-        trips = self.scale * np.where(np.isnan(self.class_demand), shared, self.class_demand)
-        within = self.origin == self.destination
-        kept = ~within & trips.any(axis=0)
-        between = np.ascontiguousarray(trips[:, kept])
-        return self.origin[kept], self.destination[kept], between, math.fsum(trips[:, within].flat)
+def divided(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The instance's fields: the pairs that have trips, those by class, and those within a zone."""
+    shared = np.outer(np.nan_to_num(given["share"]), np.nan_to_num(given["demand"]))
+    own = given["class_demand"]
+    trips = given["demand_scale"] * np.where(np.isnan(own), shared, own)
+    within = given["origin"] == given["destination"]
+    kept = ~within & trips.any(axis=0)
+    return {
+        "origin": given["origin"][kept],
+        "destination": given["destination"][kept],
+        "demand": np.ascontiguousarray(trips[:, kept]),
+        "intrazonal_trips": math.fsum(trips[:, within].flat),
+    }
 
 
-def read_trips(data: Lookup) -> Trips:
-    """Pairs come out ordered by origin and then destination, whatever the order of the input."""
+def read_demand(data: Lookup) -> dict[str, Any]:
+    """The symbols behind the demand, by pair, with NaN for a value that is not given.
+
+    Pairs come out ordered by origin and then destination, whatever the order of the input.
+    """
     size, classes = len(data.members("NODES")), len(data.members("CLASSES"))
 
     def codes(block: Block) -> Rows:
@@ -71,14 +69,14 @@ def read_trips(data: Lookup) -> Trips:
             raise listing.error(
                 row, f"demand is missing for the pair ({pair}). Give it, or write 0 for no trips."
             )
-    return Trips(
-        origin=(pairs // size).astype(np.int32),
-        destination=(pairs % size).astype(np.int32),
-        demand=demand,
-        class_demand=class_demand,
-        share=_shares(data, demand, class_demand),
-        scale=data.scalar("demand_scale"),
-    )
+    return {
+        "origin": (pairs // size).astype(np.int32),
+        "destination": (pairs % size).astype(np.int32),
+        "demand": demand,
+        "class_demand": class_demand,
+        "share": _shares(data, demand, class_demand),
+        "demand_scale": data.scalar("demand_scale"),
+    }
 
 
 def _has_known_ends(data: Lookup, block: Block) -> Flags:
@@ -116,7 +114,7 @@ def _default_demand(data: Lookup) -> float:
 
 
 def _shares(data: Lookup, demand: Floats, class_demand: Floats) -> Floats:
-    share, has_own = data.numbers("share"), ~np.isnan(class_demand).all(axis=1)
+    share, has_own = data.values("share"), ~np.isnan(class_demand).all(axis=1)
     names = data.members("CLASSES")
     both = has_own & (share > 0)
     if both.any():
