@@ -177,9 +177,8 @@ def _check_swapping(case: SwapInstance, report: Diagnosis) -> None:
 def _obstacles(case: SwapInstance) -> Iterator[str]:
     from voltway.algorithms.errors import InfeasibleError
     from voltway.algorithms.swapping.feasibility import require_feasible
-    from voltway.models.swap_rates import daily_rates
 
     try:
-        require_feasible(case, daily_rates(case))
+        require_feasible(case)
     except InfeasibleError as error:
         yield str(error)

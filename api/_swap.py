@@ -7,8 +7,7 @@ from voltway._job import Extension, Job
 from voltway._result import PublicResult
 from voltway.algorithms.run import Run
 from voltway.algorithms.swapping import result as plain
-from voltway.algorithms.swapping.driver import solve_swapping
-from voltway.algorithms.swapping.options import SwapOptions
+from voltway.algorithms.swapping.driver import SwapOptions, solve_swapping
 from voltway.instances.overrides import Overrides
 from voltway.instances.swapping import SwapInstance
 from voltway.reports.folder import Folder

@@ -16,8 +16,7 @@ from benchmarks.swapping_baseline import build_baseline
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import SolverOptions
 from voltway.algorithms.solvers.registry import milp_solver
-from voltway.algorithms.swapping.driver import DEFAULT_TOL, solve_swapping
-from voltway.algorithms.swapping.options import SwapOptions
+from voltway.algorithms.swapping.driver import DEFAULT_TOL, SwapOptions, solve_swapping
 from voltway.algorithms.swapping.result import SwapResult
 from voltway.instances import load
 from voltway.instances.errors import VoltwayWarning

@@ -4,8 +4,8 @@ import math
 
 import pyomo.environ as pyo
 
+from voltway.instances.swap_rates import daily_rates
 from voltway.instances.swapping import SwapInstance
-from voltway.models.swap_rates import daily_rates
 
 
 def build_baseline(case: SwapInstance) -> pyo.ConcreteModel:

@@ -1,4 +1,7 @@
-"""The swap cases whose optimum is known, and a large one."""
+"""The swap cases whose optimum is known, and a large one.
+
+The optima of `MELBOURNE` and `ONE_SITE` come from separate models that share no code with voltway.
+"""
 
 from dataclasses import replace
 from pathlib import Path

@@ -7,8 +7,7 @@ import numpy as np
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import SolverOptions
 from voltway.algorithms.solvers.registry import milp_solver
-from voltway.algorithms.swapping.driver import solve_swapping
-from voltway.algorithms.swapping.options import SwapOptions
+from voltway.algorithms.swapping.driver import SwapOptions, solve_swapping
 from voltway.instances import load
 from voltway.instances.errors import VoltwayWarning
 

@@ -8,15 +8,15 @@ import pandas as pd
 from voltway.algorithms.errors import InfeasibleError
 from voltway.instances.base import Flags, Floats, Id
 from voltway.instances.errors import listed
+from voltway.instances.swap_rates import HOURS_PER_DAY, Rates, daily_rates
 from voltway.instances.swapping import SwapInstance
-from voltway.models.swap_rates import HOURS_PER_DAY, Rates
 
 _NAMES_SHOWN = 8
 
 
-def require_feasible(case: SwapInstance, rates: Rates) -> None:
+def require_feasible(case: SwapInstance) -> None:
     """Raise unless the sites can take every swap. Only `whole_swaps` can then prevent a plan."""
-    allowed = np.isfinite(case.distance)
+    rates, allowed = daily_rates(case), np.isfinite(case.distance)
     cut_off = (rates.depot_swaps > 0) & ~allowed.any(axis=1)
     if cut_off.any():
         raise InfeasibleError(

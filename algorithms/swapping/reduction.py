@@ -5,16 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from voltway.instances.base import Flags, Floats
+from voltway.instances.swap_rates import daily_rates
 from voltway.instances.swapping import SwapInstance
-from voltway.models.swap_rates import Rates
 
 
-def undominated_sites(case: SwapInstance, rates: Rates) -> Flags:
+def undominated_sites(case: SwapInstance) -> Flags:
     """Sites among which there is a cheapest plan.
 
     A site without limits dominates one that is no cheaper, and no nearer to any depot. Moving a
     station there, with its equipment and its schedule, costs nothing even if one is there already.
     """
+    rates = daily_rates(case)
     distance = case.distance[rates.depot_swaps > 0]
     costs = np.vstack([rates.land + case.fixed_cost, rates.robot_land, distance]).T
     kept: Flags = np.asarray(np.isfinite(distance).any(axis=0))

@@ -1,17 +1,36 @@
-"""Live through a plan's day, slot by slot, with none of the model's constraints."""
+"""Read a plan, and live through its day, slot by slot, with none of the model's constraints."""
 
 import math
 from dataclasses import dataclass, replace
 from itertools import accumulate
+from typing import Any
 
 from voltway.algorithms.errors import SolverError
-from voltway.algorithms.swapping.plan import Station
 from voltway.instances.base import Id
+from voltway.instances.swap_rates import Rates
 from voltway.instances.swapping import SwapInstance
-from voltway.models.swap_rates import Rates
 
-TOLERANCE = 1e-4
+_TOLERANCE = 1e-4
 """What a solver's rounding may explain, in buses or batteries, or as a part of a larger limit."""
+_NOISE = 1e-9
+
+Values = dict[str, dict[Any, float | None]]
+"""A model's variables, by name and index."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Station:
+    """The decisions at one open site. Lists follow the slots."""
+
+    site: Id
+    shares: dict[Id, float]
+    """By depot."""
+    robots: int
+    batteries: int
+    chargers: dict[Id, int]
+    swaps: list[float]
+    starts: dict[Id, list[float]]
+    """The charges started, by charger type."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,11 +46,39 @@ class Slot:
     energy_kwh: float
 
 
+def read_plan(values: Values, case: SwapInstance) -> list[Station]:
+    """The open stations of a solved model, in either form."""
+
+    def amount(name: str, index: object) -> float:
+        value = float(values[name][index] or 0)
+        return value if value > _NOISE else 0.0
+
+    shares: dict[Id, dict[Id, float]] = {s: {} for s in values["station"] if amount("station", s)}
+    for depot, site in values["share"]:
+        if site in shares and (share := amount("share", (depot, site))):
+            shares[site][depot] = min(1.0, share)
+    is_steady = len(values["swaps"]) == len(values["station"])
+    day = [1] * case.slots if is_steady else range(1, case.slots + 1)
+    kinds = [kind.name for kind in case.charger_types]
+    return [
+        Station(
+            site=site,
+            shares=shares[site],
+            robots=round(amount("robots", site)),
+            batteries=round(amount("batteries", site)),
+            chargers={kind: round(amount("chargers", (site, kind))) for kind in kinds},
+            swaps=[amount("swaps", (site, slot)) for slot in day],
+            starts={kind: [amount("starts", (site, kind, slot)) for slot in day] for kind in kinds},
+        )
+        for site in shares
+    ]
+
+
 def replay(case: SwapInstance, rates: Rates, plan: list[Station]) -> list[list[Slot]]:
     """Each station's day. Raises SolverError if a bus would wait or a limit is broken."""
     for depot, swaps in zip(case.depots, rates.depot_swaps, strict=True):
         served = sum(station.shares.get(depot, 0) for station in plan)
-        if swaps and abs(served - 1) > TOLERANCE:
+        if swaps and abs(served - 1) > _TOLERANCE:
             raise _broken(f"{served:.4%} of the swaps of depot {depot} go to open stations")
     days = []
     for station in plan:
@@ -107,7 +154,7 @@ def _check_day(case: SwapInstance, rates: Rates, station: Station, day: list[Slo
     column = case.sites.index(station.site)
 
     def within(what: str, amount: float, limit: str, most: float, when: str = "") -> None:
-        if amount > most + TOLERANCE * max(1, most / 10):
+        if amount > most + _TOLERANCE * max(1, most / 10):
             place = f"at site {station.site}{when}"
             raise _broken(f"{place}, {what} ({amount:.6g}) exceed {limit} ({most:.6g})")
 

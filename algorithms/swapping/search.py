@@ -1,6 +1,7 @@
-"""Solve a sequence of swapping models, and keep the best plan and the best bound."""
+"""Solve a sequence of swapping models, and keep the incumbent and the best bound."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,9 +9,9 @@ from pyomo.environ import ConcreteModel, Objective, Var
 
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import Solution, Solver, SolverOptions
-from voltway.algorithms.swapping.options import SwapOptions
+from voltway.algorithms.swapping.replay import Values
 
-Values = dict[str, dict[Any, float | None]]
+_ROUNDING = 1e-6
 
 
 @dataclass(kw_only=True)
@@ -18,11 +19,11 @@ class Search:
     """What is known so far. `objective` and `bound` are NaN until something is."""
 
     solver: Solver
-    options: SwapOptions
+    solver_options: Mapping[str, Any]
     tol: float
     run: Run
-    best: Values = field(default_factory=dict)
-    """The variables of the best plan, by name and index."""
+    incumbent: Values = field(default_factory=dict)
+    """The best plan so far."""
     objective: float = math.nan
     bound: float = math.nan
     shortfall: str = "the solver reached one of its own limits"
@@ -37,7 +38,7 @@ class Search:
 
     @property
     def is_over(self) -> bool:
-        """Whether the best plan is good enough, or the run must stop."""
+        """Whether the incumbent is good enough, or the run must stop."""
         return self.gap <= self.tol or bool(self.run.stop_reason)
 
     @property
@@ -57,27 +58,41 @@ class Search:
                 time_limit=None if run.time_limit is None else time_share * run.remaining,
                 gap=gap,
                 threads=run.threads,
-                raw=self.options.solver_options,
+                raw=self.solver_options,
                 start_from_values=warm,
                 interrupted=run.interrupted,
             ),
         )
 
     def improve(self, m: ConcreteModel, gap: float, *, time_share: float = 1.0) -> Solution:
-        """Solve a model from the best plan, and keep its own if that is no worse."""
-        if self.best:
-            self._load_best(m)
-        found = self.solve(m, gap, time_share=time_share, warm=bool(self.best))
+        """Solve a model from the incumbent, and keep its own if that is no worse."""
+        if self.incumbent:
+            self._load_incumbent(m)
+        found = self.solve(m, gap, time_share=time_share, warm=bool(self.incumbent))
         if found.objective is not None:
             sense = int(next(m.component_data_objects(Objective, active=True)).sense)
             if not sense * found.objective > sense * self.objective:
                 self.objective = found.objective
-                self.best = {v.name: v.extract_values() for v in m.component_objects(Var)}
+                self.incumbent = {v.name: v.extract_values() for v in m.component_objects(Var)}
         return found
+
+    def raise_bound(self, bound: float) -> None:
+        """Take a bound, if it is the first or is higher than the last."""
+        self.bound = bound if math.isnan(self.bound) else max(self.bound, bound)
+
+    def reprice(self, cost: float) -> None:
+        """Take the incumbent's cost from its replay, which has none of the solver's rounding."""
+        self.objective, self.bound = cost, min(self.bound, cost)
+
+    def is_solved(self, last: Solution) -> bool:
+        """The solver's word counts, unless its own bound leaves more than rounding can explain."""
+        allowed = self.tol * abs(self.objective) + _ROUNDING * max(1, abs(self.objective))
+        is_near = last.bound is None or abs(self.objective - self.bound) <= allowed
+        return self.gap <= self.tol or (last.status == "solved" and is_near)
 
     def announce(self, work: str) -> None:
         """Show what is being done, beside the figures so far."""
-        figures = f", best {self.objective:.8g}" if self.best else ""
+        figures = f", best {self.objective:.8g}" if self.incumbent else ""
         self.run.report(work + figures + (f", gap {self.gap:.3%}" if self.gap < math.inf else ""))
 
     def record(self, step: str, sites: int) -> None:
@@ -85,10 +100,10 @@ class Search:
         figures = {"objective": self.objective, "bound": self.bound, "gap": self.gap}
         self.history.append({"step": step, "sites": sites, **figures, "seconds": self.run.seconds})
 
-    def _load_best(self, m: ConcreteModel) -> None:
-        """The sites that the best plan's model lacked are closed."""
+    def _load_incumbent(self, m: ConcreteModel) -> None:
+        """The sites that the incumbent's model lacked are closed."""
         for variables in m.component_objects(Var):
-            known = self.best[variables.name]
+            known = self.incumbent[variables.name]
             for index, variable in variables.items():
                 if not variable.fixed:
                     variable.set_value(known.get(index) or 0, skip_validation=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from voltway.instances.errors import InputError
+import voltway as vw
 from voltway.reports.progress import progress_line
 from voltway.scripts.reproduce import chapter4, chapter5, chapter6, chapter7
 from voltway.scripts.reproduce.output import Finding
@@ -21,7 +21,7 @@ def choose(chapters: Collection[int]) -> dict[str, tuple[int, Experiment]]:
     for chapter in chapters:
         if chapter not in CHAPTERS:
             known = ", ".join(map(str, CHAPTERS))
-            raise InputError(f"chapter {chapter} has no experiments. Choose among {known}.")
+            raise vw.InputError(f"chapter {chapter} has no experiments. Choose among {known}.")
     return {
         f"chapter{chapter}_{experiment.__name__}": (chapter, experiment)
         for chapter in sorted(set(chapters) or CHAPTERS)

@@ -10,8 +10,8 @@ import pytest
 from benchmarks.swapping_baseline import build_baseline
 from tests.swap_cases import optimum, random_case, small_case
 from voltway.instances.errors import InputError
-from voltway.models.swap_cuts import add_charging_floor
 from voltway.models.swapping import build_swapping, extend_model, formulate
+from voltway.models.swapping.cuts import add_charging_floor
 
 
 @pytest.mark.parametrize("seed", range(12))

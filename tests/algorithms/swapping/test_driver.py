@@ -7,11 +7,10 @@ import pytest
 from tests.swap_cases import optimum, random_case, small_case, solve
 from voltway.algorithms.errors import InfeasibleError, LimitError, SolverError
 from voltway.algorithms.run import Run
+from voltway.algorithms.swapping.bounds import lagrangian_bound
 from voltway.algorithms.swapping.reduction import undominated_sites
-from voltway.algorithms.swapping.relaxation import relax
 from voltway.instances import load
 from voltway.instances.errors import InputError
-from voltway.models.swap_rates import daily_rates
 from voltway.models.swapping import build_swapping
 
 INF = np.inf
@@ -19,7 +18,7 @@ INF = np.inf
 
 @pytest.mark.parametrize("even", [True, False])
 @pytest.mark.parametrize("seed", range(12))
-def test_narrowing_loses_nothing(seed, even):
+def test_the_reductions_lose_nothing(seed, even):
     case = random_case(seed, even=even, sites=6)
     plan, best = solve(case), optimum(build_swapping(case))
     assert plan.status == "solved"
@@ -31,7 +30,7 @@ def test_narrowing_loses_nothing(seed, even):
 @pytest.mark.parametrize("seed", range(0, 8, 2))
 def test_no_plan_with_a_site_beats_that_sites_bound(seed, even):
     case = random_case(seed, even=even)
-    bounds = relax(case, Run()).bound_if_open
+    bounds = lagrangian_bound(case, Run()).bound_if_open
     for site, bound in zip(case.sites, bounds, strict=True):
         m = build_swapping(case)
         m.station[site].fix(1)
@@ -42,7 +41,7 @@ def test_no_plan_with_a_site_beats_that_sites_bound(seed, even):
 def test_only_a_site_without_limits_dominates():
     def kept(**data):
         case = small_case([[1, 1, 2, 3], [2, 2, 2, 1]], swaps=8, **data)
-        return undominated_sites(case, daily_rates(case)).tolist()
+        return undominated_sites(case).tolist()
 
     assert kept() == [True, False, False, True]
     assert kept(fixed_cost=[1, 1, 0, 1]) == [True, False, True, True]
@@ -136,7 +135,7 @@ def test_free_equipment_is_not_bought_in_excess():
     free = {"charger_price": 0, "battery_price_per_kwh": 0, "robot_price": 0}
     plan = solve(small_case([[1]], slot_swaps=[[12, 0, 0, 0]], **free))
     assert (plan.schedule["full"] - plan.schedule["swaps"]).min() < 1
-    assert plan.stations["robots"][0] == 2
+    assert plan.stations["robots"][0] == 2  # 12 swaps of an hour each, in a slot of 6 hours
 
 
 def test_a_station_that_only_earns_from_a_negative_price_stays_in_the_plan():

@@ -6,7 +6,7 @@ from voltway.instances import load
 
 pytestmark = pytest.mark.parametrize("solver", ["highs", "glpk"])
 
-# Robots, batteries, slow chargers and fast chargers.
+# Robots, batteries, slow and fast chargers, as Jing (2018) has them in tables 7-3, 7-4 and 7-6.
 EQUIPMENT = {
     "A": [8, 220, 220, 0],
     "B": [7, 220, 220, 0],

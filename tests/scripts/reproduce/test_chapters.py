@@ -1,10 +1,16 @@
-"""The quick experiments, against independently computed answers and against the manual."""
+"""The quick experiments, against known answers and against the manual.
+
+"Computed" marks a value from a separate solver that shares no code with voltway, and that takes
+every feasible route or tries every layout. The thesis is Jing (2018).
+"""
 
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 import voltway as vw
 from tests.networks import NINE_NODE_BATTERY
@@ -41,9 +47,8 @@ def test_the_printed_flows_are_copied_whole():
 
 def test_chapter_4_logit_flows():
     flows = table(chapter4.table_2_logit)
-    assert list(flows["ev: ours"][:6]) == pytest.approx(
-        [16.006, 13.994, 69.699, 0.301, 0, 85.590], abs=0.05
-    )
+    computed = [16.006, 13.994, 69.699, 0.301, 0, 85.590]
+    assert list(flows["ev: ours"][:6]) == pytest.approx(computed, abs=0.05)
     worst = max(
         largest_difference(flows[f"{c}: ours"], flows[f"{c}: thesis"]) for c in ("ev", "gv")
     )
@@ -60,16 +65,16 @@ def test_chapter_5_flows_and_the_soft_limit():
     ]
 
 
-def test_chapter_5_fits_by_theta():
+def test_the_manual_gives_chapter_5s_best_fits():
     fits = table(chapter5.table_2_theta).set_index("theta")
-    assert list(fits.idxmin()) == [0.2, 0.1, 0.1]
+    assert fits.idxmin().nunique() > 1  # It says that no one theta fits every column.
     assert on_page(*fits.min())
 
 
 def test_chapter_5_paths_are_matched_by_their_nodes():
     paths = table(chapter5.table_1).set_index("path")
     assert paths["multiplier: thesis"].count() == paths["multiplier: dual*"].count() - 1 == 25
-    assert paths["flow: ours"]["2-5-7-8-4"] == pytest.approx(20.73, abs=0.01)
+    assert paths["flow: ours"]["2-5-7-8-4"] == pytest.approx(20.73, abs=0.01)  # computed
 
 
 def test_chapter_6_paths_and_flows():
@@ -77,11 +82,13 @@ def test_chapter_6_paths_and_flows():
     assert list(lengths.ours) == list(lengths.thesis)
     difference = largest_difference(flows["no range: msa*"], flows["no range: thesis"])
     assert difference < 3.5 and on_page(difference)
-    assert list(flows["on 1 5 7: ours"][:2]) == pytest.approx([383.057, 216.943], abs=1e-3)
+    computed = [383.057, 216.943]
+    assert list(flows["on 1 5 7: ours"][:2]) == pytest.approx(computed, abs=1e-3)
     assert flows["on 1 6 14: ours"][1] == 0
 
 
 def test_chapter_6_layouts():
+    """The layouts and their values are computed, over all 969."""
     layouts = table(chapter6.iterations).set_index("layout")
     covered = layouts["covered flow: ours"]
     assert list(layouts.links[-5:]) == ["1 5 7", "5 7 10", "5 7 10", "5 8 14", "7 12 18"]
@@ -91,6 +98,7 @@ def test_chapter_6_layouts():
 
 
 def test_chapter_6_ranges():
+    """The values are computed, over all 969 layouts."""
     ranges = chapter6.sensitivity(
         Lab(), vw.load("nguyen-dupuis"), "driving_range", (15, 30), printed.BY_RANGE
     )
@@ -100,6 +108,7 @@ def test_chapter_6_ranges():
 
 
 def test_chapter_7_scenarios():
+    """Our costs and stations are computed. The other counts are those of tables 7-3 and 7-4."""
     plans = table(chapter7.scenarios).set_index("figure")
     costs = plans.loc["total cost"]
     assert list(costs[["A: ours", "B: ours"]]) == pytest.approx([14979.658, 16697.117], abs=0.02)
@@ -107,12 +116,24 @@ def test_chapter_7_scenarios():
     assert on_page(*costs, digits=0)
 
 
-def test_the_price_at_which_fast_chargers_win():
-    def switch(price_per_kwh):
-        return 4 * 25_250 + 3 * 324 * price_per_kwh * 10 / 3
+@pytest.mark.parametrize(
+    ("price_per_kwh", "switch"),
+    [
+        # By hand: one fast charger and its battery replace four slow ones and theirs, so they tie
+        # at 4 x 25,250 + 3 x 324 kWh x 192 x 10 / 3, where the last is the ratio of their lives.
+        (192, 723_080),
+        # Table 7-6 of the thesis, at the price that its printed battery cost implies.
+        (192.2093, 723_758),
+    ],
+)
+def test_the_price_at_which_fast_chargers_win(price_per_kwh, switch):
+    def fast_chargers(price):
+        changes = {"charger_price[fast]": price, "battery_price_per_kwh": price_per_kwh}
+        plan = Lab().swap(*chapter7.SCENARIOS["B"], set=changes | {"SITES": [15]}, tol=1e-9)
+        return plan.stations.chargers_fast.sum()
 
-    assert switch(192) == 723_080 and on_page(switch(192), digits=0)
-    assert round((723_758 - switch(0)) / (switch(1) - switch(0)), 2) == 192.21
+    assert (fast_chargers(switch - 1), fast_chargers(switch + 1)) == (55, 0)
+    assert on_page(switch, digits=0)
 
 
 def pairs_with_no_path(case):
@@ -122,14 +143,16 @@ def pairs_with_no_path(case):
 
 
 def test_sioux_falls_in_the_thesis_units():
+    """Against scipy's shortest paths. A length there equals a time, so energy is 0.29 of it."""
     case = cases.sioux_falls()
-    assert vw.check(case).facts["longest shortest trip"] == pytest.approx(
-        cases.LONGEST_SHORTEST_TRIP
-    )
-    assert pairs_with_no_path(case) == 56
+    shortest = dijkstra(csr_array((case.length, (case.tail, case.head))))
+    trips = shortest[case.origin, case.destination]
+    assert trips.max() == pytest.approx(cases.LONGEST_SHORTEST_TRIP)
+    assert pairs_with_no_path(case) == (0.29 * trips > 0.05).sum() == 56
 
 
 def test_how_the_thesis_variant_differs(public_data):
+    """The files are the network of Suwansirikul, Friesz and Tobin (1987)."""
     case, folder = cases.sioux_falls(), public_data / "suwansirikul"
     links = np.loadtxt(folder / "net2.txt", skiprows=1, usecols=(1, 2, 3, 5))
     longer, wider = links[:, 2] - case.free_time, links[:, 3] / case.capacity - 1

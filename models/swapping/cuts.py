@@ -1,61 +1,73 @@
-"""Bounds and valid inequalities of the swapping model, all derived from the data."""
+"""Big-Ms and valid inequalities. Each holds only as long as what it is derived from does."""
 
 import numpy as np
 from pyomo.environ import ConcreteModel, Constraint, Expression, quicksum
 
 from voltway.instances.base import Floats, Id
+from voltway.instances.swap_rates import Rates, daily_rates, round_up
 from voltway.instances.swapping import SwapInstance
-from voltway.models.swap_rates import Rates, round_up
 
 ROOM = 10_000
 """The equipment that an extension may ask for at a site, beyond all that the demand can need."""
 
 
-def add_ceilings(m: ConcreteModel, case: SwapInstance, rates: Rates, *, tight: bool) -> None:
-    """Equipment stands at open stations only."""
+def add_ceilings(m: ConcreteModel, case: SwapInstance, *, tight: bool) -> None:
+    """Equipment stands at open stations only.
+
+    Each M is derived from the swaps within reach of the site, its `site_capacity` and
+    `grid_capacity`, the times of a swap and a charge, and an objective that buys no spares.
+    """
     most_robots, most_chargers, most_batteries = (
         dict(zip(case.sites, (most + (0 if tight else ROOM)).tolist(), strict=True))
-        for most in _greatest_needs(case, rates, steady=len(m.SLOTS) == 1)
+        for most in _greatest_needs(case, daily_rates(case), steady=len(m.SLOTS) == 1)
     )
 
-    def robots_if_open(m: ConcreteModel, site: Id) -> Expression:
-        return m.robots[site] <= most_robots[site] * m.station[site]
+    def robots_if_open(m: ConcreteModel, j: Id) -> Expression:
+        return m.robots[j] <= most_robots[j] * m.station[j]
 
-    def chargers_if_open(m: ConcreteModel, site: Id, kind: Id) -> Expression:
-        return m.chargers[site, kind] <= most_chargers[site] * m.station[site]
+    def chargers_if_open(m: ConcreteModel, j: Id, a: Id) -> Expression:
+        return m.chargers[j, a] <= most_chargers[j] * m.station[j]
 
-    def batteries_if_open(m: ConcreteModel, site: Id) -> Expression:
-        return m.batteries[site] <= most_batteries[site] * m.station[site]
+    def batteries_if_open(m: ConcreteModel, j: Id) -> Expression:
+        return m.batteries[j] <= most_batteries[j] * m.station[j]
 
     m.robots_if_open = Constraint(m.SITES, rule=robots_if_open)
     m.chargers_if_open = Constraint(m.SITES, m.CHARGER_TYPES, rule=chargers_if_open)
     m.batteries_if_open = Constraint(m.SITES, rule=batteries_if_open)
 
 
-def add_totals(m: ConcreteModel, case: SwapInstance, rates: Rates) -> None:
-    """All stations together need at least the robots and whole swaps that a single one would."""
+def add_totals(m: ConcreteModel, case: SwapInstance) -> None:
+    """All stations together need at least the whole swaps and robots that a single one would.
+
+    `total_swaps` is derived from `slot_swaps`, `depot_served`, `arrivals_swapped` and whole
+    `swaps`. `total_robots` needs `swap_minutes`, `robot_capacity` and whole `robots` as well.
+    """
     whole = round_up(case.slot_swaps.sum(axis=0), 1e-6).tolist()
 
-    def total_swaps(m: ConcreteModel, slot: int) -> Expression:
-        return quicksum(m.swaps[site, slot] for site in m.SITES) >= whole[slot - 1]
+    def total_swaps(m: ConcreteModel, t: int) -> Expression:
+        return quicksum(m.swaps[j, t] for j in m.SITES) >= whole[t - 1]
 
-    m.total_robots = Constraint(expr=quicksum(m.robots.values()) >= least_robots(case, rates))
+    m.total_robots = Constraint(expr=quicksum(m.robots.values()) >= least_robots(case))
     if case.whole_swaps:
         m.total_swaps = Constraint(m.SLOTS, rule=total_swaps)
 
 
 def add_charging_floor(m: ConcreteModel, floor: float) -> None:
-    """All stations together spend at least what a single one would on charging their batteries."""
+    """All stations together spend at least what a single one would on charging their batteries.
+
+    The floor is the optimum of the model for one pooled station. So it is derived from
+    `depot_served`, the whole operation, whole `chargers` and `batteries`, and these three costs.
+    """
     spent = m.cost["batteries"] + m.cost["chargers"] + m.cost["energy"]
     m.charging_floor = Constraint(expr=spent >= floor - 1e-9 * abs(floor))
 
 
-def least_robots(case: SwapInstance, rates: Rates) -> float:
+def least_robots(case: SwapInstance) -> float:
     """The robots that the busiest slot needs."""
     swaps = case.slot_swaps.sum(axis=0)
     if case.whole_swaps:
         swaps = round_up(swaps, 1e-6)
-    return float(round_up(swaps.max() * rates.robot_slots, 1e-6))
+    return float(round_up(swaps.max() * daily_rates(case).robot_slots, 1e-6))
 
 
 def _greatest_needs(

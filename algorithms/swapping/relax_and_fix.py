@@ -12,21 +12,22 @@ import numpy as np
 from pyomo.environ import ConcreteModel, NonNegativeReals, Var
 
 from voltway.algorithms.run import Run
+from voltway.algorithms.swapping.bounds import ChargingFloor, LagrangianBound, lagrangian_bound
 from voltway.algorithms.swapping.feasibility import overloading_depots
-from voltway.algorithms.swapping.floor import Floor
 from voltway.algorithms.swapping.reduction import with_nearest, with_sites
-from voltway.algorithms.swapping.relaxation import Relaxation, relax
 from voltway.algorithms.swapping.search import Search
 from voltway.instances.base import Flags
+from voltway.instances.swap_rates import daily_rates
 from voltway.instances.swapping import SwapInstance
-from voltway.models.swap_rates import daily_rates
 
 _GAP = 1e-3
 _PROMISING = 0.05
 _NEAREST = 8
 
 
-def shortlist(case: SwapInstance, relaxation: Relaxation, floor: Floor, run: Run) -> SwapInstance:
+def shortlist(
+    case: SwapInstance, lagrangian: LagrangianBound, floor: ChargingFloor, run: Run
+) -> SwapInstance:
     """A small case that has a plan: the promising sites, with each depot kept to its nearest."""
     rates = daily_rates(case)
     allowed = np.isfinite(case.distance)
@@ -34,24 +35,24 @@ def shortlist(case: SwapInstance, relaxation: Relaxation, floor: Floor, run: Run
     def overloading(pairs: Flags, sites: Flags) -> Flags:
         return overloading_depots(rates.depot_swaps, rates.site_capacity[sites], pairs)
 
-    chosen = relaxation.openness > _PROMISING
+    chosen = lagrangian.open_frequency > _PROMISING
     # Cheap charging draws in bursts, so it wants more grid connections than the day's energy does.
     if floor.peak_kw > 0:
-        at_ease = case.grid_limit * rates.depot_swaps.sum() / floor.peak_kw
-        if (at_ease < 0.99 * rates.site_capacity).any():
-            spread = replace(case, max_swaps=np.minimum(case.max_swaps, at_ease))
-            chosen |= relax(spread, run).openness > _PROMISING
+        unhurried = case.grid_limit * rates.depot_swaps.sum() / floor.peak_kw
+        if (unhurried < 0.99 * rates.site_capacity).any():
+            spread = replace(case, max_swaps=np.minimum(case.max_swaps, unhurried))
+            chosen |= lagrangian_bound(spread, run).open_frequency > _PROMISING
     while (depots := overloading(allowed[:, chosen], chosen)).any():
         helpful = ~chosen & allowed[depots].any(axis=0)
         if not helpful.any():
             return case
-        chosen[np.where(helpful, relaxation.bound_if_open, np.inf).argmin()] = True
+        chosen[np.where(helpful, lagrangian.bound_if_open, np.inf).argmin()] = True
     small = with_sites(case, chosen)
     near = with_nearest(small, _NEAREST)
     return small if overloading(np.isfinite(near.distance), chosen).any() else near
 
 
-def find_start(m: ConcreteModel, search: Search, *, whole_swaps: bool) -> None:
+def relax_and_fix(m: ConcreteModel, search: Search, *, whole_swaps: bool) -> None:
     """Look for a good plan of this model, and offer it to the search."""
     gap = max(_GAP, search.tol / 4)
 
@@ -60,12 +61,12 @@ def find_start(m: ConcreteModel, search: Search, *, whole_swaps: bool) -> None:
             return search.solve(m, gap, time_share=0.3, warm=warm).objective is not None
 
     def equip() -> None:
-        with held(m.share.values()):
+        with fixed(m.share.values()):
             search.improve(m, gap / 2, time_share=0.8)
 
     if not allocate(m.swaps):
         return
-    with held(m.station.values()):
+    with fixed(m.station.values()):
         equip()
         if whole_swaps and not search.is_over and allocate(warm=True):
             equip()
@@ -74,7 +75,7 @@ def find_start(m: ConcreteModel, search: Search, *, whole_swaps: bool) -> None:
 
 
 @contextmanager
-def held(variables: Iterable[Var], value: float | None = None) -> Iterator[None]:
+def fixed(variables: Iterable[Var], value: float | None = None) -> Iterator[None]:
     """Fix the free variables for a while: at `value`, or else at what they hold."""
     free = [variable for variable in variables if not variable.fixed]
     for variable in free:

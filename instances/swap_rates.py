@@ -33,10 +33,10 @@ class Rates:
 
 
 def daily_rates(case: SwapInstance) -> Rates:
-    """Convert the case's data to the units of the formulation."""
+    """Convert the case's data to days and slots."""
     slot_hours = HOURS_PER_DAY / case.slots
     hours = np.array([kind.charge_hours for kind in case.charger_types])
-    land = case.land_price * _growth_factor(case) / (DAYS_PER_YEAR * case.land_life)
+    land = case.land_price * land_growth_factor(case) / (DAYS_PER_YEAR * case.land_life)
     battery_price = case.battery_kwh * case.battery_price_per_kwh
     grid_swaps = case.grid_limit * HOURS_PER_DAY / case.battery_kwh if case.battery_kwh else np.inf
     return Rates(
@@ -59,7 +59,7 @@ def round_up(amount: Floats | float, slack: float = 1e-9) -> Floats:
     return np.asarray(np.ceil(np.asarray(amount) - slack) + 0.0)
 
 
-def _growth_factor(case: SwapInstance) -> float:
+def land_growth_factor(case: SwapInstance) -> float:
     """The mean price of land over its life, relative to today's."""
     if not case.land_growth:
         return 1.0

@@ -1,49 +1,83 @@
-"""A Lagrangian bound on the cost of land, robots and transport, which also ranks the sites.
+"""Lower bounds on the two halves of the cost. Their sum bounds that of any plan."""
 
-With a price on each depot's swaps in place of the duty to serve them, and a subsidy on robots in
-place of their least total, every site decides alone whether it pays to open. Any prices give a
-bound, and subgradient steps improve them.
-"""
-
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from pyomo.environ import TransformationFactory, value
 
 from voltway.algorithms.run import Run
+from voltway.algorithms.swapping.reduction import pays_to_split, pooled
+from voltway.algorithms.swapping.search import Search
 from voltway.instances.base import Floats, Offsets
+from voltway.instances.swap_rates import HOURS_PER_DAY, Rates, daily_rates
 from voltway.instances.swapping import SwapInstance
-from voltway.models.swap_cuts import least_robots
-from voltway.models.swap_rates import Rates, daily_rates
+from voltway.models.swapping import formulate
+from voltway.models.swapping.cuts import least_robots
 
+_FLOOR_GAP = {"steady": 1e-9, "slots": 1e-4}
 _MOST_STEPS = 1500
 _PATIENCE = 20
 _SMALLEST_STEP = 1e-3
 
 
+@dataclass(frozen=True, kw_only=True)
+class ChargingFloor:
+    """The least cost of batteries, chargers and energy: that of one station that does it all."""
+
+    cost: float = -math.inf
+    is_cut: bool = False
+    """Whether it beats the LP's bound. If not, as a constraint it only slows the solver down."""
+    peak_kw: float = 0.0
+
+
+def charging_floor(case: SwapInstance, form: str, search: Search) -> ChargingFloor:
+    """Solve the pooled case, with and without whole numbers."""
+    if pays_to_split(case):
+        return ChargingFloor()
+    m = formulate(pooled(case), form, tight=True)
+    whole = search.solve(m, _FLOOR_GAP[form], time_share=0.2)
+    if whole.bound is None:
+        return ChargingFloor()
+    TransformationFactory("core.relax_integer_vars").apply_to(m)
+    relaxed = search.solve(m, 0, time_share=0.2).objective
+    if relaxed is None:
+        return ChargingFloor(cost=whole.bound)
+    return ChargingFloor(
+        cost=whole.bound,
+        is_cut=whole.bound > relaxed + 1e-6 * abs(relaxed),
+        peak_kw=max(map(value, m.energy.values())) * case.slots / HOURS_PER_DAY,
+    )
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Relaxation:
+class LagrangianBound:
     """Bounds on the costs other than batteries, chargers and energy."""
 
     bound: float
     bound_if_open: Floats
     """By site: the bound for the plans that have a station there."""
-    openness: Floats
+    open_frequency: Floats
     """By site: how often it paid to open in the last steps, between 0 and 1."""
 
 
-def relax(case: SwapInstance, run: Run) -> Relaxation:
-    """Search for the prices that give the best bound. Every depot with swaps must have a site."""
-    rates = daily_rates(case)
-    market = _Market(case, rates)
-    needed, most_subsidy = least_robots(case, rates), float(market.robot.min())
+def lagrangian_bound(case: SwapInstance, run: Run) -> LagrangianBound:
+    """Relax `depot_served` and `total_robots`. Every depot with swaps must have a site.
+
+    Their multipliers are a price on each depot's swaps and a subsidy on robots. Given those, every
+    site decides alone whether it pays to open. Any multipliers give a bound, and subgradient steps
+    improve them.
+    """
+    sites = _SiteSubproblems(case, daily_rates(case))
+    needed, most_subsidy = least_robots(case), float(sites.robot.min())
     # This weight puts a shortage of robots on the scale of the unserved shares.
-    weight = min(1.0, len(market.trips) / max(needed, 1) ** 2)
-    prices, subsidy = market.first_prices(), 0.0
+    weight = min(1.0, len(sites.trips) / max(needed, 1) ** 2)
+    prices, subsidy = sites.first_prices(), 0.0
     best, if_open = -np.inf, np.full(len(case.sites), -np.inf)
-    openness, unserved = np.zeros(len(case.sites)), np.ones_like(prices)
+    open_frequency, unserved = np.zeros(len(case.sites)), np.ones_like(prices)
     step, stalled, lacking = 1.0, 0, 0.0
     for _ in range(_MOST_STEPS):
-        cost, robots, left_over = market.offers(prices, subsidy)
+        cost, robots, left_over = sites.solve(prices, subsidy)
         opens = cost < 0
         bound = prices.sum() + subsidy * needed + cost[opens].sum()
         if_open = np.maximum(if_open, bound + np.maximum(0, cost))
@@ -51,7 +85,7 @@ def relax(case: SwapInstance, run: Run) -> Relaxation:
         best = max(best, bound)
         if stalled >= _PATIENCE:
             step, stalled = step / 2, 0
-        openness += 0.02 * (opens - openness)
+        open_frequency += 0.02 * (opens - open_frequency)
         unserved += 0.3 * (left_over - unserved)
         lacking += 0.3 * (needed - robots[opens].sum() - lacking)
         can_move = subsidy < most_subsidy if lacking > 0 else subsidy > 0
@@ -65,11 +99,11 @@ def relax(case: SwapInstance, run: Run) -> Relaxation:
         )
         prices = prices + move * unserved
         subsidy = float(np.clip(subsidy + move * weight * lacking, 0, most_subsidy))
-    return Relaxation(bound=float(best), bound_if_open=if_open, openness=openness)
+    return LagrangianBound(bound=float(best), bound_if_open=if_open, open_frequency=open_frequency)
 
 
-class _Market:
-    """The sites as independent sellers of swaps."""
+class _SiteSubproblems:
+    """What is left of the model once it is relaxed: a knapsack for each site."""
 
     def __init__(self, case: SwapInstance, rates: Rates) -> None:
         busy = rates.depot_swaps > 0
@@ -80,35 +114,35 @@ class _Market:
         self.opening = rates.land + case.fixed_cost
         self.robot = rates.robot + rates.robot_land
 
-        # A view is the robots that each depot occupies, and the most that each site can keep busy:
-        # over the whole day, and in the busiest slot. Either alone relaxes a site's problem.
+        # The robots that each depot occupies, and the most that each site can keep busy: over the
+        # whole day, and in the busiest slot. Either alone relaxes a site's problem.
         per_swap = max(rates.robot_slots, 1e-9) / case.slots
         peak = case.slot_swaps[busy, case.slot_swaps.sum(axis=0).argmax()] * case.slots
         daily = (swaps * per_swap, np.minimum(rates.site_capacity, swaps.sum()) * per_swap)
-        self.views = [daily]
+        self.capacities = [daily]
         if not np.allclose(peak, swaps):
             load = np.maximum(peak * per_swap, 1e-12)
-            self.views.append((load, np.full(len(case.sites), load.sum())))
+            self.capacities.append((load, np.full(len(case.sites), load.sum())))
 
     def first_prices(self) -> Floats:
         """Each depot's trips to its best site, and its part in the cost of one station."""
         overhead = np.outer(self.part, self.opening + self.robot)
         return np.asarray((self.trips + overhead).min(axis=1))
 
-    def offers(self, prices: Floats, subsidy: float) -> tuple[Floats, Floats, Floats]:
+    def solve(self, prices: Floats, subsidy: float) -> tuple[Floats, Floats, Floats]:
         """Each site's net cost and robots if it opens, and the share of each depot left over."""
         depot, site = np.nonzero(self.trips < prices[:, None])
         gain, robot = prices[depot] - self.trips[depot, site], self.robot - subsidy
-        filled = [_fill(site, gain, load[depot], most, robot) for load, most in self.views]
-        costs, robots, shares = (np.array(part) for part in zip(*filled, strict=True))
-        view, sites = costs.argmax(axis=0), np.arange(len(robot))
-        cost = self.opening + costs[view, sites]
-        served = shares[view[site], np.arange(len(site))] * (cost < 0)[site]
+        solved = [_knapsack(site, gain, load[depot], most, robot) for load, most in self.capacities]
+        costs, robots, shares = (np.array(part) for part in zip(*solved, strict=True))
+        tightest, sites = costs.argmax(axis=0), np.arange(len(robot))
+        cost = self.opening + costs[tightest, sites]
+        served = shares[tightest[site], np.arange(len(site))] * (cost < 0)[site]
         left_over = 1 - np.bincount(depot, served, minlength=len(prices)).astype(float)
-        return cost, robots[view, sites], left_over
+        return cost, robots[tightest, sites], left_over
 
 
-def _fill(
+def _knapsack(
     site: Offsets, gain: Floats, load: Floats, most: Floats, robot: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Each site fills its robots with the most gainful pairs: a continuous knapsack.
