@@ -15,8 +15,7 @@ from voltway.algorithms.location.options import LocationOptions
 from voltway.algorithms.location.sites import Layout, candidate_sites, ids_of
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import Solution, SolverOptions
-from voltway.algorithms.solvers.compiled import active_objective
-from voltway.algorithms.solvers.program import FEASIBILITY
+from voltway.algorithms.solvers.program import FEASIBILITY, active_objective
 from voltway.algorithms.solvers.registry import milp_solver
 from voltway.instances.base import Floats
 from voltway.instances.errors import InputError, counted

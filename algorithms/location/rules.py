@@ -7,8 +7,7 @@ import numpy as np
 
 from voltway.algorithms.location.layout_model import LayoutModel
 from voltway.algorithms.location.sites import Layout, layout_of
-from voltway.algorithms.solvers.compiled import compile_model
-from voltway.algorithms.solvers.program import FEASIBILITY
+from voltway.algorithms.solvers.program import FEASIBILITY, compile_model
 from voltway.instances.errors import InputError
 
 _DRAWS = 50

@@ -1,22 +1,18 @@
-"""GLPK, through `glpsol` and its own plain file format."""
+"""GLPK, on arrays. Pyomo's interface is slower, and loses the bound at a limit or a gap."""
 
 import math
 import re
-import tempfile
-from collections.abc import Iterator
-from dataclasses import replace
-from pathlib import Path
-from types import MappingProxyType
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
 from voltway.algorithms.errors import SolverError
-from voltway.algorithms.solvers.base import SolverOptions, require_one_thread, unbounded
+from voltway.algorithms.solvers.base import InfeasibleOrUnboundedError, LinearSolver, SolverOptions
 from voltway.algorithms.solvers.process import last_lines, run_executable
-from voltway.algorithms.solvers.program import LinearSolver, Outcome, Program
+from voltway.algorithms.solvers.program import Outcome, Program
 from voltway.instances.base import Floats
 
-_LONGEST_LIMIT = 2_000_000  # glpsol counts milliseconds in 32 bits
 _INFEASIBLE = re.compile(r"HAS NO (PRIMAL |INTEGER )?FEASIBLE SOLUTION")
 _UNBOUNDED = re.compile(r"HAS NO DUAL FEASIBLE SOLUTION|HAS UNBOUNDED")
 _BOUND = re.compile(r"^\+ *\d+: .* >= +(-?\d\S*)", re.MULTILINE)
@@ -25,44 +21,29 @@ _BOUND = re.compile(r"^\+ *\d+: .* >= +(-?\d\S*)", re.MULTILINE)
 class Glpk(LinearSolver):
     """The GNU LP and MILP solver. Raw options are `glpsol`'s flags; True stands for no value."""
 
-    name = "glpk"
-    threaded = False
-    boxed_options = MappingProxyType(
-        dict.fromkeys(["dual", "flip", "nopresol", "noscale", "std"], True)
-    )
+    boxed_options: ClassVar = dict.fromkeys(["dual", "flip", "nopresol", "noscale", "std"], True)
 
     def __init__(self, executable: str) -> None:
+        super().__init__("glpk")
         self.executable = executable
 
     def run(self, program: Program, options: SolverOptions, start: Floats | None) -> Outcome:
-        require_one_thread(self.name, options)
-        command = [self.executable, "--glp", "model.glp", "--write", "solution.txt"]
-        with tempfile.TemporaryDirectory(prefix="voltway-") as name:
-            folder = Path(name)
-            with (folder / "model.glp").open("w") as file:
-                file.writelines(_lines(program))
-            log, cut_short = run_executable([*command, *_flags(options)], folder, options)
-            if cut_short:
-                return Outcome(status="limit", bound=_last_bound(log))
-            if not (folder / "solution.txt").exists():
-                raise SolverError(f"glpsol failed: {last_lines(log)}")
-            solution = (folder / "solution.txt").read_text()
+        words = {"glp": "model.glp", "write": "model.sol", **self.translate(options)}
+        command, files = [self.executable, *_flags(words)], {"model.glp": _lines(program)}
+        log, solution, cut_short = run_executable(command, files, options)
+        if cut_short:
+            return Outcome(status="limit", bound=_last_bound(log))
+        if not solution:
+            raise SolverError(f"glpsol failed: {last_lines(log)}")
         if _INFEASIBLE.search(log):
             return Outcome(status="infeasible")
         if _UNBOUNDED.search(log):
-            found = self.run(replace(program, cost=0 * program.cost), options, None).status
-            if found == "solved":
-                raise unbounded(self.name)
-            return Outcome(status=found)
-        return _outcome(program, solution, log, options)
+            raise InfeasibleOrUnboundedError
+        return _outcome(program, solution, log, gap=float(words.get("mipgap", 0)))
 
 
-def _flags(options: SolverOptions) -> Iterator[str]:
-    if options.time_limit is not None and options.time_limit < _LONGEST_LIMIT:
-        yield from ("--tmlim", str(math.ceil(options.time_limit)))
-    if options.gap is not None:
-        yield from ("--mipgap", repr(float(options.gap)))
-    for name, value in options.raw.items():
+def _flags(words: Mapping[str, Any]) -> Iterator[str]:
+    for name, value in words.items():
         if value is False:
             raise SolverError(f"glpsol cannot switch {name!r} off. Use the opposite flag, if any.")
         yield f"--{name.removeprefix('--')}"
@@ -97,7 +78,7 @@ def _bounds(lower: Floats, upper: Floats) -> Iterator[str]:
             yield f"l {low!r}" if high == math.inf else f"d {low!r} {high!r}"
 
 
-def _outcome(program: Program, solution: str, log: str, options: SolverOptions) -> Outcome:
+def _outcome(program: Program, solution: str, log: str, gap: float) -> Outcome:
     records: dict[str, list[list[str]]] = {"s": [], "i": [], "j": []}
     for line in solution.splitlines():
         if line[0] in records:
@@ -114,7 +95,7 @@ def _outcome(program: Program, solution: str, log: str, options: SolverOptions) 
     bound = _last_bound(log)
     if "MIP GAP TOLERANCE REACHED" not in log:
         return Outcome(status="limit", x=x, bound=bound)
-    promised = value - float(options.raw.get("mipgap", options.gap)) * abs(value)
+    promised = value - gap * abs(value)
     return Outcome(status="solved", x=x, bound=min(value, max(promised, bound or promised)))
 
 

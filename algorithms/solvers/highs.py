@@ -1,18 +1,20 @@
-"""HiGHS, in this process."""
+"""HiGHS, on arrays. Pyomo's interface is slow to build many LPs, and ignores unknown options."""
 
 import threading
-from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import replace
-from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 import highspy
 import numpy as np
 
 from voltway.algorithms.errors import SolverError
-from voltway.algorithms.solvers.base import SolverOptions, unbounded
-from voltway.algorithms.solvers.program import LinearSolver, Outcome, Program
+from voltway.algorithms.solvers.base import (
+    InfeasibleOrUnboundedError,
+    LinearSolver,
+    SolverOptions,
+    unbounded,
+)
+from voltway.algorithms.solvers.program import Outcome, Program
 from voltway.instances.base import Floats
 
 _STATUS = highspy.HighsModelStatus
@@ -25,54 +27,34 @@ _LIMITS = {
 class Highs(LinearSolver):
     """The embedded LP and MILP solver."""
 
-    name = "highs"
-    threaded = True
-    boxed_options = MappingProxyType({"presolve": "off"})
+    boxed_options: ClassVar = {"presolve": "off"}
 
     def run(self, program: Program, options: SolverOptions, start: Floats | None) -> Outcome:
         highs = highspy.Highs()
-        _set_options(highs, _own_options(options) | dict(options.raw))
+        # The absolute gap would otherwise end the search early on a small objective.
+        defaults = {"output_flag": False} | ({} if options.gap is None else {"mip_abs_gap": 1e-9})
+        for name, value in (defaults | self.translate(options)).items():
+            if highs.getOptionType(name)[0] != highspy.HighsStatus.kOk:
+                raise SolverError(f"HiGHS has no option {name!r}.")
+            if highs.setOptionValue(name, str(value)) == highspy.HighsStatus.kError:
+                raise SolverError(f"HiGHS does not accept {value!r} for its option {name!r}.")
         _pass_program(highs, program)
         if start is not None and program.integer.any():
             known = np.flatnonzero(~np.isnan(start)).astype(np.int32)
             if known.size:
                 highs.setSolution(known.size, known, start[known])
-        _run_until(highs, options.interrupted)
+        _run_interruptibly(highs, options)
 
         status = highs.getModelStatus()
-        if status == _STATUS.kUnboundedOrInfeasible and program.cost.any():
-            # Without its objective a program cannot be unbounded, which settles the question.
-            found = self.run(replace(program, cost=0 * program.cost), options, None).status
-            if found != "solved":
-                return Outcome(status=found)
-            status = _STATUS.kUnbounded
+        if status == _STATUS.kUnboundedOrInfeasible:
+            raise InfeasibleOrUnboundedError
         if status == _STATUS.kUnbounded:
             raise unbounded(self.name)
-        if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+        if status == _STATUS.kInfeasible:
             return Outcome(status="infeasible")
         if status != _STATUS.kOptimal and status not in _LIMITS:
             raise SolverError(f"HiGHS failed: {highs.modelStatusToString(status)}.")
         return _outcome(highs, program, solved=status == _STATUS.kOptimal)
-
-
-def _own_options(options: SolverOptions) -> dict[str, Any]:
-    given = {
-        "output_flag": False,
-        "time_limit": options.time_limit,
-        "mip_rel_gap": options.gap,
-        # The absolute gap would otherwise end the search early on a small objective.
-        "mip_abs_gap": None if options.gap is None else 1e-9,
-        "threads": options.threads,
-    }
-    return {name: value for name, value in given.items() if value is not None}
-
-
-def _set_options(highs: Any, options: Mapping[str, Any]) -> None:
-    for name, value in options.items():
-        if highs.getOptionType(name)[0] != highspy.HighsStatus.kOk:
-            raise SolverError(f"HiGHS has no option {name!r}.")
-        if highs.setOptionValue(name, str(value)) == highspy.HighsStatus.kError:
-            raise SolverError(f"HiGHS does not accept {value!r} for its option {name!r}.")
 
 
 def _pass_program(highs: Any, program: Program) -> None:
@@ -89,7 +71,7 @@ def _pass_program(highs: Any, program: Program) -> None:
         raise SolverError(f"HiGHS refused the model, whose largest coefficient is {largest:g}.")
 
 
-def _run_until(highs: Any, interrupted: threading.Event | None) -> None:
+def _run_interruptibly(highs: Any, options: SolverOptions) -> None:
     """Solve on a new thread, which leaves this one free to see Ctrl-C.
 
     HiGHS fixes its thread count once for each calling thread, so this also lets it change.
@@ -97,7 +79,7 @@ def _run_until(highs: Any, interrupted: threading.Event | None) -> None:
     abandoned = threading.Event()
 
     def poll(event: Any) -> None:
-        if abandoned.is_set() or (interrupted is not None and interrupted.is_set()):
+        if abandoned.is_set() or options.must_stop():
             event.interrupt()
 
     def solve() -> None:

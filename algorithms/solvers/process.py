@@ -1,13 +1,17 @@
-"""Finding and running a solver's executable."""
+"""Finding and running a solver's executable, which Pyomo cannot interrupt once it has started."""
 
+import math
 import os
 import shutil
 import signal
 import subprocess
 import sysconfig
+import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from voltway.algorithms.errors import SolverError
 from voltway.algorithms.solvers.base import SolverOptions
@@ -22,32 +26,49 @@ def find_executable(name: str) -> str | None:
     return found and os.path.abspath(found)
 
 
+class Output(NamedTuple):
+    """What an executable left behind."""
+
+    log: str
+    solution: str
+    """The text of the file model.sol, if it wrote one."""
+    cut_short: bool
+
+
 def run_executable(
-    command: Sequence[str], folder: Path, options: SolverOptions
-) -> tuple[str, bool]:
-    """Run a command in a folder. Return its output, and whether it was cut short."""
-    limit = float("inf") if options.time_limit is None else options.time_limit
-    deadline = time.perf_counter() + 1.1 * limit + _GRACE_SECONDS
-    log = folder / "log.txt"
+    command: Sequence[str], files: Mapping[str, Iterable[str]], options: SolverOptions
+) -> Output:
+    """Run a command in a temporary folder that holds the files, until it ends or must stop."""
     program, environment = _without_launcher(command[0])
-    with log.open("wb") as output:
+    with tempfile.TemporaryDirectory(prefix="voltway-") as folder:
+        for name, lines in files.items():
+            with Path(folder, name).open("w", newline="") as file:
+                file.writelines(lines)
+        log, solution = Path(folder, "log.txt"), Path(folder, "model.sol")
+        limit = math.inf if options.time_limit is None else options.time_limit
+        deadline = time.perf_counter() + 1.1 * limit + _GRACE_SECONDS
+        with log.open("wb") as output:
+            try:
+                child = subprocess.Popen(
+                    [program, *command[1:]],
+                    cwd=folder,
+                    env=environment,
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=output,
+                )
+            except OSError as error:
+                raise SolverError(f"{command[0]} could not be started: {error}") from None
         try:
-            child = subprocess.Popen(
-                [program, *command[1:]],
-                cwd=folder,
-                env=environment,
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=output,
-            )
-        except OSError as error:
-            raise SolverError(f"{command[0]} could not be started: {error}") from None
-        try:
-            finished = _wait(child, deadline, options)
+            while child.returncode is None and not options.must_stop(deadline):
+                with suppress(subprocess.TimeoutExpired):
+                    child.wait(timeout=0.02)
+            cut_short = child.returncode in (None, -signal.SIGINT)
         finally:
             child.kill()
             child.wait()
-    return log.read_text(errors="replace"), not finished or child.returncode == -signal.SIGINT
+        text = solution.read_text() if solution.exists() else ""
+        return Output(log.read_text(errors="replace"), text, cut_short)
 
 
 def _without_launcher(executable: str) -> tuple[str, dict[str, str] | None]:
@@ -61,18 +82,6 @@ def _without_launcher(executable: str) -> tuple[str, dict[str, str] | None]:
         return executable, None
     libraries = [str(program.parents[1] / "lib"), os.environ.get("LD_LIBRARY_PATH", "")]
     return str(program), os.environ | {"LD_LIBRARY_PATH": os.pathsep.join(filter(None, libraries))}
-
-
-def _wait(child: subprocess.Popen[bytes], deadline: float, options: SolverOptions) -> bool:
-    while time.perf_counter() < deadline:
-        if options.interrupted is not None and options.interrupted.is_set():
-            break
-        try:
-            child.wait(timeout=0.02)
-        except subprocess.TimeoutExpired:
-            continue
-        return True
-    return False
 
 
 def last_lines(log: str) -> str:

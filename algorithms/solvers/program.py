@@ -1,25 +1,26 @@
-"""A linear or mixed-integer program as arrays, and the solvers that take one."""
+"""A Pyomo model as a program in arrays, with whatever is not linear left as expressions.
 
-from __future__ import annotations
+Pyomo's own standard form takes linear models only.
+"""
 
-import time
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
 
-from voltway.algorithms.solvers.base import Solution, SolverOptions
+from voltway.algorithms.errors import SolverError
+from voltway.algorithms.results import Status
 from voltway.instances.base import Flags, Floats
 
-if TYPE_CHECKING:
-    from pyomo.environ import ConcreteModel
-
-    from voltway.algorithms.results import Status
-
 FEASIBILITY = 1e-6
+_UNDERSTOOD = {
+    *(pyo.Block, pyo.Constraint, pyo.Objective, pyo.Var, pyo.BooleanVar, pyo.Param, pyo.Expression),
+    *(pyo.Set, pyo.SetOf, pyo.RangeSet, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck),
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -68,54 +69,179 @@ class Outcome:
     """For each row, the change in the objective per unit rise of its bounds."""
 
 
-class LinearSolver(ABC):
-    """A solver of programs, which thereby solves linear Pyomo models."""
+class Columns:
+    """Numbers the free variables in the order in which they are met."""
 
-    name: str
-    threaded: bool
-    takes_time_limit = True
-    boxed_options: Mapping[str, Any] = MappingProxyType({})
-    """Raw options that suit an LP with few rows and many columns, all of them bounded."""
+    def __init__(self) -> None:
+        self.variables: list[Any] = []
+        self.position: dict[int, int] = {}
 
-    @abstractmethod
-    def run(self, program: Program, options: SolverOptions, start: Floats | None) -> Outcome:
-        """Hand a program with consistent bounds to the solver."""
-
-    def solve_program(
-        self, program: Program, options: SolverOptions, start: Floats | None = None
-    ) -> Outcome:
-        """Solve. `start` is a hint, with NaN for the values that are not known."""
-        if program.has_crossed_bounds:
-            return Outcome(status="infeasible")
-        if not program.cost.size:
-            if not program.admits(program.cost):
-                return Outcome(status="infeasible")
-            duals = np.zeros_like(program.row_lower)
-            return Outcome(status="solved", x=program.cost, bound=program.offset, duals=duals)
-        outcome = self.run(program, options, start)
-        if outcome.status == "limit" and start is not None and program.admits(start):
-            found = np.inf if outcome.x is None else program.value(outcome.x)
-            if program.value(start) < found:
-                return replace(outcome, x=start, duals=None)
-        return outcome
-
-    def solve(self, model: ConcreteModel, options: SolverOptions) -> Solution:
-        """Solve a linear model, and load the solution into its variables."""
-        from voltway.algorithms.solvers.compiled import compile_model
-
-        started = time.perf_counter()
-        compiled = compile_model(model)
-        compiled.require_linear(self.name)
-        if options.duals:
-            compiled.require_continuous("duals exist only for continuous models")
-        start = compiled.values() if options.start_from_values else None
-        outcome = self.solve_program(compiled.program, less_time_since(started, options), start)
-        return compiled.solution(outcome, with_duals=options.duals)
+    def of(self, variables: Any) -> list[int]:
+        """The column of each variable."""
+        position = self.position
+        try:
+            return [position[id(variable)] for variable in variables]
+        except KeyError:
+            for variable in variables:
+                if id(variable) not in position:
+                    position[id(variable)] = len(self.variables)
+                    self.variables.append(variable)
+            return self.of(variables)
 
 
-def less_time_since(started: float, options: SolverOptions) -> SolverOptions:
-    """Take the time since `started`, a reading of `perf_counter`, off the time limit."""
-    if options.time_limit is None or options.time_limit == np.inf:
-        return replace(options, time_limit=None)
-    spent = time.perf_counter() - started
-    return replace(options, time_limit=max(0.0, options.time_limit - spent))
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CompiledModel:
+    """The linear part of a model as a program to minimise, with the rest as expressions."""
+
+    program: Program
+    columns: Columns
+    constraints: list[Any]
+    """The constraint of each row."""
+    objective: Any
+    sign: float
+    """-1 if the model maximises, otherwise 1."""
+    nonlinear_objective: Any
+    """What the model's objective has beside its linear part, or None."""
+    nonlinear_rows: dict[int, Any]
+
+    def require_linear(self, solver: str) -> None:
+        """Refuse a model that is not linear, naming the part."""
+        parts = [self.constraints[row] for row in self.nonlinear_rows]
+        if self.nonlinear_objective is not None:
+            parts.append(self.objective)
+        if parts:
+            raise SolverError(
+                f"{parts[0].name} is not linear, and {solver} is given linear models only. "
+                "Write it in a linear form, or choose a solver that takes it."
+            )
+
+    def require_continuous(self, reason: str) -> None:
+        """Refuse a model with an integer variable, naming it."""
+        for column in np.flatnonzero(self.program.integer)[:1]:
+            name = self.columns.variables[column].name
+            raise SolverError(f"{name} is an integer variable, and {reason}.")
+
+    def values(self) -> Floats:
+        """What the variables hold, with NaN where one holds nothing."""
+        return np.array([variable.value for variable in self.columns.variables], dtype=float)
+
+    def load(self, x: Floats) -> None:
+        """Put `x` into the variables."""
+        for variable, value in zip(self.columns.variables, x.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+
+
+def active_objective(model: pyo.ConcreteModel) -> Any:
+    """The model's one active objective."""
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        names = ", ".join(objective.name for objective in objectives) or "none"
+        raise SolverError(
+            f"A model needs exactly one active objective, and this one has: {names}. "
+            "To replace the objective, call m.objective.deactivate() and add your own."
+        )
+    return objectives[0]
+
+
+def compile_model(model: pyo.ConcreteModel) -> CompiledModel:
+    """Read the active parts of a model, at the present values of its parameters."""
+    for kind in model.collect_ctypes(active=True) - _UNDERSTOOD:
+        for component in model.component_objects(kind, active=True):
+            raise SolverError(
+                f"{component.name} is a {kind.__name__}, which this solver cannot take. Write it "
+                "with variables and constraints, or apply a Pyomo transformation that does."
+            )
+    with PauseGC():
+        return _compile(model, active_objective(model))
+
+
+def _compile(model: pyo.ConcreteModel, objective: Any) -> CompiledModel:
+    variables = list(model.component_data_objects(pyo.Var))
+    columns = Columns()
+    columns.of([variable for variable in variables if not variable.fixed])
+    # One that is fixed outside its bounds keeps a column, whose bounds then cross.
+    columns.of(
+        [variable for variable in variables if variable.fixed and _is_out_of_bounds(variable)]
+    )
+
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    starts, indices, entries, row_bounds, nonlinear_rows = [0], [], [], [], {}
+    for row, constraint in enumerate(constraints):
+        low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
+        parts = generate_standard_repn(body, quadratic=False)
+        indices += columns.of(parts.linear_vars)
+        entries += parts.linear_coefs
+        starts.append(len(indices))
+        row_bounds.append((low, high, parts.constant))
+        if parts.nonlinear_expr is not None:
+            columns.of(parts.nonlinear_vars)
+            nonlinear_rows[row] = parts.nonlinear_expr
+
+    goal = generate_standard_repn(objective.expr, quadratic=False)
+    columns.of(goal.nonlinear_vars)
+    priced = columns.of(goal.linear_vars)
+    sign = 1.0 if objective.is_minimizing() else -1.0
+    cost = np.zeros(len(columns.variables))
+    cost[priced] = goal.linear_coefs
+
+    lower, upper, integer = _column_bounds(columns.variables)
+    low, high, constant = np.array(row_bounds, dtype=float).reshape(-1, 3).T
+    shape = (len(constraints), len(cost))
+    program = Program(
+        cost=sign * cost,
+        offset=sign * goal.constant,
+        lower=lower,
+        upper=upper,
+        integer=integer,
+        matrix=sparse.csr_array((np.array(entries, dtype=float), indices, starts), shape=shape),
+        row_lower=np.where(np.isnan(low), -np.inf, low) - constant,
+        row_upper=np.where(np.isnan(high), np.inf, high) - constant,
+    )
+    _refuse_bad_numbers(program, constant, constraints, objective)
+    return CompiledModel(
+        program=program,
+        columns=columns,
+        constraints=constraints,
+        objective=objective,
+        sign=sign,
+        nonlinear_objective=goal.nonlinear_expr,
+        nonlinear_rows=nonlinear_rows,
+    )
+
+
+def _is_out_of_bounds(variable: Any) -> bool:
+    if variable.value is None:
+        raise SolverError(f"{variable.name} is fixed, but has no value. Give fix() one.")
+    low, high = variable.bounds
+    return bool(
+        (low is not None and variable.value < low - FEASIBILITY)
+        or (high is not None and variable.value > high + FEASIBILITY)
+        or (variable.is_integer() and abs(variable.value - round(variable.value)) > FEASIBILITY)
+    )
+
+
+def _column_bounds(variables: list[Any]) -> tuple[Floats, Floats, Any]:
+    low, high = np.array([variable.bounds for variable in variables], dtype=float).reshape(-1, 2).T
+    lower = np.where(np.isnan(low), -np.inf, low)
+    upper = np.where(np.isnan(high), np.inf, high)
+    integer = np.array([not variable.is_continuous() for variable in variables], dtype=bool)
+    for column, variable in enumerate(variables):
+        if variable.fixed:
+            lower[column], upper[column] = 1.0, 0.0
+        elif integer[column] and not variable.is_integer():
+            raise SolverError(f"The domain of {variable.name} is neither real nor integer.")
+    lower[integer] = np.ceil(lower[integer] - FEASIBILITY)
+    upper[integer] = np.floor(upper[integer] + FEASIBILITY)
+    return lower, upper, integer
+
+
+def _refuse_bad_numbers(
+    program: Program, constants: Floats, constraints: list[Any], objective: Any
+) -> None:
+    bad_entries = np.flatnonzero(~np.isfinite(program.matrix.data))
+    bad_rows = np.searchsorted(program.matrix.indptr, bad_entries, side="right") - 1
+    parts = [constraints[row] for row in (*bad_rows[:1], *np.flatnonzero(np.isnan(constants)))]
+    if not np.isfinite(program.cost.sum() + program.offset):
+        parts.append(objective)
+    if parts:
+        raise SolverError(f"{parts[0].name} has a coefficient that is infinite or not a number.")

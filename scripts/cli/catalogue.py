@@ -12,7 +12,7 @@ def examples() -> None:
 
 def solvers() -> None:
     """Try each solver, and say how to install those that do not work."""
-    from voltway.algorithms.solvers.survey import survey_solvers
+    from voltway.algorithms.solvers.registry import survey_solvers
     from voltway.reports.progress import progress_line
 
     with progress_line(quiet=False) as report:

@@ -9,8 +9,8 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from voltway.algorithms.errors import SolverError
-from voltway.algorithms.solvers.compiled import CompiledModel, compile_model
 from voltway.algorithms.solvers.nonlinear import NonlinearProgram
+from voltway.algorithms.solvers.program import CompiledModel, compile_model
 from voltway.instances.base import Flags, Floats
 from voltway.instances.fixed_paths import FixedPaths
 from voltway.instances.network import NetworkInstance

@@ -9,7 +9,7 @@ from voltway.algorithms.equilibrium.subproblem.pyomo_prices import (
     link_times,
     path_costs,
 )
-from voltway.algorithms.solvers.convex import Start
+from voltway.algorithms.solvers.nonlinear import Start
 from voltway.instances.base import Floats
 
 

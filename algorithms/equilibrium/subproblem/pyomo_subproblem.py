@@ -13,8 +13,7 @@ from voltway.algorithms.equilibrium.subproblem.solution import SubproblemSolutio
 from voltway.algorithms.errors import InfeasibleError
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import SolverOptions
-from voltway.algorithms.solvers.convex import Start
-from voltway.algorithms.solvers.nonlinear import NonlinearProgram
+from voltway.algorithms.solvers.nonlinear import NonlinearProgram, Start
 from voltway.algorithms.solvers.program import Outcome
 from voltway.algorithms.solvers.registry import convex_solver
 from voltway.instances.base import Floats

@@ -24,7 +24,7 @@ def solve(name, model, **options):
 
 
 def diet(sense=pyo.minimize):
-    """At the optimum x = 3, y = 1 and z = 2, and every constraint but `slack` binds."""
+    """By hand: x = 3, y = 1 and z = 2 at the optimum, and every constraint but `slack` binds."""
     m = pyo.ConcreteModel()
     m.x, m.y, m.z = (pyo.Var(domain=pyo.NonNegativeReals) for _ in range(3))
     m.need = pyo.Constraint(expr=m.x + m.y >= 4)
@@ -124,6 +124,15 @@ def test_unbounded_is_an_error_and_not_infeasible(name):
     m.free = pyo.Var()
     m.below = pyo.Constraint(expr=m.free <= m.x)
     m.objective.expr += m.free
+    with pytest.raises(SolverError, match="unbounded"):
+        solve(name, m)
+
+
+@pytest.mark.parametrize("name", ["highs", "glpk", "appsi_highs"])
+def test_an_unbounded_milp_is_an_error_and_not_infeasible(name):
+    m, *_ = knapsack(0)
+    m.bonus = pyo.Var(domain=pyo.NonNegativeIntegers)
+    m.objective.expr += m.bonus
     with pytest.raises(SolverError, match="unbounded"):
         solve(name, m)
 

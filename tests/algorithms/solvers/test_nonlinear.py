@@ -8,11 +8,9 @@ import pytest
 
 from voltway.algorithms.errors import SolverError
 from voltway.algorithms.solvers.base import SolverOptions
-from voltway.algorithms.solvers.compiled import compile_model
-from voltway.algorithms.solvers.convex import Start
-from voltway.algorithms.solvers.nonlinear import NonlinearProgram
-from voltway.algorithms.solvers.registry import convex_solver
-from voltway.algorithms.solvers.survey import survey_solvers
+from voltway.algorithms.solvers.nonlinear import NonlinearProgram, Start
+from voltway.algorithms.solvers.program import compile_model
+from voltway.algorithms.solvers.registry import convex_solver, survey_solvers
 
 TERMS = [
     lambda x, y: x * (pyo.log(x) - 1) / 0.3 + 2 * y * pyo.log(y),
@@ -20,6 +18,9 @@ TERMS = [
     lambda x, y: 3 / (1 + x**2) + 2**y - pyo.exp(-x) * x + y**y,
     lambda x, y: x * y**2 + pyo.sin(x) + pyo.exp(x / y),
     lambda x, y: 4 * (x + y) ** 2 + abs(x + y) ** 3,
+    lambda x, y: x * pyo.log(x / y) + y * pyo.log(y / x) + abs(x * y - 5) + x**y,
+    lambda x, y: pyo.tan(x / y) + pyo.asin(x / y) * pyo.acos(x) + pyo.atan(x * y) * pyo.cos(y),
+    lambda x, y: (1 - x) * pyo.sqrt(16 * (1 - x) ** 2 + 1.4) + pyo.log(y + pyo.sqrt(y**2 + 2)),
 ]
 
 
@@ -38,6 +39,39 @@ def test_derivatives_agree_with_differences(term):
     second, terms = np.zeros((2, 2)), program.objective_terms
     np.add.at(second, terms.second_places(), terms.second(at, np.ones(1)))
     assert second == pytest.approx(np.tril(differences(program.gradient)), rel=1e-5, abs=1e-7)
+
+
+def test_a_product_with_a_sum_has_a_sparse_hessian():
+    m = pyo.ConcreteModel()
+    m.toll, m.flow = pyo.Var(), pyo.Var(range(50))
+    m.objective = pyo.Objective(expr=m.toll * sum(m.flow.values()))
+    terms = NonlinearProgram.of(compile_model(m)).objective_terms
+    assert sorted(zip(*terms.second_places(), strict=True)) == [(j, 0) for j in range(1, 51)]
+    assert list(terms.second(np.zeros(51), np.ones(1))) == [1] * 50
+
+
+def test_a_term_with_a_jump_is_refused_by_name():
+    m = disc()
+    m.objective.expr += pyo.floor(m.x)
+    with pytest.raises(SolverError, match=r"floor\(x\) cannot be differentiated"):
+        convex_solver("ipopt").solve(m, SolverOptions())
+
+
+def test_ipopt_splits_by_logit_with_a_term_of_two_variables():
+    """For a given total q, the sum of f (c + log(f / q)) is least at -q log(sum(exp(-c)))."""
+    cost = np.array([1.0, 2.0, 4.0])
+    m = pyo.ConcreteModel()
+    m.f = pyo.Var(range(3), domain=pyo.NonNegativeReals, initialize=1)
+    m.q = pyo.Var(bounds=(5, 9), initialize=6)
+    m.cost = pyo.Param(range(3), initialize=dict(enumerate(cost)), mutable=True)
+    m.total = pyo.Constraint(expr=sum(m.f.values()) == m.q)
+    m.objective = pyo.Objective(
+        expr=sum(f * (m.cost[i] + pyo.log(f / m.q)) for i, f in m.f.items())
+    )
+    found = convex_solver("ipopt").solve(m, SolverOptions())
+    assert found.objective == pytest.approx(-5 * np.log(np.exp(-cost).sum()))
+    shares = np.exp(-cost) / np.exp(-cost).sum()
+    assert [f.value for f in m.f.values()] == pytest.approx(5 * shares)
 
 
 def disc():

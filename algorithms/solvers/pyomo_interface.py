@@ -1,42 +1,34 @@
-"""Any other solver that Pyomo knows, by its name there."""
+"""Any solver behind Pyomo's `SolverFactory`, with its answers checked."""
 
-import difflib
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression, replace_expressions
 
 from voltway.algorithms.errors import SolverError
-from voltway.algorithms.solvers.base import Solution, SolverOptions, require_one_thread, unbounded
-from voltway.algorithms.solvers.compiled import active_objective, compile_model
-from voltway.algorithms.solvers.numbered import numbered_model, row_duals
+from voltway.algorithms.solvers.base import (
+    InfeasibleOrUnboundedError,
+    LinearSolver,
+    Solution,
+    SolverOptions,
+    unbounded,
+)
+from voltway.algorithms.solvers.nonlinear import NonlinearProgram
 from voltway.algorithms.solvers.process import find_executable
-from voltway.algorithms.solvers.program import FEASIBILITY, LinearSolver, Outcome, Program
+from voltway.algorithms.solvers.program import (
+    FEASIBILITY,
+    Outcome,
+    Program,
+    active_objective,
+    compile_model,
+)
 from voltway.instances.base import Floats
 
-
-class Dialect(NamedTuple):
-    """What a solver calls each of the common options. None if it has no such option."""
-
-    time_limit: str | None = None
-    gap: str | None = None
-    threads: str | None = None
-
-
-DIALECTS = {
-    "cbc": Dialect("seconds", "ratioGap", "threads"),
-    "cplex": Dialect("timelimit", "mip_tolerances_mipgap", "threads"),
-    "gurobi": Dialect("TimeLimit", "MIPGap", "Threads"),
-    "highs": Dialect("time_limit", "mip_rel_gap", "threads"),
-    "mosek": Dialect("dparam.optimizer_max_time", "dparam.mio_tol_rel_gap", "iparam.num_threads"),
-    "scip": Dialect("limits/time", "limits/gap"),
-    "xpress": Dialect("timelimit", "miprelstop", "threads"),
-}
-_OURS = ("auto", "native", "highs", "glpk", "ipopt")
 _SOLVED = {"optimal", "globallyOptimal"}
 _STOPPED = {
     *("maxTimeLimit", "maxIterations", "maxEvaluations", "minFunctionValue", "minStepLength"),
@@ -45,22 +37,22 @@ _STOPPED = {
 }
 
 
-class PassThrough(LinearSolver):
-    """A solver behind Pyomo's `SolverFactory`."""
+class PyomoSolver(LinearSolver):
+    """A solver, and the name of the Pyomo interface that reaches it."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
-        self.dialect = next((DIALECTS[w] for w in name.split("_") if w in DIALECTS), Dialect())
-        self.threaded = self.dialect.threads is not None
-        self.takes_time_limit = self.dialect.time_limit is not None
-        self.interface = _choose_interface(name)
+    def __init__(self, name: str, interface: str) -> None:
+        super().__init__(name)
+        self.interface = interface
 
     def solve(self, model: pyo.ConcreteModel, options: SolverOptions) -> Solution:
         try:
             compile_model(model).require_linear(self.name)
         except SolverError:
             # Some solvers take more than linear models: quadratic terms or SOS sets, say.
-            return self._solve_as_it_is(model, options)
+            try:
+                return self._solve_as_it_is(model, options)
+            except InfeasibleOrUnboundedError:
+                return Solution(status="infeasible")
         return super().solve(model, options)
 
     def run(self, program: Program, options: SolverOptions, start: Floats | None) -> Outcome:
@@ -84,7 +76,9 @@ class PassThrough(LinearSolver):
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         results = self._call(model, options, is_mip=bool(integers))
         condition = str(results.solver.termination_condition)
-        if condition in ("infeasible", "infeasibleOrUnbounded"):
+        if condition == "infeasibleOrUnbounded":
+            raise InfeasibleOrUnboundedError
+        if condition == "infeasible":
             return Solution(status="infeasible")
         if condition == "unbounded":
             raise unbounded(self.name)
@@ -111,58 +105,74 @@ class PassThrough(LinearSolver):
         )
 
     def _call(self, model: pyo.ConcreteModel, options: SolverOptions, *, is_mip: bool) -> Any:
-        words = self._translate(options)
+        words = self.translate(options)
         try:
             with _quiet():
                 solver = _open(self.interface)
                 solver.options.update(words)
-                warm = is_mip and options.start_from_values and _takes_a_start(solver)
-                extra = {"warmstart": True} if warm else {}
+                takes_start = is_mip and getattr(solver, "warm_start_capable", bool)()
+                extra = {"warmstart": True} if takes_start and options.start_from_values else {}
                 return solver.solve(model, load_solutions=False, **extra)
         except Exception as error:  # each interface raises its own kinds
             raise SolverError(f"{self.name} failed: {error}") from error
 
-    def _translate(self, options: SolverOptions) -> dict[str, Any]:
-        words: dict[str, Any] = {}
-        if options.time_limit is not None and options.time_limit < math.inf:
-            words[self._word("time_limit")] = max(options.time_limit, 0.01)
-        if options.gap is not None and self.dialect.gap is not None:
-            words[self.dialect.gap] = options.gap
-        if self.dialect.time_limit is not None and not self.threaded:
-            require_one_thread(self.name, options)
-        elif options.threads is not None:
-            words[self._word("threads")] = options.threads
-        return words | dict(options.raw)
 
-    def _word(self, option: str) -> str:
-        word: str | None = getattr(self.dialect, option)
-        if word is None:
-            raise SolverError(
-                f"voltway does not know what {self.name} calls its {option.replace('_', ' ')}. "
-                "Leave that out, and give it as a solver option in the solver's own words."
-            )
-        return word
-
-
-def _choose_interface(name: str) -> str:
-    """The name itself if that works, or else the Python interface of the same solver."""
-    for interface in (name, f"{name}_direct"):
-        if _is_available(interface):
-            return interface
-    if name in pyo.SolverFactory:
-        raise SolverError(
-            f"Pyomo knows the solver {name}, but it is not installed here, or has no licence. "
-            "`voltway solvers` lists the ones that work."
-        )
-    known = [*_OURS, *(other for other in pyo.SolverFactory if not other.startswith("_"))]
-    nearest = difflib.get_close_matches(name, _OURS, 1) or difflib.get_close_matches(name, known, 1)
-    hint = f" Did you mean {nearest[0]}?" if nearest else ""
-    raise SolverError(
-        f"There is no solver called {name!r}.{hint} `voltway solvers` lists the ones that work."
+def numbered_model(
+    program: Program, start: Floats | None, nonlinear: NonlinearProgram | None = None
+) -> pyo.ConcreteModel:
+    """A program as a Pyomo model in `x[column]`, with the terms of `nonlinear` if it is given."""
+    m = pyo.ConcreteModel()
+    lower, upper = program.lower.tolist(), program.upper.tolist()
+    m.x = pyo.Var(
+        range(len(lower)),
+        domain=lambda m, j: pyo.Integers if program.integer[j] else pyo.Reals,
+        bounds=lambda m, j: (lower[j], upper[j]),
     )
+    x = list(m.x.values())
+    if start is not None:
+        for column in np.flatnonzero(~np.isnan(start)):
+            x[column].set_value(float(start[column]), skip_validation=True)
+    in_objective, in_rows = 0.0, {}
+    if nonlinear is not None:
+        renamed = dict(zip(map(id, nonlinear.variables), x, strict=True))
+        goal, rows = nonlinear.objective_terms.expressions, nonlinear.row_terms.expressions
+        in_objective = replace_expressions(goal.get(0, 0.0), renamed)
+        in_rows = {row: replace_expressions(terms, renamed) for row, terms in rows.items()}
+    costs = LinearExpression(linear_coefs=program.cost.tolist(), linear_vars=x)
+    m.objective = pyo.Objective(expr=costs + program.offset + in_objective)
+
+    # Interfaces disagree on the dual of a row with two bounds, and on empty rows: neither is sent.
+    m.zero = pyo.Var(bounds=(0, 0))
+    m.rows = pyo.Constraint(pyo.Any)
+    matrix = program.matrix.tocsr()
+    bounds = zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True)
+    for row, (low, high) in enumerate(bounds):
+        span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        body = LinearExpression(
+            linear_coefs=matrix.data[span].tolist() or [1.0],
+            linear_vars=[x[column] for column in matrix.indices[span]] or [m.zero],
+        )
+        body += in_rows.get(row, 0)
+        if low == high:
+            m.rows[row, "="] = body == low
+            continue
+        if low > -math.inf:
+            m.rows[row, ">"] = body >= low
+        if high < math.inf:
+            m.rows[row, "<"] = body <= high
+    return m
 
 
-def _is_available(interface: str) -> bool:
+def row_duals(model: pyo.ConcreteModel, duals: Mapping[Any, float], program: Program) -> Floats:
+    """The duals of the program's rows, from those of its numbered model's constraints."""
+    by_row = np.zeros_like(program.row_lower)
+    for (row, _), constraint in model.rows.items():
+        by_row[row] += duals.get(constraint, 0.0)
+    return by_row
+
+
+def is_available(interface: str) -> bool:
+    """Whether Pyomo can run a solver under that name."""
     if interface not in pyo.SolverFactory and not find_executable(interface):
         return False
     try:
@@ -177,10 +187,6 @@ def _open(interface: str) -> Any:
         return pyo.SolverFactory(interface)
     # Pyomo takes any other executable for one that reads AMPL's .nl files, as Bonmin does.
     return pyo.SolverFactory(interface, executable=find_executable(interface))
-
-
-def _takes_a_start(solver: Any) -> bool:
-    return bool(getattr(solver, "warm_start_capable", bool)())
 
 
 @contextmanager
