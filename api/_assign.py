@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 from voltway._job import Extension, Job
 from voltway._result import PublicResult
-from voltway.algorithms.equilibrium import result as plain
-from voltway.algorithms.equilibrium.driver import solve_equilibrium
-from voltway.algorithms.equilibrium.options import EquilibriumOptions
+from voltway.algorithms.assignment import result as plain
+from voltway.algorithms.assignment.driver import solve_equilibrium
+from voltway.algorithms.assignment.options import EquilibriumOptions
 from voltway.algorithms.run import Run
 from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance

@@ -7,8 +7,8 @@ from typing import Any, Literal
 from voltway._assign import TABLES, Equilibrium
 from voltway._job import Extension, Job
 from voltway._result import PublicResult
+from voltway.algorithms.assignment.options import EquilibriumOptions
 from voltway.algorithms.cluster.layouts import layout_mapper
-from voltway.algorithms.equilibrium.options import EquilibriumOptions
 from voltway.algorithms.location import result as plain
 from voltway.algorithms.location.driver import solve_location
 from voltway.algorithms.location.options import LocationOptions
@@ -56,7 +56,8 @@ def locate(
 
     Args:
         stations: How many to add. By default, the data's `stations`.
-        objective: "link-flow", "captured", "travel-time" or "served".
+        objective: What the best layout has most or least of, such as "travel-time". The manual
+            defines each, and an unknown name is answered with the list.
         method: "auto", "alternate", "search" or "exact".
         seed: Seeds the restarts of "search", and probit's draws.
         extend: Called with each newly built Pyomo model of the layout, which it may change.
@@ -83,7 +84,7 @@ def locate(
             paths=paths,
             solver=equilibrium_solver,
             tol=tol,
-            seed=seed if choice == "probit" else None,
+            seed=seed if EquilibriumOptions(choice=choice).is_sampled else None,
             draws=draws,
             extend=extend_equilibrium,
         ),

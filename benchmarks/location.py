@@ -17,7 +17,7 @@ import numpy as np
 
 import voltway as vw
 from benchmarks.measure import cpu_seconds
-from voltway.algorithms.location.options import OBJECTIVES
+from voltway.algorithms.location.objectives import OBJECTIVES
 from voltway.algorithms.routes.reach import shortest_lengths
 from voltway.instances.network import NetworkInstance, VehicleClass
 

@@ -19,9 +19,10 @@ import numpy as np
 
 from voltway.algorithms.location import search
 from voltway.algorithms.location.driver import solve_location
-from voltway.algorithms.location.judge import Task
-from voltway.algorithms.location.measures import Rank, Score, beats, signed
-from voltway.algorithms.location.options import OBJECTIVES, LocationOptions
+from voltway.algorithms.location.lower_level import Evaluation, Task
+from voltway.algorithms.location.objectives import OBJECTIVES
+from voltway.algorithms.location.objectives.base import BilevelObjective, listed_objectives
+from voltway.algorithms.location.options import LocationOptions
 from voltway.algorithms.run import Run
 from voltway.instances import load
 from voltway.instances.network import NetworkInstance
@@ -64,21 +65,24 @@ def random_grid(seed: int) -> dict[str, Any]:
 
 
 def optima_reached(case: NetworkInstance) -> Counter[tuple[str, str]]:
-    """By objective and method. The runs share their scores, which depend on the layout alone."""
-    scores: dict[tuple[bool, Task], Score] = {}
+    """By objective and method. The runs of an objective share their evaluations."""
+    known: dict[tuple[str, Task], Evaluation] = {}
 
-    def rank(objective: str, method: str) -> Rank:
-        def remembering(judge: Callable[[Task], Score], tasks: Sequence[Task]) -> Iterator[Score]:
+    def rank(objective: str, method: str) -> Evaluation:
+        def remembering(
+            lower: Callable[[Task], Evaluation], tasks: Sequence[Task]
+        ) -> Iterator[Evaluation]:
             for task in tasks:
-                if (key := (objective == "served", task)) not in scores:
-                    scores[key] = judge(task)
-                yield scores[key]
+                if (objective, task) not in known:
+                    known[objective, task] = lower(task)
+                yield known[objective, task]
 
         options = LocationOptions(objective=objective, method=method)
         plan = solve_location(case, options, Run(threads=1), remembering)
         assert plan.status == "solved" and plan.proven == (method == "exact")
-        unserved = 0.0 if objective == "served" else plan.equilibrium.unserved_trips
-        return unserved, signed(objective) * plan.objective
+        kind = listed_objectives()[objective]
+        unserved = plan.equilibrium.unserved_trips if issubclass(kind, BilevelObjective) else 0.0
+        return Evaluation((), unserved, kind.sense * plan.objective)
 
     reached: Counter[tuple[str, str]] = Counter()
     for objective in OBJECTIVES:
@@ -87,8 +91,8 @@ def optima_reached(case: NetworkInstance) -> Counter[tuple[str, str]]:
         with patch.object(search, "BUDGETS", {math.inf: _SMALL_BUDGET}):
             found["screened"] = rank(objective, "search")
         for method, its_rank in found.items():
-            assert not beats(its_rank, optimum, 1e-6), f"{method} beat exact on {objective}"
-            reached[objective, method] += not beats(optimum, its_rank, 1e-6)
+            assert not its_rank.beats(optimum, 1e-6), f"{method} beat exact on {objective}"
+            reached[objective, method] += not optimum.beats(its_rank, 1e-6)
     return reached
 
 

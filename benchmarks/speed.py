@@ -19,15 +19,17 @@ import numpy as np
 
 from benchmarks import speed_gaps, speed_peers, speed_thesis
 from benchmarks.measure import cpu_seconds, in_fresh_process, peak_bytes, timed
-from voltway.algorithms.equilibrium.choice.probit_loading import ProbitLoading
-from voltway.algorithms.equilibrium.driver import solve_equilibrium
-from voltway.algorithms.equilibrium.generation import PathGenerator
-from voltway.algorithms.equilibrium.options import EquilibriumOptions
-from voltway.algorithms.equilibrium.result import Equilibrium
-from voltway.algorithms.equilibrium.traffic import Traffic
+from voltway.algorithms.assignment.driver import solve_equilibrium
+from voltway.algorithms.assignment.flows import Flows
+from voltway.algorithms.assignment.generation import PathGenerator
+from voltway.algorithms.assignment.network import Network
+from voltway.algorithms.assignment.options import EquilibriumOptions
+from voltway.algorithms.assignment.result import Equilibrium, flows_of
+from voltway.algorithms.assignment.sampling import Sampler
 from voltway.algorithms.run import Run
 from voltway.instances import load
 from voltway.instances.network import NetworkInstance, VehicleClass
+from voltway.models.route_choice import CHOICES
 
 _best_of_five = partial(timed, runs=5)
 _CHICAGO = VehicleClass(name="all", toll_weight=0.02, length_weight=0.04)
@@ -91,10 +93,9 @@ def deterministic(folder: Path) -> None:
             _report(f"deterministic {tol:g}, {name}", ours, peer, theirs, must, remark)
 
 
-def _five_cheapest(case: NetworkInstance, threads: int = 1) -> Traffic:
-    traffic = Traffic(case, threads)
-    PathGenerator(traffic, 5, Run(threads=threads)).serve_everyone()
-    return traffic
+def _five_cheapest(case: NetworkInstance, threads: int = 1) -> Flows:
+    flows = Flows.none(Network(case, CHOICES["logit"]), threads)
+    return PathGenerator(flows, 5, Run(threads=threads)).serve_everyone(flows)
 
 
 def paths(folder: Path) -> None:
@@ -102,9 +103,9 @@ def paths(folder: Path) -> None:
 
     for name in ("Anaheim", "Chicago-Sketch"):
         case = _network(folder, name)
-        ours, traffic = _best_of_five(partial(_five_cheapest, case))
-        matrix, end = speed_gaps.cost_matrix(case, traffic.time + speed_gaps.extra_cost(case))
-        groups, start, cost = traffic.groups, traffic.store.group_start, traffic.cost()
+        ours, flows = _best_of_five(partial(_five_cheapest, case))
+        matrix, end = speed_gaps.cost_matrix(case, flows.costs.time + speed_gaps.extra_cost(case))
+        groups, start, cost = flows.paths.groups, flows.paths.group_start, flows.costs.path
         sample = np.random.default_rng(0).permutation(len(groups))[:_YEN_SAMPLE]
         started = cpu_seconds()
         found = [yen(matrix, groups.origin[g], end[groups.destination[g]], 5) for g in sample]
@@ -116,8 +117,8 @@ def paths(folder: Path) -> None:
 
 
 def _logit_gap(result: Equilibrium) -> float:
-    traffic = result._traffic
-    flow = traffic.flow[np.isfinite(traffic.penalty)]
+    flows = flows_of(result)
+    flow = flows.flow[np.isfinite(flows.penalty)]
     return speed_gaps.logit_gap(result.case, result.fixed_paths(), flow)
 
 
@@ -148,9 +149,10 @@ def threads(folder: Path) -> None:
     chicago, anaheim = _network(folder, "Chicago-Sketch"), _network(folder, "Anaheim")
 
     def probit_loading(threads: int) -> None:
-        generator = PathGenerator(Traffic(anaheim, threads), 1, Run(threads=threads))
-        generator.serve_everyone()
-        ProbitLoading(generator, EquilibriumOptions(seed=0, draws=200)).search()
+        flows = Flows.none(Network(anaheim, CHOICES["probit"]), threads)
+        generator = PathGenerator(flows, 1, Run(threads=threads))
+        sampler = Sampler(generator, EquilibriumOptions(seed=0, draws=200))
+        sampler.search(generator.serve_everyone(flows))
 
     for name, work in (
         ("path search, Chicago-Sketch", partial(_five_cheapest, chicago)),

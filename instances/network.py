@@ -109,12 +109,3 @@ class NetworkInstance(Instance):
 def electric_classes(case: NetworkInstance) -> Flags:
     """By class, whether it has a range or a battery."""
     return np.array([vehicles.electric for vehicles in case.classes])
-
-
-def empty_road_drain(case: NetworkInstance, vehicles: VehicleClass) -> Floats:
-    """What each link takes from the range, or from the battery when there is no traffic."""
-    if vehicles.battery is None:
-        return case.length
-    time = case.free_time * (1 + case.b * (case.power == 0))
-    drain: Floats = vehicles.energy_per_length * case.length + vehicles.energy_per_time * time
-    return drain

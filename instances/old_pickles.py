@@ -16,6 +16,16 @@ from typing import Any
 
 RETIRED: dict[str, dict[str, str | None]] = {
     "voltway.instances.trips": {"Trips": None},
+    "voltway.algorithms.equilibrium.fleet": {"ClassCosts": None},
+    "voltway.algorithms.equilibrium.link_times": {"LinkTimes": None},
+    "voltway.algorithms.equilibrium.outcome": {"Outcome": None},
+    "voltway.algorithms.equilibrium.tables": {
+        "SelectedLink": "voltway.algorithms.assignment.tables:SelectedLink"
+    },
+    "voltway.algorithms.equilibrium.traffic": {"Traffic": None},
+    "voltway.algorithms.routes.graph": {"Charge": None, "Graph": None},
+    "voltway.algorithms.routes.groups": {"Groups": None},
+    "voltway.algorithms.routes.store": {"Block": None, "PathStore": None},
 }
 """By module, the names that it has lost, each with its new `module:name`, or None for a shell.
 
@@ -33,6 +43,45 @@ def instance_state(state: dict[str, Any]) -> dict[str, Any]:
         given["demand_scale"] = given.pop("scale")
     records = {"classes", "charger_types"} & state.keys()
     return state | {"as_given": given} | {name: tuple(map(vars, state[name])) for name in records}
+
+
+def equilibrium_state(state: dict[str, Any]) -> dict[str, Any]:
+    """The state of an `Equilibrium`, as a copy."""
+    state = dict(state)
+    if "solution" in state:
+        return state
+    traffic, outcome = state.pop("_traffic"), state.pop("_outcome")
+    prices = {"link": traffic.link_price, "path": traffic.path_price}
+    errors, is_dual = outcome.standard_error, state["settings"]["method"] == "dual"
+    multiplier = traffic.memory.get("multiplier", 0 * traffic.flow)
+    state["solution"] = {
+        **{name: vars(traffic)[name] for name in ("range_needed", "walks", "flow", "penalty")},
+        **_listed_paths(traffic.store),
+        "load": traffic.link_flow,
+        "prices": None if prices["link"] is None else prices | {"queue_delay": traffic.queue_delay},
+        "figures": outcome.figures,
+        "link_columns": {} if errors is None else {"standard_error": errors},
+        "path_columns": {"multiplier": multiplier} if is_dual else {},
+    }
+    return state
+
+
+def _listed_paths(store: Any) -> dict[str, Any]:
+    """A path was its first step in a block's trie, whose rows hold each step's link and next."""
+    import numpy as np
+
+    owners, links = [np.empty(0, np.int64)], [np.empty(0, np.int32)]
+    for block in store.blocks:
+        path, step = np.arange(len(store.group))[block.paths], store.first_step[block.paths]
+        while len(step):
+            owners.append(path)
+            links.append(block.steps[0, step])
+            step = block.steps[1, step]
+            path, step = path[step > 0], step[step > 0]
+    owner = np.concatenate(owners)
+    order = np.argsort(owner, kind="stable")
+    link_start = np.searchsorted(owner[order], np.arange(len(store.group) + 1))
+    return {"group": store.group, "link_start": link_start, "links": np.concatenate(links)[order]}
 
 
 class Shell:

@@ -70,7 +70,7 @@ def require_stations(case: NetworkInstance) -> None:
     """Refuse a case whose stations cannot be placed."""
     if case.stations is None:
         raise InputError(
-            "the number of stations is not given. Use --stations N, or `param stations := N;`."
+            "the number of stations is not given. Use `stations=N`, or give it in the data."
         )
     candidates = int((case.link_is_candidate & case.is_open).sum() + case.node_is_candidate.sum())
     if case.stations > candidates or not candidates:

@@ -1,18 +1,16 @@
 """The stretches of a path on which a charger must stand: the data of the `served` model."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from voltway.instances.base import Id
 from voltway.instances.errors import InputError, shown
-from voltway.instances.network import NetworkInstance, VehicleClass, empty_road_drain
+from voltway.instances.network import NetworkInstance, VehicleClass
+from voltway.models.route import Charge, empty_road_consumption, list_resources, overrun
 
 Group = tuple[Id, Id, Id]
 Sites = frozenset[int]
 """Links by their position, and nodes by theirs after the links."""
-
-# A leg that equals the range is feasible, in whatever order its lengths are added up.
-_ROUNDING = 1e-12
 
 
 @dataclass
@@ -80,27 +78,29 @@ class _Road:
     """The sites that one class meets along a path."""
 
     def __init__(self, case: NetworkInstance, vehicles: VehicleClass) -> None:
-        self._vehicles, self._first_node = vehicles, len(case.links)
+        self._charge = Charge.of(vehicles)
         self._position = {link: position for position, link in enumerate(case.links)}
         self._tail, self._head = case.tail.tolist(), case.head.tolist()
-        self._drain = empty_road_drain(case, vehicles).tolist()
+        self._consumption = empty_road_consumption(case, vehicles).tolist()
         self._exists = case.link_has_charger.tolist() + case.node_has_charger.tolist()
-        self._candidate = (case.link_is_candidate & case.is_open).tolist()
-        self._candidate += case.node_is_candidate.tolist()
+        candidate = (
+            case.link_is_candidate & case.is_open
+        ).tolist() + case.node_is_candidate.tolist()
+        self._may_refill = [
+            one or other for one, other in zip(candidate, self._exists, strict=True)
+        ]
 
     def needs(self, path: Sequence[Id]) -> frozenset[Sites]:
         """Each site and the end of the trip must be within range of a charger before it.
 
         Of two such runs of sites that start at the same one, the shorter says it all.
         """
-        usable = self._vehicles.usable_charge
-        full = usable * (1 + _ROUNDING)
-        *sites, finish = self._stops(path)
+        charge, (*sites, finish) = self._charge, self._stops(path)
         stretches, first, last_first = [], 0, -1
-        for at, (_, drained) in enumerate([*sites, finish]):
-            if drained + usable * (1 - self._vehicles.start_charge) <= full:
+        for at, (_, consumed) in enumerate([*sites, finish]):
+            if overrun(charge, charge.missing_at_start + consumed) <= 0:
                 continue
-            while first < at and drained - sites[first][1] > full:
+            while first < at and overrun(charge, consumed - sites[first][1]) > 0:
                 first += 1
             run = [site for site, _ in sites[first:at]]
             if first > last_first and not any(self._exists[site] for site in run):
@@ -108,15 +108,10 @@ class _Road:
             last_first = first
         return frozenset(stretches)
 
-    def _stops(self, path: Sequence[Id]) -> Iterator[tuple[int, float]]:
-        """Each site with the charge drained on reaching it, and then the end of the trip."""
-        drained, stops = 0.0, list[tuple[int, float]]()
-        for name in path:
-            link = self._position[name]
-            if not stops:
-                stops.append((self._first_node + self._tail[link], 0.0))
-            stops.append((link, drained + self._drain[link] / 2))
-            drained += self._drain[link]
-            stops.append((self._first_node + self._head[link], drained))
-        yield from (stop for stop in stops if self._candidate[stop[0]] or self._exists[stop[0]])
-        yield -1, drained + self._vehicles.usable_charge * self._vehicles.end_charge
+    def _stops(self, path: Sequence[Id]) -> list[tuple[int, float]]:
+        """Each site with the charge consumed on reaching it, and then the end of the trip."""
+        links = [self._position[name] for name in path]
+        sites, consumed = [0] * (2 * len(links) + 1), [0.0] * (2 * len(links) + 1)
+        list_resources(links, self._tail, self._head, self._consumption, sites, consumed)
+        stops = [stop for stop in zip(sites, consumed, strict=True) if self._may_refill[stop[0]]]
+        return [*stops, (-1, consumed[-1] + self._charge.left_at_end)]

@@ -14,7 +14,7 @@ from voltway.reports import geojson
 from voltway.reports.text import figure, listing, table
 
 if TYPE_CHECKING:  # The figures need matplotlib, which most runs can do without.
-    from voltway.algorithms.equilibrium.result import Equilibrium
+    from voltway.algorithms.assignment.result import Equilibrium
     from voltway.algorithms.location.result import LocationResult
     from voltway.algorithms.swapping.result import SwapResult
     from voltway.reports.figures.panel import Panel
@@ -102,6 +102,8 @@ class LayoutView(View):
     title = "Charger layout"
 
     def facts(self) -> dict[str, object]:
+        from voltway.algorithms.location.objectives.base import by_objective
+
         plan = self.result
         places = {"on links": plan.chargers, "at nodes": plan.charger_nodes}
         return {
@@ -109,10 +111,7 @@ class LayoutView(View):
             "method": plan.settings["method"],
             "proven best": plan.proven,
             f"objective ({plan.settings['objective']})": plan.objective,
-            "electric flow past the new chargers": plan.measures["link-flow"],
-            "electric trips that pass a charger": plan.measures["captured"],
-            "electric trips served within the detour": plan.measures["served"],
-            "total travel time": plan.equilibrium.total_travel_time,
+            **{objective.label: value for objective, value in by_objective(plan.measures)},
             **_lost_trips(plan.equilibrium),
         }
 
@@ -121,13 +120,16 @@ class LayoutView(View):
         return {"Busiest chargers": traffic["Busiest chargers"]} | traffic
 
     def panels(self) -> dict[str, "Panel"]:
+        from voltway.algorithms.location.objectives.base import MINIMISE, listed_objectives
         from voltway.reports.figures.convergence import gap_panel, search_panel
         from voltway.reports.figures.network import network_panels
 
         plan, traffic = self.result, self.result.equilibrium
         maps = network_panels(traffic.case, traffic.links, plan.chargers, plan.charger_nodes)
+        objective = listed_objectives()[plan.settings["objective"]]
+        is_least = objective.sense == MINIMISE
         return maps | {
-            "search": search_panel(plan.history, plan.settings["objective"], plan.objective),
+            "search": search_panel(plan.history, objective.name, plan.objective, is_least),
             "convergence": gap_panel(traffic.history, traffic.settings["tol"]),
         }
 

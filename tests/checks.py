@@ -9,8 +9,8 @@ import pytest
 
 import voltway as vw
 from tests import plain
-from voltway.algorithms.equilibrium.driver import solve_equilibrium
-from voltway.algorithms.equilibrium.options import EquilibriumOptions
+from voltway.algorithms.assignment.driver import solve_equilibrium
+from voltway.algorithms.assignment.options import EquilibriumOptions
 from voltway.algorithms.run import Run
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from tests import plain
 from tests.networks import random_network
-from voltway.algorithms.equilibrium.driver import solve_equilibrium
-from voltway.algorithms.equilibrium.options import EquilibriumOptions
+from voltway.algorithms.assignment.driver import solve_equilibrium
+from voltway.algorithms.assignment.options import EquilibriumOptions
 from voltway.algorithms.location.driver import solve_location
 from voltway.algorithms.location.options import LocationOptions
 from voltway.algorithms.run import Run
@@ -72,11 +72,15 @@ def built(case, links, nodes):
     )
 
 
+def assign(case, **options):
+    options = EquilibriumOptions(allow_unserved=True, **options)
+    return solve_equilibrium(case, options, Run(threads=1))
+
+
 def measures(case, links, nodes, paths="all", **options):
     """The unserved trips and three of the objectives, from the table of paths alone."""
     case = built(case, links, nodes)
-    options = EquilibriumOptions(paths=paths, allow_unserved=True, **options)
-    traffic = solve_equilibrium(case, options, Run(threads=1))
+    traffic = assign(case, paths=paths, **options)
     electric = {vehicles.name for vehicles in case.classes if vehicles.electric}
     link_flow, found = np.zeros(len(case.links)), {"link-flow": 0.0, "captured": 0.0}
     table = traffic.paths

@@ -10,9 +10,8 @@ from typing import Any
 
 from voltway.algorithms.cluster.executor import Cluster, Crash, open_cluster, wants_cluster
 from voltway.algorithms.errors import SolverError
-from voltway.algorithms.location.judge import Judge, Task
-from voltway.algorithms.location.ledger import Mapper
-from voltway.algorithms.location.measures import Score
+from voltway.algorithms.location.archive import Mapper
+from voltway.algorithms.location.lower_level import Evaluation, LowerLevel, Task
 from voltway.algorithms.run import Run
 
 # Long against Dask's delay, and short because a search drops the rest at its first gain.
@@ -36,19 +35,21 @@ class _Batches:
         self._cluster = cluster
         self._task_seconds = _BATCH_SECONDS
 
-    def __call__(self, judge: Callable[[Task], Score], tasks: Sequence[Task]) -> Iterator[Score]:
+    def __call__(
+        self, lower: Callable[[Task], Evaluation], tasks: Sequence[Task]
+    ) -> Iterator[Evaluation]:
         done = 0
-        for score in self._from_workers(judge, tasks) if len(tasks) > 1 else ():
+        for score in self._from_workers(lower, tasks) if len(tasks) > 1 else ():
             done += 1
             yield score
         # What is left is a lone task, or stops at once, or raises its error as it would anyway.
-        yield from map(judge, tasks[done:])
+        yield from map(lower, tasks[done:])
 
-    def _from_workers(self, judge: Any, tasks: Sequence[Task]) -> Iterator[Score]:
+    def _from_workers(self, lower: Any, tasks: Sequence[Task]) -> Iterator[Evaluation]:
         sent: list[Sequence[Task]] = []
-        arrived: dict[int, list[Score]] = {}
+        arrived: dict[int, list[Evaluation]] = {}
         due = 0
-        for at, answer in self._cluster.each(partial(_score, judge), self._cut(tasks, sent)):
+        for at, answer in self._cluster.each(partial(_score, lower), self._cut(tasks, sent)):
             if isinstance(answer, Crash):
                 raise SolverError(f"a layout cannot be scored: {answer.message}.")
             arrived[at], seconds = answer
@@ -69,14 +70,14 @@ class _Batches:
             yield sent[-1]
 
 
-def _score(judge: Judge, tasks: Sequence[Task], run: Run) -> tuple[list[Score], float]:
+def _score(lower: LowerLevel, tasks: Sequence[Task], run: Run) -> tuple[list[Evaluation], float]:
     """The scores up to the first that fails or is cut short, and the seconds that they took."""
-    judge.run = replace(run, time_limit=judge.run.time_limit, threads=judge.run.threads)
+    lower.run = replace(run, time_limit=lower.run.time_limit, threads=lower.run.threads)
     scores, started = [], time.perf_counter()
     with suppress(Exception):
         for task in tasks:
-            score = judge(task)
-            if judge.run.stop_reason:
+            score = lower(task)
+            if lower.run.stop_reason:
                 break
             scores.append(score)
     return scores, time.perf_counter() - started

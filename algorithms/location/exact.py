@@ -1,4 +1,4 @@
-"""Proves a layout the best, by scoring every one that its bounds do not rule out."""
+"""Proves a layout the best, by evaluating every one that its bounds do not rule out."""
 
 import math
 from collections.abc import Iterator
@@ -6,11 +6,9 @@ from itertools import chain, combinations, islice
 
 import numpy as np
 
-from voltway.algorithms.location.bounds import Bounds
-from voltway.algorithms.location.ledger import Ledger
-from voltway.algorithms.location.rules import Rules
+from voltway.algorithms.location.archive import Archive, Termination
+from voltway.algorithms.location.feasible import FeasibleLayouts
 from voltway.algorithms.location.sites import Layout, layout_of
-from voltway.algorithms.run import Run
 from voltway.instances.base import Floats
 from voltway.instances.errors import InputError, counted
 
@@ -22,49 +20,64 @@ def require_few(layouts: int) -> None:
     if layouts > MOST_LAYOUTS:
         many = f"{layouts:,}" if layouts < 10**12 else f"about 1e{round(math.log10(layouts))}"
         raise InputError(
-            f"--method exact goes through at most {MOST_LAYOUTS:,} layouts, and there are {many}. "
-            "Use --method search, or fewer CANDIDATES or stations."
+            f"`method=exact` goes through at most {MOST_LAYOUTS:,} layouts, and there are {many}. "
+            "Use `method=search`, or fewer CANDIDATES or stations."
         )
 
 
 class Enumeration:
     """All layouts, by the fewest trips that they can leave unserved and then by `appeal`."""
 
-    def __init__(self, rules: Rules, bounds: Bounds, appeal: Floats, run: Run) -> None:
-        self._rules, self._bounds = rules, bounds
-        run.report(f"bounding the unserved trips of {rules.layout_count:,} layouts")
+    def __init__(self, archive: Archive, feasible: FeasibleLayouts, appeal: Floats) -> None:
+        require_few(feasible.count)
+        self._archive, self._feasible, self._bounds = archive, feasible, archive.lower.bounds
+        archive.run.report(f"bounding the unserved trips of {feasible.count:,} layouts")
         by_site, listed = appeal.tolist(), []
         for layout, unserved in self._bounded():
-            tier = round(unserved / bounds.slack)
+            tier = round(unserved / self._bounds.slack)
             listed.append((tier, -sum(by_site[site] for site in layout), layout, unserved))
-            if run.stop_reason:
+            if archive.run.stop_reason:
                 break
         self._queue = [(layout, unserved) for *_, layout, unserved in sorted(listed)]
 
-    def contenders(self, most: int) -> int:
-        """How many feasible layouts tie on the fewest unserved trips, counting up to `most`."""
+    def needs_at_most(self, budget: int) -> bool:
+        """Whether so few feasible layouts tie on the fewest unserved trips."""
+        if self._feasible.count <= budget:
+            return True
+        # Where congestion strands trips, the bounds cannot tell how many layouts are left.
+        classes = self._archive.lower.case.classes
+        if any(c.battery is not None and c.energy_per_time for c in classes):
+            return False
         count, fewest = 0, math.inf
         for layout, unserved in self._queue:
-            if unserved > fewest + self._bounds.slack or count == most:
+            if unserved > fewest + self._bounds.slack or count > budget:
                 break
-            if self._rules.admits(layout):
+            if self._feasible.admits(layout):
                 count, fewest = count + 1, min(fewest, unserved)
-        return count
+        return count <= budget
 
-    def score_all(self, ledger: Ledger, first: Layout) -> str:
-        """Start from a feasible layout. Return why the best is not proven, if it is not."""
-        ledger.activity = f"exact, among {len(self._queue):,}"
-        hopeful, size, recorded = chain([first], self._hopeful(ledger)), 1, None
-        while batch := list(islice(hopeful, size)):
-            for score in ledger.score(batch):
-                if score is ledger.best and score is not recorded:
-                    ledger.record("exact", recorded := score)
+    def prove(self, first: Layout) -> Termination:
+        """Start from a feasible layout."""
+        archive = self._archive
+        archive.activity = f"exact, among {len(self._queue):,}"
+        contenders, size, recorded = chain([first], self._contenders()), 1, None
+        while batch := list(islice(contenders, size)):
+            for found in archive.evaluate(batch):
+                if found is archive.incumbent and found is not recorded:
+                    archive.record("exact", recorded := found)
             size = min(2 * size, _LARGEST_BATCH)
-        return ledger.stop_reason or self._doubt(ledger)
+        doubt = archive.stop_reason or self._doubt()
+        if archive.lower.is_sampled:
+            choice = archive.lower.options.choice
+            note = (
+                f"{choice} scores are random estimates, so the best of them is not proven the best."
+            )
+            return Termination("exact", doubt, notes=(note,))
+        return Termination("exact", doubt, proven=not doubt, gap=math.nan if doubt else 0.0)
 
     def _bounded(self) -> Iterator[tuple[Layout, float]]:
-        forced, free = self._rules.forced, self._rules.free
-        for size in self._rules.sizes:
+        forced, free = self._feasible.forced, self._feasible.free
+        for size in self._feasible.sizes:
             if size == len(forced):
                 yield forced, self._bounds.unserved(forced)
                 continue
@@ -75,20 +88,20 @@ class Enumeration:
                 for site, trips in zip(last, unserved.tolist(), strict=True):
                     yield layout_of((*base, site)), trips
 
-    def _hopeful(self, ledger: Ledger) -> Iterator[Layout]:
+    def _contenders(self) -> Iterator[Layout]:
         for layout, unserved in self._queue:
-            if ledger.must_stop:
+            if self._archive.must_stop:
                 return
-            best = ledger.best
-            hopeful = best is None or self._bounds.may_beat(layout, unserved, ledger.rank(best))
-            if hopeful and self._rules.admits(layout):
+            best = self._archive.incumbent
+            may_win = best is None or self._archive.lower.may_beat(layout, unserved, best)
+            if may_win and self._feasible.admits(layout):
                 yield layout
 
-    def _doubt(self, ledger: Ledger) -> str:
-        if self._rules.undecided:
+    def _doubt(self) -> str:
+        if self._feasible.undecided:
             return "the solver reached one of its own limits while it checked the constraints"
-        inexact = [s for s in ledger.scores.values() if s.failure and math.isfinite(s.unserved)]
-        if inexact:
+        evaluations = self._archive.evaluations.values()
+        if inexact := [e for e in evaluations if e.failure and math.isfinite(e.unserved)]:
             return (
                 f"the equilibria of {counted(len(inexact), 'layout')} did not meet the tolerance. "
                 f"In the first, {inexact[0].failure}"

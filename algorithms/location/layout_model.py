@@ -126,9 +126,9 @@ class LayoutModel:
     def refuse_replaced_objective(self, remedy: str) -> None:
         if self.objective_replaced:
             raise InputError(
-                f"extend changed the model's objective, but --method {self.options.method} ranks "
-                f"layouts by --objective {self.options.objective} alone. Add only constraints, "
-                f"or use {remedy}, which solves the model as you leave it."
+                f"extend changed the model's objective, but `method={self.options.method}` ranks "
+                f"layouts by `objective={self.options.objective}` alone. Add only constraints, "
+                f"or use `method={remedy}`, which solves the model as you leave it."
             )
 
     def require_layout(self, found: Solution) -> Layout:
@@ -137,7 +137,7 @@ class LayoutModel:
             raise InfeasibleError(
                 f"the constraints that extend adds admit no layout of "
                 f"{counted(self.case.stations or 0, 'station')} on the "
-                f"{counted(len(self.variables), 'candidate')}. Loosen them, or change --stations."
+                f"{counted(len(self.variables), 'candidate')}. Loosen them, or change `stations`."
             )
         if found.objective is None:
             raise LimitError(f"No layout was found before {self.solver.name} stopped: {self.why}.")

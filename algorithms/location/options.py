@@ -4,19 +4,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from voltway.algorithms.assignment.options import EquilibriumOptions, check_options
 from voltway.algorithms.checks import check_one_of, check_whole
-from voltway.algorithms.equilibrium.options import EquilibriumOptions
-from voltway.algorithms.equilibrium.settings import check_options
+from voltway.algorithms.location.objectives import OBJECTIVES
 from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance, electric_classes
+from voltway.models.covering import require_stations
 
-OBJECTIVES = ("link-flow", "captured", "travel-time", "served")
 METHODS = ("auto", "alternate", "search", "exact")
 
 
 @dataclass(frozen=True, kw_only=True)
 class LocationOptions:
-    """The flags of `locate`. `solver`, `tol`, `extend` and `solver_options` are the MILP's."""
+    """The options of `locate`. `solver`, `tol`, `extend` and `solver_options` are the MILP's."""
 
     stations: int | None = None
     objective: str = "link-flow"
@@ -31,14 +31,17 @@ class LocationOptions:
 
 def checked_case(case: NetworkInstance, options: LocationOptions) -> NetworkInstance:
     """The case with the number of stations in force. What cannot work is refused here."""
-    check_one_of("--objective", options.objective, OBJECTIVES)
-    check_one_of("--method", options.method, METHODS)
-    check_whole("--stations", options.stations, 0)
-    check_whole("--seed", options.seed, 0)
+    check_one_of("`objective`", options.objective, OBJECTIVES)
+    check_one_of("`method`", options.method, METHODS)
+    check_whole("`stations`", options.stations, 0)
+    check_whole("`seed`", options.seed, 0)
     check_options(case, options.equilibrium)
     check_options(case, replace(options.equilibrium, tol=options.tol))
     _require_electric_trips(case)
-    return case if options.stations is None else replace(case, stations=int(options.stations))
+    if options.stations is not None:
+        case = replace(case, stations=int(options.stations))
+    require_stations(case)
+    return case
 
 
 def _require_electric_trips(case: NetworkInstance) -> None:
@@ -46,7 +49,7 @@ def _require_electric_trips(case: NetworkInstance) -> None:
     if not electric.any():
         raise InputError(
             "no class is electric, so chargers would serve nobody. Give a class a driving_range "
-            f"or a battery, as in --set 'driving_range[{case.classes[-1].name}]=100'."
+            f"or a battery, as with `set` 'driving_range[{case.classes[-1].name}]=100'."
         )
     if not case.demand[electric].any():
         raise InputError(

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from voltway.algorithms.equilibrium.result import Equilibrium
+from voltway.algorithms.assignment.result import Equilibrium
+from voltway.algorithms.location.objectives.base import by_objective
 from voltway.algorithms.results import Result
 from voltway.instances.base import Id
 from voltway.instances.network import NetworkInstance
@@ -24,7 +25,7 @@ class LocationResult(Result):
     proven: bool
     """Whether it is proven that no layout is better."""
     measures: Mapping[str, float]
-    """The layout's value under each of the four objectives, by name."""
+    """The layout's value under each objective, by name."""
     layouts_scored: int
     equilibrium: Equilibrium
 
@@ -34,10 +35,7 @@ class LocationResult(Result):
             "chargers": list(self.chargers),
             "charger_nodes": list(self.charger_nodes),
             "proven": self.proven,
-            "link_flow": self.measures["link-flow"],
-            "captured": self.measures["captured"],
-            "served": self.measures["served"],
-            "total_travel_time": traffic.total_travel_time,
+            **{objective.column: value for objective, value in by_objective(self.measures)},
             "unserved": traffic.unserved_trips,
             "stranded": traffic.stranded_trips,
             "layouts_scored": self.layouts_scored,

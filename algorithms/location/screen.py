@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from voltway.algorithms.equilibrium.generation import PathGenerator
-from voltway.algorithms.equilibrium.result import Equilibrium
-from voltway.algorithms.equilibrium.traffic import Traffic
-from voltway.algorithms.equilibrium.warm_start import start_from
+from voltway.algorithms.assignment.flows import Flows
+from voltway.algorithms.assignment.generation import PathGenerator, start_from
+from voltway.algorithms.assignment.network import Network
+from voltway.algorithms.assignment.result import Equilibrium, flows_of
 from voltway.algorithms.location.screen_kernel import Habit, Pool, worth_by_site
 from voltway.algorithms.location.sites import (
     Layout,
@@ -18,11 +18,13 @@ from voltway.algorithms.location.sites import (
     passes,
     with_layout,
 )
-from voltway.algorithms.routes.graph import Charge, Graph
-from voltway.algorithms.routes.store import PathStore
+from voltway.algorithms.routes.network import Graph
+from voltway.algorithms.routes.paths import PathSet
 from voltway.algorithms.run import Run
-from voltway.instances.base import Floats
-from voltway.instances.network import NetworkInstance, electric_classes, empty_road_drain
+from voltway.instances.base import Flags, Floats
+from voltway.instances.network import NetworkInstance, electric_classes
+from voltway.models.route import Charge, empty_road_consumption
+from voltway.models.route_choice import Logit
 
 Screen = Callable[[Layout], Floats]
 """From a layout to an estimate, by site, with one more charger there. More is better."""
@@ -31,80 +33,89 @@ _POOLED_PER_GROUP = 30
 _MOST_POOLED = 2_000_000
 
 
-def served_screen(case: NetworkInstance, store: PathStore) -> Screen:
+def served_screen(case: NetworkInstance, paths: PathSet) -> Screen:
     """The trips that are served on the listed paths."""
-    groups, ones, links = store.groups, np.ones(len(store)), store.links()
+    groups, ones, links = paths.groups, np.ones(len(paths)), paths.links()
 
     def screen(layout: Layout) -> Floats:
         graph, total = Graph.of(with_layout(case, layout)), np.zeros(len(has_charger(case)))
         for position, vehicles in enumerate(case.classes):
-            if vehicles.electric and len(store):
+            if vehicles.electric and len(paths):
                 demand = groups.demand * (groups.vehicle_class == position)
-                pool = Pool(store.group_start, *links, ones, ones, ones, demand, 0 * demand)
-                drain = np.array(empty_road_drain(case, vehicles), float)
-                total += worth_by_site(graph, pool, Habit(Charge.of(vehicles), drain, 0.0, 0.0, 1))
+                pool = Pool(paths.group_start, *links, ones, ones, ones, demand, 0 * demand)
+                consumption = np.array(empty_road_consumption(case, vehicles), float)
+                total += worth_by_site(
+                    graph, pool, Habit(Charge.of(vehicles), consumption, 0.0, 0.0, 1)
+                )
         return total
 
     return screen
 
 
-class TrafficScreen:
-    """Electric drivers choose again among a pool of paths, at the times of one equilibrium."""
+class PathPool:
+    """Electric drivers choose again among these paths, at the times of one equilibrium.
 
-    def __init__(self, case: NetworkInstance, objective: str, near: Equilibrium, run: Run) -> None:
-        self._case, self._objective = case, objective
-        self._traffic = traffic = _pool(case, near, run)
-        self._links, self._cost = traffic.store.links(), traffic.cost()
-        paths = near.settings["paths"]
-        self._wanted = paths if isinstance(paths, int) else _POOLED_PER_GROUP
-        marginal = traffic.time + traffic.link_flow * traffic.times.slope(traffic.link_flow)
-        self._marginal_time = traffic.store.sum(marginal)
+    They are its own paths, and the cheapest that any layout could make feasible.
+    """
 
-    def __call__(self, layout: Layout) -> Floats:
-        traffic, built = self._traffic, has_charger(self._case, layout)
-        store, groups, total = traffic.store, traffic.groups, np.zeros(len(built))
-        if not len(store):
+    def __init__(self, case: NetworkInstance, near: Equilibrium, run: Run) -> None:
+        indifferent = tuple(replace(vehicles, charger_utility=0.0) for vehicles in case.classes)
+        everywhere = replace(with_layout(case, candidate_sites(case)), classes=indifferent)
+        flows = Flows.none(Network(everywhere, Logit), run.workers)
+        flows = start_from(flows, flows_of(near), with_paths=True)
+        electric = electric_classes(case)[flows.paths.groups.vehicle_class]
+        flows = flows.only(electric[flows.paths.group])
+        wanted = int(np.clip(_MOST_POOLED // max(1, electric.sum()), 1, _POOLED_PER_GROUP))
+        generator, empty = PathGenerator(flows, wanted, run), np.zeros_like(flows.load)
+        flows, _ = generator.add(flows, generator.searches(flows, electric, wanted, empty))
+
+        self._case, self._flows, self._links = case, flows, flows.paths.links()
+        asked = near.settings["paths"]
+        self._wanted = asked if isinstance(asked, int) else _POOLED_PER_GROUP
+
+    def __len__(self) -> int:
+        return len(self._flows.paths)
+
+    def passes(self, sites: Flags) -> Floats:
+        return passes(self._flows.paths, sites) if len(self) else np.zeros(0)
+
+    def marginal_time(self) -> Floats:
+        """By path, what one more trip on it adds to the total travel time."""
+        flows = self._flows
+        return flows.paths.sum(
+            flows.costs.time + flows.load * flows.network.delays.slope(flows.load)
+        )
+
+    def estimate(self, layout: Layout, worth: Floats, via_site: Floats) -> Floats:
+        """By site, the worth of all trips with one more charger there.
+
+        A trip on each path has its `worth`, or `via_site` if it passes that charger.
+        """
+        flows, built = self._flows, has_charger(self._case, layout)
+        paths, groups, total = flows.paths, flows.paths.groups, np.zeros(len(built))
+        if not len(paths):
             return total
-        passed = passes(store, built)
-        if self._objective == "link-flow":
-            worth = passes(store, built & ~has_charger(self._case))
-            via_site = worth + 1
-        elif self._objective == "captured":
-            worth, via_site = np.minimum(passed, 1), np.ones(len(store))
-        else:
-            worth = via_site = -self._marginal_time
+        passed = passes(paths, built)
         # A group with no feasible path in the pool makes a detour to some charger.
-        otherwise = np.nan_to_num(traffic.least(via_site), posinf=0.0)
+        otherwise = np.nan_to_num(paths.by_group.least(via_site), posinf=0.0)
 
         graph = Graph.of(with_layout(self._case, layout))
-        for position, costs in enumerate(traffic.fleet):
+        for position, costs in enumerate(flows.network.fleet):
             if costs.vehicles.electric:
                 utility = float(self._case.classes[position].charger_utility)
                 habit = Habit(
-                    costs.charge._replace(full=math.inf) if costs.is_soft else costs.charge,
-                    costs.drain(traffic.energy_time(traffic.link_flow)),
+                    costs.charge._replace(full=math.inf)
+                    if flows.network.is_soft[position]
+                    else costs.charge,
+                    costs.consumption(flows.costs.energy_time),
                     float(costs.vehicles.theta),
                     utility,
                     self._wanted,
                 )
-                cost = self._cost + utility * passed
+                cost = flows.costs.path + utility * passed
                 demand = groups.demand * (groups.vehicle_class == position)
                 pool = Pool(
-                    store.group_start, *self._links, cost, worth, via_site, demand, otherwise
+                    paths.group_start, *self._links, cost, worth, via_site, demand, otherwise
                 )
                 total += worth_by_site(graph, pool, habit)
         return total
-
-
-def _pool(case: NetworkInstance, near: Equilibrium, run: Run) -> Traffic:
-    """The equilibrium's electric paths, and the cheapest that any layout could make feasible."""
-    indifferent = tuple(replace(vehicles, charger_utility=0.0) for vehicles in case.classes)
-    everywhere = replace(with_layout(case, candidate_sites(case)), classes=indifferent)
-    traffic = Traffic(everywhere, run.workers)
-    start_from(traffic, near._traffic, with_paths=True)
-    electric = electric_classes(case)[traffic.groups.vehicle_class]
-    traffic.keep_paths(electric[traffic.store.group])
-    wanted = int(np.clip(_MOST_POOLED // electric.sum(), 1, _POOLED_PER_GROUP))
-    generator = PathGenerator(traffic, wanted, run)
-    generator.add(generator.searches(electric, wanted, np.zeros_like(traffic.link_flow)))
-    return traffic

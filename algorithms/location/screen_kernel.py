@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voltway.algorithms.routes.graph import Charge, Graph
-from voltway.algorithms.routes.jit import inline, kernel
+from voltway.algorithms.routes.network import Graph
 from voltway.instances.base import Flags, Floats, Indices, Offsets
+from voltway.models.jit import inline, kernel
+from voltway.models.route import Charge, list_resources, overrun
 
 
 class Pool(NamedTuple):
@@ -30,7 +31,7 @@ class Habit(NamedTuple):
     """A class chooses by logit among its `wanted` cheapest feasible paths."""
 
     charge: Charge
-    drain: Floats
+    consumption: Floats
     theta: float
     utility: float
     wanted: int
@@ -50,7 +51,7 @@ def worth_by_site(graph: Graph, pool: Pool, habit: Habit) -> Floats:
     feasible = np.empty(most_paths, np.bool_)
     touched, is_touched = np.empty(site_count, np.int64), np.zeros(site_count, np.bool_)
     most_stops = 2 * np.diff(pool.link_start).max() + 1
-    sites, drained = np.empty(most_stops, np.int64), np.empty(most_stops)
+    sites, consumed = np.empty(most_stops, np.int64), np.empty(most_stops)
     for group in range(len(pool.demand)):
         if not pool.demand[group]:
             continue
@@ -58,10 +59,10 @@ def worth_by_site(graph: Graph, pool: Pool, habit: Habit) -> Floats:
         paths = first + np.argsort(pool.cost[first : pool.group_start[group + 1]], kind="mergesort")
         for rank, path in enumerate(paths):
             links = pool.links[pool.link_start[path] : pool.link_start[path + 1]]
-            feasible[rank], low, high = _walk(graph, has_charger, habit, links, sites, drained)
+            feasible[rank], low, high = _walk(graph, has_charger, habit, links, sites, consumed)
             for stop in range(2 * len(links) + 1):
                 site = sites[stop]
-                via[site, rank] = _FEASIBLE if low <= drained[stop] <= high else _INFEASIBLE
+                via[site, rank] = _FEASIBLE if low <= consumed[stop] <= high else _INFEASIBLE
                 if not is_touched[site]:
                     touched[count], is_touched[site], count = site, True, count + 1
         usual = _mean_worth(pool, habit, group, paths, feasible, via[site_count])
@@ -75,25 +76,20 @@ def worth_by_site(graph: Graph, pool: Pool, habit: Habit) -> Floats:
 
 @inline
 def _walk(
-    graph: Graph, has_charger: Flags, habit: Habit, links: Indices, sites: Offsets, drained: Floats
+    graph: Graph, has_charger: Flags, habit: Habit, links: Indices, sites: Offsets, consumed: Floats
 ) -> tuple[bool, float, float]:
     """List a path's sites. Say if it is feasible, and where one more charger would leave it so."""
-    first_node, charge = len(graph.tail), habit.charge
-    sites[0], drained[0] = first_node + graph.tail[links[0]], 0.0
-    for at, link in enumerate(links):
-        sites[2 * at + 1], sites[2 * at + 2] = link, first_node + graph.head[link]
-        drained[2 * at + 1] = drained[2 * at] + habit.drain[link] / 2
-        drained[2 * at + 2] = drained[2 * at] + habit.drain[link]
-    end, charged_at = 2 * len(links) + 1, -charge.missing_at_start
+    end = list_resources(links, graph.tail, graph.head, habit.consumption, sites, consumed)
+    charge, charged_at = habit.charge, -habit.charge.missing_at_start
     feasible, low, high = True, -math.inf, math.inf
     for stop in range(end + 1):
         if stop == end:
-            here = drained[end - 1] + charge.left_at_end
+            here = consumed[end - 1] + charge.left_at_end
         elif has_charger[sites[stop]]:
-            here = drained[stop]
+            here = consumed[stop]
         else:
             continue
-        if here - charged_at > charge.full:
+        if overrun(charge, here - charged_at) > 0:
             feasible = False
             low, high = max(low, here - charge.full), min(high, charged_at + charge.full)
         charged_at = here

@@ -1,17 +1,15 @@
 """Exchange search: swap one site for another while that helps, from many starts."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 
-from voltway.algorithms.equilibrium.settings import check_options
-from voltway.algorithms.location.bounds import Bounds
-from voltway.algorithms.location.judge import Judge
-from voltway.algorithms.location.ledger import Ledger
-from voltway.algorithms.location.measures import Score, beats
-from voltway.algorithms.location.rules import Rules
+from voltway.algorithms.assignment.options import check_options
+from voltway.algorithms.location.archive import Archive, Termination
+from voltway.algorithms.location.feasible import FeasibleLayouts
+from voltway.algorithms.location.lower_level import Evaluation, LowerLevel
 from voltway.algorithms.location.screen import Screen
 from voltway.algorithms.location.sites import Layout, layout_of
 
@@ -21,132 +19,141 @@ RESCORED_TRIALS = 4
 BUDGETS = {100: 5_000, 500: 1_500, 2_000: 500, 10_000: 250, math.inf: 100}
 """By the most groups. It is a count and not a time, so a search ends alike on every computer."""
 _PYOMO_BUDGET = 500
-_PROBIT_BUDGET = 200
+_SAMPLED_BUDGET = 200
 # An exchange or a restart must gain this share of the objective, which is above solver noise.
 _GAIN = 1e-7
 
 
-def budget(judge: Judge) -> int:
-    """How many layouts a search may score, counting its trials."""
-    groups = np.count_nonzero(judge.case.demand)
+def budget(lower: LowerLevel) -> int:
+    """How many layouts a search may evaluate, counting its trials."""
+    groups = np.count_nonzero(lower.case.demand)
     layouts = next(layouts for most_groups, layouts in BUDGETS.items() if groups <= most_groups)
-    options = check_options(judge.case, judge.options)
-    if judge.objective == "served":
+    if not lower.needs_equilibrium:
         return layouts
-    if options.choice == "probit":
-        return min(layouts, _PROBIT_BUDGET)
-    return layouts if options.solver == "native" else min(layouts, _PYOMO_BUDGET)
+    if lower.is_sampled:
+        return min(layouts, _SAMPLED_BUDGET)
+    is_native = check_options(lower.case, lower.options).solver == "native"
+    return layouts if is_native else min(layouts, _PYOMO_BUDGET)
 
 
 class ExchangeSearch:
-    """Climbs on cold-start scores. Screens and trials only choose which layouts get one."""
+    """Climbs on cold-start evaluations. Screens and trials only choose which layouts get one."""
 
-    def __init__(
-        self,
-        ledger: Ledger,
-        rules: Rules,
-        bounds: Bounds | None,
-        screen_near: Callable[[Layout], Screen],
-    ) -> None:
-        self._ledger, self._rules, self._bounds = ledger, rules, bounds
-        self._screen_near, allowed = screen_near, budget(ledger.judge)
-        self._last_score = len(ledger.scores) + allowed
-        self._next: dict[Layout, Score | None] = {}
-        # Every exchange is tried if the budget allows that at least ten times.
-        stations = rules.sizes[-1] - len(rules.forced)
-        self._tries_all = 10 * stations * (len(rules.free) - stations) <= allowed
+    def __init__(self, archive: Archive, feasible: FeasibleLayouts) -> None:
+        self._archive, self._lower, self._feasible = archive, archive.lower, feasible
+        allowed = budget(archive.lower)
+        self._last_evaluation = len(archive.evaluations) + allowed
+        self._next: dict[Layout, Evaluation | None] = {}
+        # Every exchange is evaluated if the budget allows that at least ten times.
+        stations = feasible.sizes[-1] - len(feasible.forced)
+        self._tries_all = 10 * stations * (len(feasible.free) - stations) <= allowed
 
     @property
     def is_over(self) -> bool:
-        ledger = self._ledger
-        return ledger.must_stop or len(ledger.scores) + ledger.trials >= self._last_score
+        spent = len(self._archive.evaluations) + self._archive.trials
+        return self._archive.must_stop or spent >= self._last_evaluation
 
     def climb(self, start: Layout, step: str) -> None:
         """Go from a layout to one that no exchange improves, and record that."""
-        self._ledger.activity = f"search, {step}"
-        score = self._ledger.best_of([start])
-        if score is None:
+        self._archive.activity = f"search, {step}"
+        current = self._archive.best_of([start])
+        if current is None:
             return
         while not self.is_over:
-            if score.layout not in self._next:
-                self._next[score.layout] = self._improve(score)
-            if (better := self._next[score.layout]) is None:
+            if current.layout not in self._next:
+                self._next[current.layout] = self._improve(current)
+            if (better := self._next[current.layout]) is None:
                 break
-            score = better
-        self._ledger.record(step, score)
+            current = better
+        self._archive.record(step, current)
 
-    def restart(self, seed: int) -> None:
+    def climb_from_greedy(self) -> None:
+        """Start from the sites that the screen favours, added one at a time."""
+        feasible, layout = self._feasible, self._feasible.forced
+        screen = self._screen(layout)
+        while screen and len(layout) < feasible.sizes[-1] and not self._archive.run.stop_reason:
+            estimate, left = screen(layout), (site for site in feasible.free if site not in layout)
+            layout = layout_of((*layout, max(left, key=estimate.__getitem__)))
+        self.climb(layout if feasible.admits(layout) else feasible.some_layout, "greedy start")
+
+    def restart(self, seed: int) -> Termination:
         """Climb from random layouts, until many in a row gain nothing."""
-        ledger, rng, idle = self._ledger, np.random.default_rng(seed), 0
+        archive, rng, idle = self._archive, np.random.default_rng(seed), 0
         while idle < IDLE_RESTARTS and not self.is_over:
-            before = ledger.best
-            self.climb(self._rules.random_layout(rng), "random start")
-            gained = before is None or (ledger.best and self._gains(ledger.best, before))
-            idle = 0 if gained else idle + 1
+            before = archive.incumbent
+            self.climb(self._feasible.random_layout(rng), "random start")
+            after = archive.incumbent
+            idle = 0 if before is None or (after and after.beats(before, _GAIN)) else idle + 1
+        return Termination("search", archive.stop_reason)
 
-    def _gains(self, score: Score, over: Score) -> bool:
-        return beats(self._ledger.rank(score), self._ledger.rank(over), _GAIN)
-
-    def _improve(self, score: Score) -> Score | None:
-        """The first neighbour, in the order of the screen, whose score is better."""
-        ledger = self._ledger
+    def _improve(self, current: Evaluation) -> Evaluation | None:
+        """The first neighbour, in the order of the screen, that is better."""
+        archive, has_traffic = self._archive, current.travel_time is not None
+        screen = self._screen(current.layout) if math.isfinite(current.unserved) else None
+        # Without a screen, the first few exchanges are no likelier to gain than the rest.
+        takes_all = self._tries_all or (screen is None and has_traffic)
         neighbours = list(
-            islice(self._neighbours(score), None if self._tries_all else SCREENED_EXCHANGES)
+            islice(self._neighbourhood(current, screen), None if takes_all else SCREENED_EXCHANGES)
         )
-        if self._tries_all or self._bounds is None or math.isinf(score.unserved):
-            return self._first_gain(neighbours, score)
+        if self._tries_all or not has_traffic:
+            return self._first_gain(neighbours, current)
 
-        known = [layout for layout in neighbours if layout in ledger.scores]
-        if better := self._first_gain(known, score):
+        known = [layout for layout in neighbours if layout in archive.evaluations]
+        if better := self._first_gain(known, current):
             return better
-        trials = []
-        for trial in ledger.estimate([n for n in neighbours if n not in known], score.layout):
-            if not self._gains(trial, score):
-                trials.append(trial)
-            elif better := self._first_gain([trial.layout], score):
+        misses = []
+        for trial in archive.try_out([n for n in neighbours if n not in known], current.layout):
+            if not trial.beats(current, _GAIN):
+                misses.append(trial)
+            elif better := self._first_gain([trial.layout], current):
                 return better
             if self.is_over:
                 return None
         # A warm start keeps paths that a cold one never finds, so a near miss may yet be a gain.
-        finalists = sorted(trials, key=ledger.rank)[:RESCORED_TRIALS]
-        return self._first_gain([trial.layout for trial in finalists], score)
+        misses.sort(key=lambda trial: (trial.unserved, trial.loss))
+        return self._first_gain([trial.layout for trial in misses[:RESCORED_TRIALS]], current)
 
-    def _first_gain(self, layouts: list[Layout], over: Score) -> Score | None:
-        for score in self._ledger.score(layouts):
-            if self._gains(score, over):
-                return score
+    def _first_gain(self, layouts: list[Layout], over: Evaluation) -> Evaluation | None:
+        for found in self._archive.evaluate(layouts):
+            if found.beats(over, _GAIN):
+                return found
             if self.is_over:
                 break
         return None
 
-    def _neighbours(self, score: Score) -> Iterator[Layout]:
+    def _screen(self, near: Layout) -> Screen | None:
+        return self._lower.objective.screen(lambda: self._lower.keep(near), self._lower.run)
+
+    def _neighbourhood(self, current: Evaluation, screen: Screen | None) -> Iterator[Layout]:
         """The feasible layouts one move away that may be better, the most promising first.
 
         If the user lets the number of stations vary, a move may also add or drop one.
         """
-        layout, rules, bounds = score.layout, self._rules, self._bounds
+        layout, feasible, lower = current.layout, self._feasible, self._lower
         smaller = [
-            tuple(s for s in layout if s != out) for out in layout if out not in rules.forced
+            tuple(s for s in layout if s != out) for out in layout if out not in feasible.forced
         ]
-        if len(layout) - 1 in rules.sizes:
-            yield from filter(rules.admits, smaller)
-        bases = smaller + ([layout] if len(layout) + 1 in rules.sizes else [])
-        incoming = np.setdiff1d(rules.free, layout).astype(int)
+        if len(layout) - 1 in feasible.sizes:
+            yield from filter(feasible.admits, smaller)
+        bases = smaller + ([layout] if len(layout) + 1 in feasible.sizes else [])
+        incoming = np.setdiff1d(feasible.free, layout).astype(int)
         if not (bases and len(incoming)):
             return
 
-        estimate = unserved = np.zeros((len(bases), len(incoming)))
-        if math.isfinite(score.unserved):
-            screen = self._screen_near(layout)
+        estimate = unserved = tier = np.zeros((len(bases), len(incoming)))
+        if screen is not None:
             estimate = np.array([screen(base)[incoming] for base in bases])
-        if bounds is not None:
-            unserved = np.array([bounds.unserved_with_one_more(base)[incoming] for base in bases])
-        tier = unserved if bounds is None else np.round(unserved / bounds.slack)
+        elif math.isfinite(current.unserved):
+            # In the order of the sites, a small budget would never reach the later ones.
+            estimate = np.random.default_rng(layout).random(estimate.shape)
+        if lower.needs_equilibrium:
+            unserved = np.array([lower.bounds.unserved_with_one_more(b)[incoming] for b in bases])
+            tier = np.round(unserved / lower.bounds.slack)
         for move in np.lexsort((-estimate.ravel(), tier.ravel())).tolist():
-            base, site = divmod(move, len(incoming))
-            neighbour, rank = layout_of((*bases[base], incoming[site])), self._ledger.rank(score)
-            hopeful = bounds is None or bounds.may_beat(neighbour, unserved[base, site], rank)
-            if self._ledger.must_stop:
+            if self._archive.must_stop:
                 return
-            if hopeful and rules.admits(neighbour):
+            base, site = divmod(move, len(incoming))
+            neighbour, fewest = layout_of((*bases[base], incoming[site])), unserved[base, site]
+            may_gain = not lower.needs_equilibrium or lower.may_beat(neighbour, fewest, current)
+            if may_gain and feasible.admits(neighbour):
                 yield neighbour

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from voltway.algorithms.routes.store import PathStore
+from voltway.algorithms.routes.paths import PathSet
 from voltway.instances.base import Flags, Floats, Id
 from voltway.instances.network import NetworkInstance
 
@@ -48,8 +48,8 @@ def ids_of(case: NetworkInstance, layout: Layout) -> tuple[list[Id], list[Id]]:
     return links, [case.nodes[site - first_node] for site in layout[len(links) :]]
 
 
-def passes(store: PathStore, sites: Flags) -> Floats:
+def passes(paths: PathSet, sites: Flags) -> Floats:
     """How many of some sites each path passes, counting the nodes at both of its ends."""
-    on_link, at_node = np.split(sites.astype(float), [len(store.graph.head)])
-    at_origin = at_node[store.groups.origin[store.group]]
-    return np.asarray(store.sum(on_link + at_node[store.graph.head]) + at_origin)
+    on_link, at_node = np.split(sites.astype(float), [len(paths.graph.head)])
+    at_origin = at_node[paths.groups.origin[paths.group]]
+    return np.asarray(paths.sum(on_link + at_node[paths.graph.head]) + at_origin)

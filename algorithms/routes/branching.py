@@ -1,7 +1,7 @@
-"""The K cheapest feasible paths of one pair, by branch and bound on the starts of paths.
+"""The K cheapest feasible paths of one pair, by branch and bound on partial paths.
 
-The start with the least bound is followed to its end along the guide, and every turn that it
-passes by becomes a new start.
+The partial path with the least completion bound is followed to the destination, and every turn
+that it passes by becomes a new partial path.
 """
 
 import math
@@ -9,24 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voltway.algorithms.routes.graph import Driver, Graph
-from voltway.algorithms.routes.guide import Guide, cheapest_finish, trip_cost
+from voltway.algorithms.routes.completion import Completions, completion_bound
 from voltway.algorithms.routes.heap import HEAP, pop, push
-from voltway.algorithms.routes.jit import Records, inline, inner, kernel
-from voltway.algorithms.routes.marks import mark_node
+from voltway.algorithms.routes.labelling import watch_node
+from voltway.algorithms.routes.network import Graph, Vehicle
 from voltway.instances.base import Floats, Offsets
+from voltway.models.jit import Records, inline, inner, kernel
+from voltway.models.route import drive, first_leg, last_leg, overrun, route_cost
 
-START = np.dtype(
+PARTIAL_PATH = np.dtype(
     [
         ("cost", "f8"),
-        ("drained", "f8"),
+        ("consumed", "f8"),
         ("used", "f8"),  # the charge that is missing from a full battery
         ("excess", "f8"),  # of the worst leg so far
-        ("marks", "i8"),
+        ("memory", "i8"),
         ("link", "i4"),
-        ("before", "i4"),  # the start that this one extends
+        ("before", "i4"),  # the partial path that this one extends
         ("node", "i4"),
-        ("ahead", "i4"),  # the link by which the guide goes on
+        ("ahead", "i4"),  # the link by which its completion bound goes on
     ]
 )
 STATE = np.dtype(
@@ -36,42 +37,43 @@ STATE = np.dtype(
         ("destination", "i8"),
         ("wanted", "i8"),
         ("found", "i8"),
-        ("starts", "i8"),
+        ("partials", "i8"),
         ("queued", "i8"),
-        ("most_looks", "i8"),  # the guide's count of looks at which to give up
+        ("most_work", "i8"),  # the count of work at which to give up
         ("stamp", "i8"),
         ("walks", "i8"),
-        ("learning", "i8"),
+        ("watches_cycles", "i8"),
         ("listing", "i8"),  # every path is wanted, so their order does not matter
     ]
 )
-# A node is marked once the guide has led this many starts back to it.
-_BLOCKS_BEFORE_MARKING = 8
-_PLANTINGS = 64
-_LOOKS_OF_A_START = 30
+# A node is watched once the bounds have led this many partial paths back to it.
+_RETURNS_BEFORE_WATCHING = 8
+_ROOTS = 64
+_WORK_OF_A_PARTIAL = 30
 
 
-class Tree(NamedTuple):
+class SearchTree(NamedTuple):
     """The work space of the search."""
 
     state: Records
-    starts: Records
+    partials: Records
     heap: Records
     visited: Offsets
-    """Equal to the state's stamp at the nodes of the start in hand."""
-    blocks: Offsets
+    """Equal to the state's stamp at the nodes of the partial path in hand."""
+    returns: Offsets
+    """By node, how often a completion bound led a partial path back to it."""
     found: Offsets
     found_cost: Floats
 
 
 @kernel
-def new_tree(graph: Graph, capacity: int, wanted: int, walks: bool) -> Tree:
+def new_tree(graph: Graph, capacity: int, wanted: int, walks: bool) -> SearchTree:
     nodes, state = len(graph.is_centroid), np.zeros(1, STATE)
     state[0].walks = walks
-    room = capacity + _PLANTINGS
-    return Tree(
+    room = capacity + _ROOTS
+    return SearchTree(
         state,
-        np.empty(room, START),
+        np.empty(room, PARTIAL_PATH),
         np.empty(room, HEAP),
         np.zeros(nodes, np.int64),
         np.zeros(nodes, np.int64),
@@ -81,133 +83,144 @@ def new_tree(graph: Graph, capacity: int, wanted: int, walks: bool) -> Tree:
 
 
 @inner
-def plant(tree: Tree, guide: Guide, graph: Graph, driver: Driver) -> None:
+def add_root(tree: SearchTree, completions: Completions, graph: Graph, vehicle: Vehicle) -> None:
     """Begin the search of the state's pair, or begin it again with the paths found so far."""
     state = tree.state[0]
-    root = tree.starts[state.starts]
-    charged = graph.node_has_charger[state.origin]
-    root.cost, root.drained, root.excess = 0.0, 0.0, 0.0
-    root.used = 0.0 if charged else driver.charge.missing_at_start
-    root.marks = 0 if state.walks else guide.node_mark[state.origin]
+    root = tree.partials[state.partials]
+    root.cost, root.consumed, root.excess = 0.0, 0.0, 0.0
+    root.used = first_leg(vehicle.charge, graph.node_has_charger[state.origin])
+    root.memory = 0 if state.walks else completions.node_bit[state.origin]
     root.link, root.before, root.node = -1, -1, state.origin
-    bound, root.ahead = cheapest_finish(guide, driver.charge, state.origin, root)
-    state.queued = push(tree.heap, 0, bound, state.starts)
-    state.starts += 1
+    bound, root.ahead = completion_bound(completions, vehicle.charge, state.origin, root)
+    state.queued = push(tree.heap, 0, bound, state.partials)
+    state.partials += 1
 
 
 @inline
-def is_open(tree: Tree) -> bool:
-    """Whether some start may still lead to a wanted path."""
+def is_open(tree: SearchTree) -> bool:
+    """Whether some partial path may still lead to a wanted path."""
     return bool(tree.state[0].queued and tree.heap[0].key < tree.state[0].ceiling)
 
 
 @inline
-def has_room(tree: Tree) -> bool:
-    """Whether another start fits, with some places kept for planting."""
-    return bool(tree.state[0].starts + _PLANTINGS < len(tree.starts))
+def has_room(tree: SearchTree) -> bool:
+    """Whether another partial path fits, with some places kept for roots."""
+    return bool(tree.state[0].partials + _ROOTS < len(tree.partials))
 
 
 @inline
-def may_go_on(tree: Tree, guide: Guide) -> bool:
-    return bool(has_room(tree) and guide.looks[0] <= tree.state[0].most_looks)
+def may_go_on(tree: SearchTree, completions: Completions) -> bool:
+    return bool(has_room(tree) and completions.work[0] <= tree.state[0].most_work)
 
 
 @inline
-def take_start(tree: Tree) -> int:
-    """Take the start with the least bound in hand."""
+def take_partial(tree: SearchTree) -> int:
+    """Take the partial path with the least bound in hand."""
     state = tree.state[0]
-    _, start, state.queued = pop(tree.heap, state.queued)
+    _, partial, state.queued = pop(tree.heap, state.queued)
     state.stamp += 1
-    at = start
+    at = partial
     while at >= 0:
-        tree.visited[tree.starts[at].node] = state.stamp
-        at = tree.starts[at].before
-    return start
+        tree.visited[tree.partials[at].node] = state.stamp
+        at = tree.partials[at].before
+    return partial
 
 
 @inner
-def branch(tree: Tree, guide: Guide, graph: Graph, driver: Driver, effort: int) -> bool:
-    """Search until the answer is proven, or `effort` starts are made. Say which."""
-    plant(tree, guide, graph, driver)
-    most = tree.state[0].starts + effort
+def branch(
+    tree: SearchTree, completions: Completions, graph: Graph, vehicle: Vehicle, effort: int
+) -> bool:
+    """Search until the answer is proven, or `effort` partial paths are made. Say which."""
+    add_root(tree, completions, graph, vehicle)
+    most = tree.state[0].partials + effort
     while is_open(tree):
-        if tree.state[0].starts > most or not may_go_on(tree, guide):
+        if tree.state[0].partials > most or not may_go_on(tree, completions):
             return False
-        dive(tree, guide, graph, driver, take_start(tree))
+        dive(tree, completions, graph, vehicle, take_partial(tree))
     return True
 
 
 @inner
-def dive(tree: Tree, guide: Guide, graph: Graph, driver: Driver, start: int) -> None:
-    """Follow the guide from a start for as long as that is promising, and queue the other turns."""
-    state, starts = tree.state[0], tree.starts
-    while start >= 0:
-        node, ahead = starts[start].node, starts[start].ahead
+def dive(
+    tree: SearchTree, completions: Completions, graph: Graph, vehicle: Vehicle, partial: int
+) -> None:
+    """Extend a partial path along its least bound while that pays, and queue the other turns."""
+    state, partials = tree.state[0], tree.partials
+    while partial >= 0:
+        node, ahead = partials[partial].node, partials[partial].ahead
         tree.visited[node] = state.stamp
         best, least = -1, math.inf
         for at in range(graph.out_start[node], graph.out_start[node + 1]):
-            link, new = graph.out_links[at], state.starts
+            link, new = graph.out_links[at], state.partials
             head = graph.head[link]
             if tree.visited[head] == state.stamp and (
-                not state.walks or _walk_repeats(starts, graph, start, link)
+                not state.walks or _walk_repeats(partials, graph, partial, link)
             ):
-                if state.learning and link == ahead:
-                    _learn_cycle(tree, guide, graph, start, head)
+                if state.watches_cycles and link == ahead:
+                    _note_cycle(tree, completions, graph, partial, head)
                 continue
             if not has_room(tree):
-                _give_back(tree, start)
+                _give_back(tree, partial)
                 return
-            _extend(starts, guide, graph, driver, start, link, new)
+            _extend(partials, completions, graph, vehicle, partial, link, new)
             if head == state.destination:
-                _arrive(tree, graph, driver, new)
+                _arrive(tree, graph, vehicle, new)
                 if not state.walks:
                     continue
             if graph.is_centroid[head]:
                 continue
-            bound, starts[new].ahead = cheapest_finish(guide, driver.charge, head, starts[new])
+            bound, partials[new].ahead = completion_bound(
+                completions, vehicle.charge, head, partials[new]
+            )
             if bound >= state.ceiling:
                 continue
-            state.starts = new + 1
-            guide.looks[0] += _LOOKS_OF_A_START
+            state.partials = new + 1
+            completions.work[0] += _WORK_OF_A_PARTIAL
             if bound < least or (bound == least and link == ahead):
                 best, least, new, bound = new, bound, best, least
             if new >= 0:
                 state.queued = push(tree.heap, state.queued, bound, new)
-        start = best if least < state.ceiling else -1
+        partial = best if least < state.ceiling else -1
 
 
 @inline
-def _give_back(tree: Tree, start: int) -> None:
-    """Leave a start open, when there is no room to follow it."""
-    tree.state[0].queued = push(tree.heap, tree.state[0].queued, -math.inf, start)
+def _give_back(tree: SearchTree, partial: int) -> None:
+    """Leave a partial path open, when there is no room to follow it."""
+    tree.state[0].queued = push(tree.heap, tree.state[0].queued, -math.inf, partial)
 
 
 @inline
 def _extend(
-    starts: Records, guide: Guide, graph: Graph, driver: Driver, before: int, link: int, new: int
+    partials: Records,
+    completions: Completions,
+    graph: Graph,
+    vehicle: Vehicle,
+    before: int,
+    link: int,
+    new: int,
 ) -> None:
-    old, start, head = starts[before], starts[new], graph.head[link]
-    drain, full = driver.drain[link], driver.charge.full
-    used, excess = old.used + drain, old.excess
-    if graph.link_has_charger[link]:
-        used, excess = drain / 2, max(excess, old.used + drain / 2 - full)
-    if graph.node_has_charger[head]:
-        used, excess = 0.0, max(excess, used - full)
-    start.cost, start.drained = old.cost + driver.cost[link], old.drained + drain
-    start.used, start.excess = used, excess
-    start.marks = old.marks | guide.link_marks[link]
-    start.link, start.before, start.node = link, before, head
+    old, partial, head = partials[before], partials[new], graph.head[link]
+    consumption, refills = (
+        vehicle.consumption[link],
+        (graph.link_has_charger[link], graph.node_has_charger[head]),
+    )
+    partial.used, partial.excess = drive(
+        vehicle.charge, old.used, old.excess, consumption, *refills
+    )
+    partial.cost, partial.consumed = old.cost + vehicle.cost[link], old.consumed + consumption
+    partial.memory = old.memory | completions.bits_of_link[link]
+    partial.link, partial.before, partial.node = link, before, head
 
 
 @inline
-def _arrive(tree: Tree, graph: Graph, driver: Driver, path: int) -> None:
+def _arrive(tree: SearchTree, graph: Graph, vehicle: Vehicle, path: int) -> None:
     """Keep a finished path if it is among the cheapest so far."""
-    state, end, charge = tree.state[0], tree.starts[path], driver.charge
-    left = 0.0 if graph.node_has_charger[end.node] else charge.left_at_end
-    cost = trip_cost(charge, end.cost, end.drained, max(end.excess, end.used + left - charge.full))
+    state, end, charge = tree.state[0], tree.partials[path], vehicle.charge
+    leg = end.used + last_leg(charge, graph.node_has_charger[end.node])
+    cost = route_cost(charge, end.cost, end.consumed, max(end.excess, overrun(charge, leg)))
     if cost >= state.ceiling or (not state.listing and _is_found(tree, path, cost)):
         return
-    state.starts = path + 1
+    state.partials = path + 1
     state.found = min(state.found + 1, state.wanted)
     at = state.found - 1
     while at and cost < tree.found_cost[at - 1] and not state.listing:
@@ -219,41 +232,43 @@ def _arrive(tree: Tree, graph: Graph, driver: Driver, path: int) -> None:
 
 
 @inline
-def _is_found(tree: Tree, path: int, cost: float) -> bool:
+def _is_found(tree: SearchTree, path: int, cost: float) -> bool:
     """Whether the path was found before the search began again."""
     for rank in range(tree.state[0].found):
         if tree.found_cost[rank] == cost:
-            one, other = tree.starts[path], tree.starts[tree.found[rank]]
+            one, other = tree.partials[path], tree.partials[tree.found[rank]]
             while one.link == other.link:
                 if one.link < 0:
                     return True
-                one, other = tree.starts[one.before], tree.starts[other.before]
+                one, other = tree.partials[one.before], tree.partials[other.before]
     return False
 
 
 @inner
-def _walk_repeats(starts: Records, graph: Graph, start: int, link: int) -> bool:
+def _walk_repeats(partials: Records, graph: Graph, partial: int, link: int) -> bool:
     """Whether a link would pass a charger again, or close a loop that has no charger in it."""
     head, charged = graph.head[link], graph.link_has_charger[link]
-    while start >= 0:
-        passed = starts[start]
+    while partial >= 0:
+        passed = partials[partial]
         if passed.node == head and (graph.node_has_charger[head] or not charged):
             return True
         if passed.link == link and graph.link_has_charger[link]:
             return True
         charged |= graph.node_has_charger[passed.node]
         charged |= passed.link >= 0 and graph.link_has_charger[passed.link]
-        start = passed.before
+        partial = passed.before
     return False
 
 
 @inner
-def _learn_cycle(tree: Tree, guide: Guide, graph: Graph, start: int, node: int) -> None:
-    """Teach the next guide not to lead from this start back to one of its own nodes."""
-    tree.blocks[node] += 1
-    if tree.blocks[node] >= _BLOCKS_BEFORE_MARKING:
-        mark = mark_node(guide, graph, node)
-        while tree.starts[start].node != node:
-            guide.remembered[tree.starts[start].node] |= mark
-            start = tree.starts[start].before
-        guide.remembered[node] |= mark
+def _note_cycle(
+    tree: SearchTree, completions: Completions, graph: Graph, partial: int, node: int
+) -> None:
+    """Keep the next bounds from leading this partial path back to one of its own nodes."""
+    tree.returns[node] += 1
+    if tree.returns[node] >= _RETURNS_BEFORE_WATCHING:
+        bit = watch_node(completions, graph, node)
+        while tree.partials[partial].node != node:
+            completions.remembers[tree.partials[partial].node] |= bit
+            partial = tree.partials[partial].before
+        completions.remembers[node] |= bit

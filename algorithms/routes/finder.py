@@ -1,19 +1,20 @@
-"""Searches for new paths, run on threads and collected for the store."""
+"""Searches for new paths, run on threads and collected for a path set."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from voltway.algorithms.routes.graph import Charge, Driver
-from voltway.algorithms.routes.ladder import Effort
+from voltway.algorithms.routes.network import Vehicle
+from voltway.algorithms.routes.pair_search import Effort
+from voltway.algorithms.routes.paths import Block, PathSet
 from voltway.algorithms.routes.perception import Perception
 from voltway.algorithms.routes.search import HITS, PAIR, Query, search_pairs
-from voltway.algorithms.routes.store import Block, PathStore
 from voltway.algorithms.routes.threads import map_threads
 from voltway.algorithms.run import Run
 from voltway.instances.base import Flags, Floats, Indices
 from voltway.instances.errors import InputError
+from voltway.models.route import Charge
 
 MOST_PATHS = 5_000_000
 MOST_PATHS_OF_A_GROUP = 100_000
@@ -26,7 +27,7 @@ class Search:
 
     groups: Flags
     cost: Floats
-    drain: Floats
+    consumption: Floats
     charge: Charge
     wanted: int | Indices | None
     """How many paths, for every group or for each. None wants all of them."""
@@ -40,19 +41,19 @@ class Search:
 
 @dataclass(frozen=True, eq=False)
 class Finds:
-    """Paths that are in the tries but not yet in the store's groups."""
+    """Paths that are in the tries but not yet in a set."""
 
     group: Indices
     first_step: Indices
     hits: Indices
-    """How many draws found each of the store's paths, and then each new one."""
+    """How many draws found each of the set's paths, and then each new one."""
     cut_short: Flags
     """By group. Once the run must stop, that includes those that were not searched."""
 
 
-def find_paths(store: PathStore, searches: list[Search], run: Run) -> Finds:
+def find_paths(paths: PathSet, searches: list[Search], run: Run) -> Finds:
     """Run searches whose groups do not overlap."""
-    cut_short, old_hits = np.zeros(len(store.groups), bool), np.zeros(len(store), np.int32)
+    cut_short, old_hits = np.zeros(len(paths.groups), bool), np.zeros(len(paths), np.int32)
     listed = [0]
 
     def search_block(block: Block) -> list[Indices]:
@@ -62,9 +63,9 @@ def find_paths(store: PathStore, searches: list[Search], run: Run) -> Finds:
             if not len(groups) or run.stop_reason or listed[0] > MOST_PATHS:
                 cut_short[groups] = True
                 continue
-            known = block.paths.start + np.flatnonzero(search.groups[store.group[block.paths]])
-            notes, cut_short[groups] = _search(store, block, search, groups, run)
-            hits, stored = notes[:, HITS], store.first_step[known]
+            known = block.paths.start + np.flatnonzero(search.groups[paths.group[block.paths]])
+            notes, cut_short[groups] = _search(paths, block, search, groups, run)
+            hits, stored = notes[:, HITS], paths.first_step[known]
             old_hits[known], hits[stored] = hits[stored], 0
             found = np.flatnonzero(hits != 0)
             rows.append(np.stack([groups[notes[found, PAIR]], found, hits[found]]))
@@ -72,12 +73,12 @@ def find_paths(store: PathStore, searches: list[Search], run: Run) -> Finds:
                 listed[0] += MOST_PATHS + 1 if cut_short[groups].any() else len(found)
         return rows
 
-    by_block = map_threads(search_block, store.blocks, run.workers)
+    by_block = map_threads(search_block, paths.blocks, run.workers)
     if listed[0] > MOST_PATHS:
         raise InputError(
-            f"--paths all: this network has too many paths to list (the limits are "
+            f"`paths=all`: this network has too many paths to list (the limits are "
             f"{MOST_PATHS_OF_A_GROUP:,} for one pair and {MOST_PATHS:,} in all). "
-            "Give a number instead, such as --paths 10."
+            "Give a number instead, such as `paths=10`."
         )
     rows = [np.empty((3, 0), np.int32), *(row for rows in by_block for row in rows)]
     group, first_step, new_hits = np.concatenate(rows, axis=1).astype(np.int32, order="C")
@@ -85,34 +86,43 @@ def find_paths(store: PathStore, searches: list[Search], run: Run) -> Finds:
 
 
 def _search(
-    store: PathStore, block: Block, search: Search, groups: Indices, run: Run
+    paths: PathSet, block: Block, search: Search, groups: Indices, run: Run
 ) -> tuple[Indices, Flags]:
     """The notes on the block's steps, and which of the groups were cut short."""
     listing = search.wanted is None
     wanted = MOST_PATHS_OF_A_GROUP + 1 if search.wanted is None else search.wanted
     by_group = np.full(len(groups), wanted) if isinstance(wanted, int) else wanted[groups]
-    destination = store.groups.destination[groups]
+    destination = paths.groups.destination[groups]
     turns = np.flatnonzero(destination[1:] != destination[:-1]) + 1
     query = Query(
-        store.groups.origin[groups],
+        paths.groups.origin[groups],
         destination,
         np.concatenate([[0], turns, [len(groups)]]),
         np.full(len(groups), math.inf) if search.ceiling is None else search.ceiling[groups],
         by_group.astype(np.int32),
         np.zeros(len(groups), np.int32) if search.failures is None else search.failures[groups],
         search.walks,
-        _effort(len(store.graph.tail), None if listing else int(by_group.max())),
+        _effort(len(paths.graph.tail), None if listing else int(by_group.max())),
         MOST_PATHS if listing else 0,
         np.zeros(len(groups), bool),
     )
-    driver = Driver(np.array(search.cost, float), np.array(search.drain, float), search.charge)
-    notes, job = np.zeros((block.steps.shape[1], 2), np.int32), 0
+    vehicle = Vehicle(
+        np.array(search.cost, float), np.array(search.consumption, float), search.charge
+    )
+    notes, job = np.zeros((block.trie.steps.shape[1], 2), np.int32), 0
     while True:
-        block.steps, block.count, notes, job = search_pairs(
-            block.steps, block.count, notes, store.graph, driver, search.perception, query, job
+        block.trie.steps, block.trie.count, notes, job = search_pairs(
+            block.trie.steps,
+            block.trie.count,
+            notes,
+            paths.graph,
+            vehicle,
+            search.perception,
+            query,
+            job,
         )
         if not job or run.stop_reason:
-            return notes[: block.count], query.cut_short | bool(job)
+            return notes[: block.trie.count], query.cut_short | bool(job)
 
 
 def _effort(link_count: int, wanted: int | None) -> Effort:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voltway.algorithms.routes.jit import Records, inline
+from voltway.models.jit import Records, inline
 
 HEAP = np.dtype([("key", "f8"), ("item", "i8")])
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from voltway.algorithms.routes.jit import inline
 from voltway.instances.base import Floats
+from voltway.models.jit import inline
 
 
 class Perception(NamedTuple):

@@ -1,28 +1,31 @@
-"""How far apart pairs are, and the range that a trip between them needs."""
+"""How far apart places are, the graph of legs between chargers, and the range that a trip needs."""
 
 import numpy as np
 
-from voltway.algorithms.routes.graph import Charge, Driver, Graph
-from voltway.algorithms.routes.guide import build_tree, new_guide
-from voltway.algorithms.routes.jit import kernel
-from voltway.instances.base import Floats, Indices
-from voltway.instances.network import NetworkInstance, VehicleClass, empty_road_drain
+from voltway.algorithms.routes.completion import build_shortest_tree, new_completions
+from voltway.algorithms.routes.network import Graph, Vehicle
+from voltway.instances.base import Flags, Floats, Indices
+from voltway.instances.network import NetworkInstance, VehicleClass
+from voltway.models.jit import kernel
+from voltway.models.route import Charge, empty_road_consumption, extend
+
+_ENDLESS = Charge()
 
 
 def distances_to(case: NetworkInstance, targets: Indices, by_link: Floats) -> Floats:
     """By target and node, the least sum of `by_link` over a way that passes no centroid."""
-    cost = np.array(by_link, float)
-    return _distances(Graph.of(case), Driver(cost, cost, Charge()), np.array(targets, np.int32))
+    return _distances(Graph.of(case), np.array(by_link, float), np.array(targets, np.int32))
 
 
 @kernel
-def _distances(graph: Graph, driver: Driver, targets: Indices) -> Floats:
-    guide = new_guide(graph, len(graph.is_centroid))
+def _distances(graph: Graph, by_link: Floats, targets: Indices) -> Floats:
+    tree = new_completions(graph, len(graph.is_centroid))
+    vehicle = Vehicle(by_link, by_link, _ENDLESS)
     distance = np.empty((len(targets), len(graph.is_centroid)))
     for row, target in enumerate(targets):
-        build_tree(guide, graph, driver, np.int64(target))  # type: ignore[arg-type]
+        build_shortest_tree(tree, graph, vehicle, np.int64(target))  # type: ignore[arg-type]
         for node in range(distance.shape[1]):
-            distance[row, node] = guide.labels[node].cost
+            distance[row, node] = tree.labels[node].cost
     return distance
 
 
@@ -32,30 +35,87 @@ def shortest_lengths(case: NetworkInstance) -> Floats:
     return distances_to(case, targets, case.length)[row, case.origin]
 
 
+class Legs:
+    """The least consumption of a leg among origins, chargers and destinations, or inf.
+
+    No route passes through a centroid. So a charger on one is listed twice, once for the trips
+    that start there and once for those that end there.
+    """
+
+    def __init__(self, case: NetworkInstance, consumption: Floats, has_charger: Flags) -> None:
+        """`has_charger` is by site: links first, then nodes."""
+        self._graph, self._consumption = Graph.of(case), np.array(consumption, float)
+        links = np.flatnonzero(has_charger[: len(case.links)] & case.is_open)
+        nodes = np.flatnonzero(has_charger[len(case.links) :])
+        twice = nodes[case.is_centroid[nodes]]
+        self.site = np.concatenate([links, len(case.links) + nodes, len(case.links) + twice])
+        """By charger."""
+        self._entry = np.concatenate([case.tail[links], nodes, twice]).astype(np.int32)
+        self._exit = np.concatenate([case.head[links], nodes, twice]).astype(np.int32)
+        self._only_first = case.is_centroid[self._entry]
+        self._only_first[len(links) + len(nodes) :] = False
+        self._only_last = case.is_centroid[self._exit]
+        self._only_last[len(links) : len(links) + len(nodes)] = False
+        used = consumption[links].tolist() + [0.0] * (len(nodes) + len(twice))
+        self._into, self._out_of = np.reshape([extend(0.0, d, True) for d in used], (-1, 2)).T
+
+        origins, self.row = np.unique(case.origin.astype(np.int32), return_inverse=True)
+        destinations, self.column = np.unique(
+            case.destination.astype(np.int32), return_inverse=True
+        )
+        self.origins, self.destinations = origins, destinations
+        """Each pair has a `row` among the origins and a `column` among the destinations."""
+        after = _distances(self._graph.reversed(), self._consumption, origins)
+        before = _distances(self._graph, self._consumption, destinations)
+        self.direct = before[:, origins].T
+        """By origin and destination."""
+        barred = self._only_first & (origins[:, None] != self._entry)
+        self.first = np.where(barred, np.inf, after[:, self._entry] + self._into)
+        """By origin and charger."""
+        barred = self._only_last & (destinations[:, None] != self._exit)
+        self.last = np.where(barred, np.inf, self._out_of + before[:, self._exit])
+        """By destination and charger."""
+
+    def after(self, charger: int) -> Floats:
+        """From one charger to each."""
+        (way,) = _distances(self._graph.reversed(), self._consumption, self._exit[[charger]])
+        legs = self._out_of[charger] + way[self._entry] + self._into
+        return np.where(self._only_last[charger] | self._only_first, np.inf, legs)
+
+    def before(self, charger: int) -> Floats:
+        """From each charger to one."""
+        (way,) = _distances(self._graph, self._consumption, self._entry[[charger]])
+        legs = self._out_of + way[self._exit] + self._into[charger]
+        return np.where(self._only_last | self._only_first[charger], np.inf, legs)
+
+
 def range_needed(
-    case: NetworkInstance, vehicles: VehicleClass, drain: Floats | None = None
+    case: NetworkInstance, vehicles: VehicleClass, consumption: Floats | None = None
 ) -> Floats:
     """By pair, the least range with which some walk is feasible; infinite if none is.
 
-    For a class with a battery it is the least battery, on empty roads unless `drain` is given.
+    With a battery it is the least battery, on empty roads unless `consumption` is given.
     """
-    legs = _Legs(case, empty_road_drain(case, vehicles) if drain is None else drain)
-    start = np.where(case.node_has_charger, 1.0, vehicles.start_charge)
-    spare = np.where(case.node_has_charger, 1.0, 1 - vehicles.end_charge)
-    origin, destination = case.origin, case.destination
-    needed = _per_share(legs.direct, start[origin] + spare[destination] - 1)
+    has_charger = np.concatenate([case.link_has_charger, case.node_has_charger])
+    legs = Legs(
+        case,
+        empty_road_consumption(case, vehicles) if consumption is None else consumption,
+        has_charger,
+    )
+    start = np.where(case.node_has_charger[legs.origins], 1.0, vehicles.start_charge)[:, None]
+    spare = np.where(case.node_has_charger[legs.destinations], 1.0, 1 - vehicles.end_charge)
+    needed = _per_share(legs.direct, start + spare - 1)[legs.row, legs.column]
 
-    origins, origin_row = np.unique(origin, return_inverse=True)
-    to_charger = _per_share(legs.to_chargers(origins), start[origins, None])
-    between = legs.between_chargers()
-    for via in range(len(between)):
+    chargers = range(len(legs.site))
+    between = np.array([legs.before(charger) for charger in chargers]).T
+    for via in chargers:
         between = np.minimum(between, np.maximum(between[:, via, None], between[via]))
-    reach = to_charger
-    for first in range(len(between)):
+    reach = to_charger = _per_share(legs.first, start)
+    for first in chargers:
         reach = np.minimum(reach, np.maximum(to_charger[:, first, None], between[first]))
-    for last in range(len(between)):
-        finish = _per_share(legs.from_charger(last), spare[destination])
-        needed = np.minimum(needed, np.maximum(reach[origin_row, last], finish))
+    finish = _per_share(legs.last, spare[:, None])
+    for last in chargers:
+        needed = np.minimum(needed, np.maximum(reach[legs.row, last], finish[legs.column, last]))
     return _per_share(needed, np.array(1 - vehicles.reserve))
 
 
@@ -63,35 +123,3 @@ def _per_share(leg: Floats, share: Floats) -> Floats:
     """The range of which a share covers a leg."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(share < 0, np.inf, np.where(leg == 0, 0.0, leg / share))
-
-
-class _Legs:
-    """The shortest legs among origins, chargers and destinations."""
-
-    def __init__(self, case: NetworkInstance, drain: Floats) -> None:
-        self._case = case
-        links = np.flatnonzero(case.link_has_charger & case.is_open)
-        nodes = np.flatnonzero(case.node_has_charger & ~case.is_centroid)
-        self._entry = np.concatenate([case.tail[links], nodes])
-        self._exit = np.concatenate([case.head[links], nodes])
-        self._half = np.concatenate([drain[links] / 2, np.zeros(len(nodes))])
-        targets, self._row = np.unique(case.destination, return_inverse=True)
-        self._to_destination = distances_to(case, targets, drain)
-        self._to_entry = distances_to(case, self._entry, drain)
-        self.direct = self._to_destination[self._row, case.origin]
-
-    def to_chargers(self, origins: Indices) -> Floats:
-        """By origin and charger. A link out of a centroid serves only those who start there."""
-        barred = self._case.is_centroid[self._entry] & (origins[:, None] != self._entry)
-        return np.where(barred, np.inf, self._to_entry[:, origins].T + self._half)
-
-    def between_chargers(self) -> Floats:
-        centroid = self._case.is_centroid
-        legs = self._half[:, None] + self._to_entry[:, self._exit].T + self._half
-        return np.where(centroid[self._exit, None] | centroid[self._entry], np.inf, legs)
-
-    def from_charger(self, charger: int) -> Floats:
-        """By pair, from one charger to the destination."""
-        node, case = self._exit[charger], self._case
-        barred = case.is_centroid[node] & (case.destination != node)
-        return np.where(barred, np.inf, self._half[charger] + self._to_destination[self._row, node])

@@ -1,4 +1,4 @@
-"""The path search for many pairs, which share one guide for each destination."""
+"""The path search for many pairs, which share the completion bounds of their destination."""
 
 import math
 from typing import NamedTuple
@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from voltway.algorithms.routes import trie
-from voltway.algorithms.routes.branching import Tree, new_tree
-from voltway.algorithms.routes.graph import Driver, Graph
-from voltway.algorithms.routes.guide import Guide, build_tree, new_guide
-from voltway.algorithms.routes.jit import inline, inner, kernel
-from voltway.algorithms.routes.ladder import NO_GUIDE, Effort, climb
-from voltway.algorithms.routes.marks import forget_marks
+from voltway.algorithms.routes.branching import SearchTree, new_tree
+from voltway.algorithms.routes.completion import Completions, build_shortest_tree, new_completions
+from voltway.algorithms.routes.labelling import clear_memory
+from voltway.algorithms.routes.network import Graph, Vehicle
+from voltway.algorithms.routes.pair_search import NO_BOUNDS, Effort, search_pair
 from voltway.algorithms.routes.perception import Perception, perceive
-from voltway.algorithms.routes.shortest import is_free, store_branch
 from voltway.instances.base import Flags, Floats, Indices, Offsets
+from voltway.models.jit import inline, inner, kernel
+from voltway.models.route import drive, first_leg, last_leg, overrun
 
 # What is noted for each step of the trie: how many draws found the path that starts there, and
 # the pair that it serves.
@@ -43,10 +43,10 @@ class Query(NamedTuple):
     """Set for the pairs whose search gives up."""
 
 
-class _Space(NamedTuple):
-    tree: Tree
-    guide: Guide
-    shortest: Guide
+class _Workspace(NamedTuple):
+    tree: SearchTree
+    completions: Completions
+    shortest: Completions
     scratch: Indices
 
 
@@ -56,7 +56,7 @@ def search_pairs(
     count: int,
     notes: Indices,
     graph: Graph,
-    driver: Driver,
+    vehicle: Vehicle,
     perception: Perception,
     query: Query,
     first_job: int,
@@ -66,14 +66,14 @@ def search_pairs(
     Return the trie, its size and its notes, and the job with which to go on, or 0 after the last.
     """
     space, draws = _new_space(graph, query), max(1, perception.draws)
-    seen, listed = Driver(driver.cost.copy(), driver.drain, driver.charge), 0
+    seen, listed = Vehicle(vehicle.cost.copy(), vehicle.consumption, vehicle.charge), 0
     for job in range(first_job, (len(query.first_pair) - 1) * draws):
-        work = space.guide.looks[0] + 10 * (job - first_job) * len(driver.cost)
+        work = space.completions.work[0] + 10 * (job - first_job) * len(vehicle.cost)
         if work > _WORK_BETWEEN_PAUSES and not query.most_paths:
             return steps, count, notes, job
         pair, end = query.first_pair[job // draws], query.first_pair[job // draws + 1]
         if perception.draws:
-            perceive(seen.cost, driver.cost, perception, query.destination[pair], job % draws)
+            perceive(seen.cost, vehicle.cost, perception, query.destination[pair], job % draws)
         while pair < end:
             count, pair, found = _search_to(
                 steps, count, notes, space, graph, seen, query, pair, end
@@ -88,12 +88,12 @@ def search_pairs(
 
 
 @kernel
-def _new_space(graph: Graph, query: Query) -> _Space:
+def _new_space(graph: Graph, query: Query) -> _Workspace:
     nodes, wanted = len(graph.is_centroid), np.int64(query.wanted.max())
-    tree = new_tree(graph, 3 * query.effort.starts, wanted, query.walks)  # type: ignore[arg-type]
+    tree = new_tree(graph, 3 * query.effort.partials, wanted, query.walks)  # type: ignore[arg-type]
     tree.state[0].listing = query.most_paths > 0
-    guides = new_guide(graph, query.effort.labels), new_guide(graph, nodes)
-    return _Space(tree, *guides, np.zeros((2, nodes), np.int32))
+    completions = new_completions(graph, query.effort.labels), new_completions(graph, nodes)
+    return _Workspace(tree, *completions, np.zeros((2, nodes), np.int32))
 
 
 @kernel
@@ -112,9 +112,9 @@ def _search_to(
     steps: Indices,
     count: int,
     notes: Indices,
-    space: _Space,
+    space: _Workspace,
     graph: Graph,
-    driver: Driver,
+    vehicle: Vehicle,
     query: Query,
     first: int,
     end: int,
@@ -123,29 +123,33 @@ def _search_to(
 
     Return its size, the pair with which to go on, and the number of paths found.
     """
-    tree, state, kind, found, failures = space.tree, space.tree.state[0], NO_GUIDE, 0, 0
-    state.destination, negative = query.destination[first], _is_any_negative(driver.cost)
-    forget_marks(space.guide)
-    tree.blocks[:] = 0
+    tree, state, kind, found, failures = space.tree, space.tree.state[0], NO_BOUNDS, 0, 0
+    state.destination, negative = query.destination[first], _is_any_negative(vehicle.cost)
+    clear_memory(space.completions)
+    tree.returns[:] = 0
     tries_shortest = len(tree.found) == 1 and not negative and not query.walks
     if tries_shortest:
-        build_tree(space.shortest, graph, driver, state.destination)
+        build_shortest_tree(space.shortest, graph, vehicle, state.destination)
         space.scratch[0] = 0
     for pair in range(first, end):
         origin, room = query.origin[pair], steps.shape[1] - count
         if tries_shortest and space.shortest.labels[origin].cost >= query.ceiling[pair]:
             continue
         if tries_shortest and (
-            driver.charge.full == math.inf or is_free(space.shortest, graph, driver, origin)
+            vehicle.charge.full == math.inf or _is_free(space.shortest, graph, vehicle, origin)
         ):
             if room < len(graph.is_centroid):
                 return count, pair, found
-            path, count = store_branch(steps, count, space.shortest, graph, origin, space.scratch)
+            path, count = _store_shortest(
+                steps, count, space.shortest, graph, origin, space.scratch
+            )
             notes[path, HITS], notes[path, PAIR] = notes[path, HITS] + 1, pair
             continue
         state.origin, state.ceiling, state.wanted = origin, query.ceiling[pair], query.wanted[pair]
         doubt = failures + query.failures[pair]
-        kind, proven = climb(tree, space.guide, graph, driver, query.effort, kind, negative, doubt)
+        kind, proven = search_pair(
+            tree, space.completions, graph, vehicle, query.effort, kind, negative, doubt
+        )
         failures += not proven
         query.cut_short[pair] |= not proven or (state.listing and state.found == state.wanted)
         if state.listing and query.cut_short[pair]:
@@ -154,7 +158,7 @@ def _search_to(
         if not surely_fits and room < _links_found(tree):
             return count, pair, found
         for rank in range(state.found):
-            path, count = _store_start(steps, count, tree, tree.found[rank])
+            path, count = _store_found(steps, count, tree, tree.found[rank])
             notes[path, HITS], notes[path, PAIR] = notes[path, HITS] + 1, pair
         found += state.found
     return count, end, found
@@ -169,18 +173,56 @@ def _is_any_negative(cost: Floats) -> bool:
 
 
 @inline
-def _links_found(tree: Tree) -> int:
+def _links_found(tree: SearchTree) -> int:
     size = 0
-    for start in tree.found[: tree.state[0].found]:
-        while tree.starts[start].link >= 0:
-            size, start = size + 1, tree.starts[start].before
+    for partial in tree.found[: tree.state[0].found]:
+        while tree.partials[partial].link >= 0:
+            size, partial = size + 1, tree.partials[partial].before
     return size
 
 
 @inline
-def _store_start(steps: Indices, count: int, tree: Tree, start: int) -> tuple[int, int]:
+def _store_found(steps: Indices, count: int, tree: SearchTree, partial: int) -> tuple[int, int]:
     step = 0
-    while tree.starts[start].link >= 0:
-        step, count = trie.step_before(steps, count, step, tree.starts[start].link)
-        start = tree.starts[start].before
+    while tree.partials[partial].link >= 0:
+        step, count = trie.step_before(steps, count, step, tree.partials[partial].link)
+        partial = tree.partials[partial].before
+    return step, count
+
+
+@inline
+def _is_free(shortest: Completions, graph: Graph, vehicle: Vehicle, origin: int) -> bool:
+    """Whether the shortest path keeps within the charge, and costs no time for charging."""
+    charge, refills, node = vehicle.charge, graph.node_has_charger, origin
+    used, excess, consumed = first_leg(charge, refills[node]), 0.0, 0.0
+    while shortest.labels[node].link >= 0:
+        link = shortest.labels[node].link
+        consumption, node = vehicle.consumption[link], graph.head[link]
+        used, excess = drive(
+            charge, used, excess, consumption, graph.link_has_charger[link], refills[node]
+        )
+        if excess > 0 or overrun(charge, used) > 0:
+            return False
+        consumed += consumption
+    arrives = overrun(charge, used + last_leg(charge, refills[node])) <= 0
+    return arrives and (consumed <= charge.free or not charge.charge_time)
+
+
+@inline
+def _store_shortest(
+    steps: Indices, count: int, shortest: Completions, graph: Graph, origin: int, scratch: Indices
+) -> tuple[int, int]:
+    """Store the shortest path, as far as the first node whose own is stored already.
+
+    The first row of `scratch` holds those nodes' steps, and is zero for a new tree.
+    """
+    node, size = origin, 0
+    while shortest.labels[node].link >= 0 and not scratch[0, node]:
+        scratch[1, size], size = node, size + 1
+        node = graph.head[shortest.labels[node].link]
+    step = scratch[0, node]
+    for at in range(size - 1, -1, -1):
+        node = scratch[1, at]
+        step, count = trie.step_before(steps, count, step, shortest.labels[node].link)
+        scratch[0, node] = step
     return step, count

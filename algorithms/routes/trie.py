@@ -9,11 +9,14 @@ import math
 
 import numpy as np
 
-from voltway.algorithms.routes.graph import Charge, Graph
-from voltway.algorithms.routes.jit import inline, kernel
+from voltway.algorithms.routes.network import Graph
 from voltway.instances.base import Floats, Indices, Offsets
+from voltway.models.jit import inline, kernel
+from voltway.models.route import Charge, extend, first_leg, last_leg, overrun
 
 LINK, NEXT, CHILD, SIBLING = range(4)
+# From a step to the end: the open leg and its measure, then the tightest later leg and its measure.
+_Legs = tuple[float, float, float, float]
 
 
 def new_steps(link_count: int) -> Indices:
@@ -79,33 +82,33 @@ def worst_legs(
     paths: Indices,
     graph: Graph,
     charge: Charge,
-    drain: Floats,
+    consumption: Floats,
     measure: Floats,
 ) -> tuple[Floats, Floats]:
     """By how much each path's tightest leg exceeds its charge, and that leg's sum of `measure`."""
-    # By step: the leg that is open at its tail, and the tightest of those after it.
-    legs = np.empty((count, 4))
+    legs, refills = np.empty((count, 4)), graph.node_has_charger
     for step in range(1, count):
         link, following = steps[LINK, step], steps[NEXT, step]
-        need, measured, worst, at_worst = charge.left_at_end, 0.0, -math.inf, 0.0
+        head = graph.head[link]
         if following:
-            need, measured = legs[following, 0], legs[following, 1]
-            worst, at_worst = legs[following, 2], legs[following, 3]
-        if graph.node_has_charger[graph.head[link]]:
-            if following and need > worst:
-                worst, at_worst = need, measured
-            need, measured = 0.0, 0.0
-        part = 0.5 if graph.link_has_charger[link] else 1.0
-        need, measured = need + part * drain[link], measured + part * measure[link]
-        if graph.link_has_charger[link]:
-            if need > worst:
-                worst, at_worst = need, measured
-            need, measured = part * drain[link], part * measure[link]
-        legs[step, 0], legs[step, 1], legs[step, 2], legs[step, 3] = need, measured, worst, at_worst
+            after = legs[following, 0], legs[following, 1], legs[following, 2], legs[following, 3]
+            after = _extend_legs(after, 0.0, 0.0, refills[head])
+        else:
+            after = last_leg(charge, refills[head]), 0.0, -math.inf, 0.0
+        here = _extend_legs(after, consumption[link], measure[link], graph.link_has_charger[link])
+        legs[step, 0], legs[step, 1], legs[step, 2], legs[step, 3] = here
     excess, of_leg = np.empty(len(paths)), np.empty(len(paths))
     for at, step in enumerate(paths):
-        charged = graph.node_has_charger[graph.tail[steps[LINK, step]]]
-        first = legs[step, 0] + (0.0 if charged else charge.missing_at_start)
-        excess[at] = max(first, legs[step, 2]) - charge.full
+        first = legs[step, 0] + first_leg(charge, refills[graph.tail[steps[LINK, step]]])
+        excess[at] = overrun(charge, max(first, legs[step, 2]))
         of_leg[at] = legs[step, 1] if first >= legs[step, 2] else legs[step, 3]
     return excess, of_leg
+
+
+@inline
+def _extend_legs(legs: _Legs, consumption: float, measure: float, refills: bool) -> _Legs:
+    ended, need = extend(legs[0], consumption, refills)
+    of_ended, measured = extend(legs[1], measure, refills)
+    if ended > legs[2]:
+        return need, measured, ended, of_ended
+    return need, measured, legs[2], legs[3]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from voltway.algorithms.equilibrium.labels import as_word
+from voltway.algorithms.assignment.ids import as_word
 from voltway.algorithms.results import Result
 
 _LEADING = ("objective", "gap", "seconds")

@@ -43,7 +43,9 @@ def gap_panel(history: pd.DataFrame, tol: float) -> Panel:
     return Panel("Convergence", "The solve ends once the gap is within the tolerance.", draw)
 
 
-def search_panel(history: pd.DataFrame, objective: str, chosen: float) -> Panel:
+def search_panel(
+    history: pd.DataFrame, objective: str, chosen: float, lower_is_better: bool
+) -> Panel:
     def draw(ax: Axes) -> None:
         ax.axhline(chosen, color=panel.PINK, lw=1.2, label="chosen")
         short = history["unserved"] > 0
@@ -57,7 +59,7 @@ def search_panel(history: pd.DataFrame, objective: str, chosen: float) -> Panel:
         _count_along(ax, history)
         panel.legend_above(ax)
 
-    better = "Lower" if objective == "travel-time" else "Higher"
+    better = "Lower" if lower_is_better else "Higher"
     return Panel("Search", f"The layout that each step reached. {better} is better.", draw)
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 import voltway as vw
+from voltway.algorithms.location.objectives import OBJECTIVES
 from voltway.scripts.cli import flags
 from voltway.scripts.cli.console import ExitCode, say
 
@@ -62,7 +63,7 @@ def locate(
         int | None, Option(metavar="N", help="Chargers to add.  [default: the data's `stations`]")
     ] = None,
     objective: Annotated[
-        str, Option(metavar="NAME", help="link-flow, captured, travel-time or served.")
+        str, Option(metavar="NAME", help=f"One of {', '.join(OBJECTIVES)}.")
     ] = "link-flow",
     method: Annotated[
         str, Option(metavar="NAME", help="auto, alternate, search or exact.")

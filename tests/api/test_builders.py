@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import voltway as vw
-from voltway.algorithms.equilibrium.subproblem.pyomo_subproblem import PyomoSubproblem
+from voltway.algorithms.assignment.subproblem.on_solver import PyomoSubproblem
 
 
 def solved(m, tmp_path, **options):

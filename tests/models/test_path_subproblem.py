@@ -7,7 +7,7 @@ import pytest
 
 from tests.fixed_paths import all_paths, fixed_paths
 from tests.networks import network, two_links
-from voltway.models.path_subproblem import build_path_subproblem
+from voltway.models.assignment import build_path_subproblem
 
 
 def set_flows(m, first, second):

@@ -6,9 +6,9 @@ import pytest
 
 from tests.layouts import locate, nguyen_dupuis
 from tests.networks import network
-from voltway.algorithms.equilibrium.options import EquilibriumOptions
+from voltway.algorithms.assignment.options import EquilibriumOptions
 from voltway.algorithms.location.alternate import CoveringFlows
-from voltway.algorithms.location.judge import Judge
+from voltway.algorithms.location.lower_level import LowerLevel
 from voltway.algorithms.run import Run
 from voltway.instances.network import VehicleClass
 
@@ -38,7 +38,7 @@ def test_the_first_layout_leaves_trips_unserved_at_range_15():
 
 
 def test_unserved_groups_keep_their_lifted_flows():
-    flows = CoveringFlows(Judge(nguyen_dupuis(), "link-flow", EquilibriumOptions(), Run()))
+    flows = CoveringFlows(LowerLevel(nguyen_dupuis(), "link-flow", EquilibriumOptions(), Run()))
     assert flows.lifted[:4].sum() == pytest.approx(1000)
     assert flows.after(()) == pytest.approx(flows.lifted)
 
@@ -60,9 +60,9 @@ def test_every_solver_scores_the_same_twenty_of_many_ties():
     scored = {"highs": [], "glpk": []}
     for solver, seen in scored.items():
 
-        def mapper(judge, tasks, seen=seen):
+        def mapper(lower, tasks, seen=seen):
             seen += tasks
-            return map(judge, tasks)
+            return map(lower, tasks)
 
         locate(corridor(9, 3), method="alternate", solver=solver, mapper=mapper)
     assert scored["highs"] == scored["glpk"]

@@ -21,13 +21,13 @@ METHODS = ["alternate", "search", "exact"]
     ("options", "message"),
     [
         ({"stations": 20}, "20 stations cannot be placed on 19 candidates"),
-        ({"stations": -1}, "--stations must be a whole number"),
-        ({"stations": 2.5}, "--stations must be a whole number"),
-        ({"stations": "3"}, "--stations must be a whole number"),
-        ({"seed": -1}, "--seed must be a whole number"),
+        ({"stations": -1}, "`stations` must be a whole number"),
+        ({"stations": 2.5}, "`stations` must be a whole number"),
+        ({"stations": "3"}, "`stations` must be a whole number"),
+        ({"seed": -1}, "`seed` must be a whole number"),
         ({"tol": 0}, "--tol must be"),
-        ({"objective": "money"}, "--objective must be one of .* not 'money'"),
-        ({"method": "best"}, "--method must be one of .* not 'best'"),
+        ({"objective": "money"}, "`objective` must be one of .* not 'money'"),
+        ({"method": "best"}, "`method` must be one of .* not 'best'"),
         ({"paths": 0, "objective": "served"}, "--paths must be"),
     ],
 )
@@ -54,7 +54,7 @@ def test_the_solver_and_its_options_are_never_ignored(method):
 
 
 def test_a_seed_that_changes_nothing_is_noted():
-    assert "--seed changes nothing" in locate(nguyen_dupuis(), method="exact", seed=1).notes[0]
+    assert "`seed` changes nothing" in locate(nguyen_dupuis(), method="exact", seed=1).notes[0]
 
 
 def test_every_measure_is_reported():
@@ -82,16 +82,16 @@ def test_unserved_trips_are_listed_and_the_rest_assigned():
 def test_ctrl_c_gives_the_best_so_far(method, elsewhere):
     run, scores, case = Run(threads=1), [], nguyen_dupuis(30)
 
-    def mapper(judge, tasks):
+    def mapper(lower, tasks):
         for task in tasks:
-            scores.append((pickle.loads(pickle.dumps(judge)) if elsewhere else judge)(task))
+            scores.append((pickle.loads(pickle.dumps(lower)) if elsewhere else lower)(task))
             if len(scores) == (2 if method == "alternate" else 12):
                 run.interrupted.set()
             yield scores[-1]
 
     plan = locate(case, objective="travel-time", method=method, run=run, mapper=mapper)
     assert (plan.status, plan.message, plan.proven) == ("limit", "interrupted", False)
-    assert plan.objective == min(s.measures["travel-time"] for s in scores if not s.unserved)
+    assert plan.objective == min(s.travel_time for s in scores if not s.unserved)
     assert plan.equilibrium.status == "solved"
     assert len(scores) <= 12
 
@@ -130,10 +130,10 @@ def test_an_executor_gives_the_same_result(monkeypatch, executor, method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_worker_that_runs_out_of_time_stops_the_run(method):
-    def mapper(judge, tasks):
-        late = pickle.loads(pickle.dumps(judge))
+    def mapper(lower, tasks):
+        late = pickle.loads(pickle.dumps(lower))
         late.run = Run(1e-9)
-        return [(judge if task.layout == (0, 4, 6) else late)(task) for task in tasks]
+        return [(lower if task.layout == (0, 4, 6) else late)(task) for task in tasks]
 
     plan = locate(nguyen_dupuis(), method=method, mapper=mapper)
     assert (plan.status, plan.proven, plan.chargers) == ("limit", False, [1, 5, 7])

@@ -7,6 +7,7 @@ import pytest
 from tests import layouts
 from tests.layouts import locate, nguyen_dupuis, random_case
 from voltway.algorithms.location.bounds import Bounds
+from voltway.algorithms.location.objectives.traffic import Captured, LinkFlow
 from voltway.instances import load
 from voltway.instances.errors import InputError
 
@@ -59,8 +60,8 @@ def test_exact_equals_brute_force(variant, seed):
 @pytest.mark.parametrize(("variant", "seed"), CASES)
 def test_the_bounds_hold_for_every_layout(variant, seed):
     case, scores = brute_force(variant, seed)
-    for objective in ("link-flow", "captured"):
-        bounds = Bounds(case, objective)
+    for objective in (LinkFlow(case), Captured(case)):
+        bounds = Bounds(case)
         for (links, nodes), score in scores.items():
             layout = (*(link - 1 for link in links), *(len(case.links) + node for node in nodes))
             unserved = bounds.unserved(layout)
@@ -69,27 +70,26 @@ def test_the_bounds_hold_for_every_layout(variant, seed):
                 assert unserved <= score["unserved"] + 1e-9
             else:
                 assert unserved == pytest.approx(score["unserved"])
-            slightly_worse = (score["unserved"], 1e-4 - score[objective])
-            assert bounds.may_beat(layout, unserved, slightly_worse)
+            assert objective.bound(layout, bounds) >= score[objective.name] - 1e-9
 
 
-def test_layouts_that_leave_trips_unserved_get_no_equilibrium():
-    scored = []
+def test_only_the_layouts_that_serve_every_trip_get_an_equilibrium():
+    case, scored = nguyen_dupuis(15, CANDIDATES=[1, 3, 5, 6, 7, 9, 10, 12, 14]), []
 
-    def mapper(judge, tasks):
-        scores = list(map(judge, tasks))
-        scored.extend(score.unserved for score in scores)
-        return scores
+    def mapper(lower, tasks):
+        scored.extend([case.links[site] for site in task.layout] for task in tasks)
+        return map(lower, tasks)
 
-    locate(nguyen_dupuis(15), objective="travel-time", method="exact", mapper=mapper)
+    locate(case, objective="travel-time", method="exact", mapper=mapper)
+    every = layouts.every_layout(case)
+    serving = [links for links, _ in every if not layouts.measures(case, links, [])["unserved"]]
     # The covering model's layout comes first, whatever it serves.
-    assert 1 < len(scored) < 50
-    assert not any(scored[1:])
+    assert sorted(scored[1:]) == serving != []
 
 
 def test_too_many_layouts_are_refused_before_any_equilibrium():
     solved = []
-    with pytest.raises(InputError, match=r"200,000 layouts.*18,855,883,575.*--method search"):
+    with pytest.raises(InputError, match=r"200,000 layouts.*18,855,883,575.*`method=search`"):
         locate(
             load("sioux-falls"), stations=8, method="exact", equilibrium={"extend": solved.append}
         )
@@ -116,8 +116,8 @@ def test_probit_proves_nothing():
 
 
 def test_an_equilibrium_that_misses_its_tolerance_proves_nothing():
-    def mapper(judge, tasks):
-        return [replace(judge(task), failure="it stalled") for task in tasks]
+    def mapper(lower, tasks):
+        return [replace(lower(task), failure="it stalled") for task in tasks]
 
     plan = locate(nguyen_dupuis(15), method="exact", mapper=mapper)
     assert (plan.status, plan.proven) == ("limit", False)

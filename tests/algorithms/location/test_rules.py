@@ -133,7 +133,7 @@ def turn_objective(m):
 @pytest.mark.parametrize("extend", [replace_objective, add_to_objective, turn_objective])
 @pytest.mark.parametrize("method", METHODS[1:])
 def test_a_changed_objective_is_refused(method, extend):
-    with pytest.raises(InputError, match=r"changed the model's objective.*--method alternate"):
+    with pytest.raises(InputError, match=r"changed the model's objective.*`method=alternate`"):
         locate(CASE, method=method, extend=extend)
 
 

@@ -1,19 +1,18 @@
 import math
 
-import numpy as np
 import pytest
 
 from tests import layouts
 from tests.layouts import locate, nguyen_dupuis, random_case
-from voltway.algorithms.equilibrium.options import EquilibriumOptions
+from tests.networks import network
+from voltway.algorithms.assignment.options import EquilibriumOptions
 from voltway.algorithms.location import search
-from voltway.algorithms.location.judge import Judge, Task
-from voltway.algorithms.location.screen import TrafficScreen, served_screen
-from voltway.algorithms.location.short_paths import ShortPaths
-from voltway.algorithms.location.sites import candidate_sites, ids_of, layout_of, with_layout
-from voltway.algorithms.location.touched import touched_groups
+from voltway.algorithms.location.flows import affected_groups
+from voltway.algorithms.location.lower_level import LowerLevel, Task
+from voltway.algorithms.location.objectives.served import Served
+from voltway.algorithms.location.sites import candidate_sites, ids_of
 from voltway.algorithms.run import Run
-from voltway.instances import load
+from voltway.instances.network import VehicleClass
 
 
 @pytest.mark.parametrize(("driving_range", "objective", "links", "value"), layouts.KNOWN_OPTIMA)
@@ -23,12 +22,20 @@ def test_search_reaches_the_known_optima(driving_range, objective, links, value)
     assert (plan.status, plan.proven, plan.equilibrium.unserved_trips) == ("solved", False, 0)
 
 
-def test_its_starts_and_its_end():
-    plan = locate(nguyen_dupuis(), method="search", seed=3)
-    climbs = plan.history[plan.history.step != "alternate"].reset_index()
-    assert list(climbs.step[:3]) == ["alternate start", "served start", "random start"]
-    reached = np.flatnonzero(climbs.objective > plan.objective - 1e-6)[0]
-    assert len(climbs) == max(reached, 1) + 1 + search.IDLE_RESTARTS
+def test_every_climb_ends_where_no_exchange_gains():
+    case = nguyen_dupuis(30, CANDIDATES=[1, 3, 5, 7, 10, 12, 14, 16])
+    scores = {
+        frozenset(links): layouts.measures(case, links, [])
+        for links, _ in layouts.every_layout(case)
+    }
+    history = locate(case, method="search", seed=3).history
+    climbs = history[history.step != "alternate"]
+    assert set(climbs.step) == {"alternate start", "served start", "random start"}
+    for chargers in climbs.chargers:
+        end = frozenset(map(int, chargers.split()))
+        near = [score for links, score in scores.items() if len(links - end) <= 1]
+        own = scores[end]["unserved"], scores[end]["link-flow"]
+        assert own == pytest.approx(layouts.best(near, "link-flow"))
 
 
 def test_the_seed_decides_the_restarts():
@@ -52,8 +59,8 @@ def test_a_screened_search_keeps_to_its_budget_and_reports_a_cold_score(monkeypa
     monkeypatch.setattr(search, "BUDGETS", {math.inf: 60})
     tasks, case, inner = [], nguyen_dupuis(30), dict(options)
 
-    def mapper(judge, batch):
-        return (tasks.append(task) or judge(task) for task in batch)
+    def mapper(lower, batch):
+        return (tasks.append(task) or lower(task) for task in batch)
 
     paths = inner.pop("paths")
     more = {"objective": "travel-time", "paths": paths, "equilibrium": inner}
@@ -81,7 +88,7 @@ def test_auto_searches_when_a_proof_needs_more_than_the_budget(monkeypatch):
 def test_the_served_screen_is_exact(seed):
     case = random_case(seed)
     sites, paths = candidate_sites(case), layouts.short_paths(case)
-    estimate = served_screen(case, ShortPaths(case).listing(1).store)(sites[:1])
+    estimate = Served(case).screen(None, Run())(sites[:1])
     for site in sites[1:]:
         served = layouts.served(case, *ids_of(case, (sites[0], site)), paths)
         assert estimate[site] == pytest.approx(served)
@@ -90,20 +97,29 @@ def test_the_served_screen_is_exact(seed):
 @pytest.mark.parametrize("objective", ["link-flow", "captured"])
 def test_the_traffic_screen_is_exact_without_congestion(objective):
     case = nguyen_dupuis(30, b=dict.fromkeys(range(1, 20), 0))
-    judge, base = Judge(case, objective, EquilibriumOptions(paths="all"), Run()), (4, 6)
-    estimate = TrafficScreen(case, objective, judge.keep((0, *base)), Run())(base)
+    lower, base = LowerLevel(case, objective, EquilibriumOptions(paths="all"), Run()), (4, 6)
+    estimate = lower.objective.screen(lambda: lower.keep((0, *base)), Run())(base)
     for site in set(range(19)) - set(base):
         score = layouts.measures(case, [5, 7, site + 1], [])
         assert (score["unserved"], estimate[site]) == pytest.approx((0, score[objective]))
 
 
-def test_a_trial_searches_for_few_groups_and_comes_close():
-    case = load("sioux-falls", set={"driving_range[ev]": 20, "charger_utility[ev]": -2})
-    judge = Judge(case, "link-flow", EquilibriumOptions(), Run(threads=1))
-    near, moved = (24, 27, 55), layout_of((24, 27, 6))
-    touched = touched_groups(judge.keep(near)._traffic, with_layout(case, moved))
-    assert not touched[0].any()
-    assert 0 < touched[1].mean() < 0.8
-    trial, cold = judge(Task(moved, near)), judge(Task(moved))
-    assert trial.unserved == cold.unserved
-    assert trial.measures == pytest.approx(cold.measures, rel=0.02)
+def test_a_move_affects_only_the_electric_trips_that_can_pass_its_sites():
+    # Three separate roads: the charger leaves the first for the second.
+    classes = [VehicleClass(name="gv"), VehicleClass(name="ev", driving_range=9)]
+    roads = [(0, 1), (2, 3), (4, 5)]
+    case = network(roads, dict.fromkeys(roads, 10), classes)
+    before = layouts.assign(layouts.built(case, [1], []))
+    affected = affected_groups(before, layouts.built(case, [2], []))
+    assert affected.tolist() == [[False, False, False], [True, True, False]]
+
+
+@pytest.mark.parametrize("paths", [20, "all"])
+def test_a_trial_that_can_hold_every_path_agrees_with_a_cold_start(paths):
+    """Logit flows on all paths are unique, so a trial errs only by its tolerance of 1e-3."""
+    case = nguyen_dupuis(45, b=dict.fromkeys(range(1, 20), 0))
+    lower = LowerLevel(case, "link-flow", EquilibriumOptions(paths=paths), Run(threads=1))
+    for link in range(8, 20):
+        trial = lower(Task((4, 6, link - 1), near=(0, 4, 6)))
+        own = layouts.measures(case, [5, 7, link], [])
+        assert {**trial.scores, "unserved": trial.unserved} == pytest.approx(own, rel=1e-3)

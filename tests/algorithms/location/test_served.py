@@ -9,7 +9,7 @@ import pytest
 from tests import layouts
 from tests.layouts import locate, nguyen_dupuis, random_case
 from tests.networks import network
-from voltway.algorithms.location import served
+from voltway.algorithms.location.objectives import served
 from voltway.instances import load
 from voltway.instances.errors import InputError
 from voltway.instances.network import VehicleClass
@@ -162,8 +162,8 @@ def test_only_auto_takes_a_replaced_objective():
 
 
 def test_the_size_decides_the_method(monkeypatch):
-    monkeypatch.setattr(served, "MOST_PATHS", 2)
+    monkeypatch.setattr(served, "MOST_MILP_PATHS", 2)
     plan = locate(nguyen_dupuis(), objective="served")
     assert (plan.settings["method"], plan.proven, plan.objective) == ("search", False, 1000)
-    with pytest.raises(InputError, match="--method search"):
+    with pytest.raises(InputError, match="`method` search"):
         locate(nguyen_dupuis(), objective="served", method="exact")

@@ -12,19 +12,19 @@ from tests.checks import assert_equilibrium, solve
 from tests.networks import network, random_network
 from voltway.algorithms.routes import finder
 from voltway.algorithms.routes.finder import Search, find_paths
-from voltway.algorithms.routes.graph import Charge, Graph
-from voltway.algorithms.routes.groups import Groups
-from voltway.algorithms.routes.ladder import Effort
+from voltway.algorithms.routes.network import Graph
+from voltway.algorithms.routes.pair_search import Effort
+from voltway.algorithms.routes.paths import Groups, PathSet
 from voltway.algorithms.routes.reach import range_needed
-from voltway.algorithms.routes.store import PathStore
 from voltway.algorithms.run import Run
 from voltway.instances.errors import InputError
 from voltway.instances.network import VehicleClass
+from voltway.models.route import Charge
 
 
 def search(case, wanted, walks=False):
     """The store after one search at free-flow times, and which groups were cut short."""
-    store = PathStore(Graph.of(case), Groups.of(case), 1)
+    store = PathSet.empty(Graph.of(case), Groups.of(case), 1)
     searches = [
         Search(
             groups=store.groups.vehicle_class == position,
@@ -32,7 +32,7 @@ def search(case, wanted, walks=False):
             + vehicles.toll_weight * case.toll
             + vehicles.length_weight * case.length
             + vehicles.charger_utility * store.graph.chargers_entered,
-            drain=case.length,
+            consumption=case.length,
             charge=Charge.of(vehicles),
             wanted=wanted,
             walks=walks,
@@ -40,8 +40,7 @@ def search(case, wanted, walks=False):
         for position, vehicles in enumerate(case.classes)
     ]
     finds = find_paths(store, searches, Run())
-    store.add(finds.group, finds.first_step)
-    return store, finds.cut_short
+    return store.with_paths(finds.group, finds.first_step)[0], finds.cut_short
 
 
 def paths_of(store):
@@ -161,7 +160,7 @@ def test_a_large_dead_end_does_not_trap_the_search():
 
 
 def test_too_many_paths_to_list_are_refused():
-    with pytest.raises(InputError, match="--paths all"):
+    with pytest.raises(InputError, match="`paths=all`"):
         search(network(grid(9), {(0, 80): 1}), None)
 
 

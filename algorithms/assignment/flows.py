@@ -1,0 +1,290 @@
+"""Paths, what they cost at a load, and the flows on them.
+
+None of these ever changes: each step of a method takes `Flows` and returns others. So whatever is
+derived from them is worked out once.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from voltway.algorithms.assignment.network import ClassCosts, Network
+from voltway.algorithms.routes.paths import Block, Groups, PathSet
+from voltway.algorithms.routes.trie import list_links
+from voltway.instances.base import Flags, Floats, Indices
+from voltway.instances.fixed_paths import FixedPaths
+from voltway.models.route_choice import RouteChoice
+
+
+@dataclass(frozen=True, eq=False)
+class ChoiceSets:
+    """The paths among which each group chooses."""
+
+    network: Network
+    paths: PathSet
+    walks: Flags
+    """The groups that have no feasible path, and drive a walk."""
+    range_needed: Floats
+    """By class and pair. It is a number only for the groups that are left unserved."""
+
+    @cached_property
+    def choice(self) -> RouteChoice:
+        """The model with its symbols by group."""
+        return self.network.choice[self.paths.groups.vehicle_class]
+
+    @cached_property
+    def attribute(self) -> Floats:
+        """What the choice model measures on each path, such as its path size."""
+        length = np.array(self.network.case.length, float)
+
+        def of_block(block: Block) -> Floats:
+            sizes, links = list_links(block.trie.steps, block.first_step)
+            link_start = np.concatenate([[0], np.cumsum(sizes)])
+            return self.choice[block.groups].measure(block.group_start, link_start, links, length)
+
+        return np.concatenate(self.paths.each_block(of_block, passes=8))
+
+    @cached_property
+    def correction(self) -> Floats | float:
+        """What the choice model adds to each path's cost."""
+        if not self.choice.path_attribute:
+            return 0.0
+        return self.choice[self.paths.group].correction(self.attribute)
+
+    @cached_property
+    def origin_utility(self) -> Floats:
+        """By group, the utility of a charger where it sets off."""
+        case, groups = self.network.case, self.paths.groups
+        utility = np.array([vehicles.charger_utility for vehicles in case.classes], float)
+        return np.where(case.node_has_charger[groups.origin], utility[groups.vehicle_class], 0.0)
+
+    @cached_property
+    def static_cost(self) -> Floats:
+        """The part of each path's cost that congestion never changes."""
+        paths, static = self.paths, np.zeros(len(self.paths))
+        for position, costs in enumerate(self.network.fleet):
+            parts = [paths.sum(costs.link_cost)] if costs.link_cost.any() else []
+            if costs.vehicles.charger_utility:
+                parts.append(self.origin_utility[paths.group])
+            if costs.charge.charge_time and not costs.use_per_time:
+                parts.append(self.charging_time(costs, costs.use_by_length))
+            if parts:
+                np.copyto(static, sum(parts), where=paths.vehicle_class == position)
+        return static
+
+    def charging_time(self, costs: ClassCosts, consumption: Floats) -> Floats:
+        to_charge = np.maximum(0, self.paths.sum(consumption) - costs.charge.free)
+        return costs.charge.charge_time * to_charge
+
+    def flows(self, cost: Floats) -> Floats:
+        """The flows that the choice model gives at fixed costs."""
+        return self.choice.flows(cost + self.correction, self.paths.by_group)
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """What the links and the paths cost at one load."""
+
+    sets: ChoiceSets
+    load: Floats
+
+    @cached_property
+    def time(self) -> Floats:
+        return self.sets.network.delays.time(self.load)
+
+    @cached_property
+    def energy_time(self) -> Floats:
+        return self.sets.network.energy_time(self.load)
+
+    @cached_property
+    def fixed(self) -> Floats:
+        """Each path's cost beside its driving time."""
+        sets, fixed = self.sets, self.sets.static_cost
+        for position, costs in enumerate(sets.network.fleet):
+            if costs.use_per_time and costs.charge.charge_time:
+                charging = sets.charging_time(costs, costs.consumption(self.energy_time))
+                fixed = fixed + np.where(sets.paths.vehicle_class == position, charging, 0.0)
+        return fixed
+
+    @cached_property
+    def path(self) -> Floats:
+        """Each path's cost, without penalties or shadow prices."""
+        return self.sets.paths.sum(self.time) + self.fixed
+
+    @cached_property
+    def excess(self) -> Floats:
+        """By how much each path's tightest leg exceeds its charge. Without a limit, -inf."""
+        paths, excess = self.sets.paths, np.full(len(self.sets.paths), -np.inf)
+        for position, costs in enumerate(self.sets.network.fleet):
+            if costs.vehicles.electric:
+                consumption = costs.consumption(self.energy_time)
+                of_class, _ = paths.worst_legs(costs.charge, consumption, consumption)
+                np.copyto(excess, of_class, where=paths.vehicle_class == position)
+        return excess
+
+    @property
+    def stranding(self) -> Floats:
+        """What each path pays for running over a soft limit."""
+        network, paths = self.sets.network, self.sets.paths
+        price = np.where(network.is_soft, network.stranding_cost, 0.0)
+        if not price.any():
+            return np.zeros(len(paths))
+        return np.asarray(price[paths.vehicle_class] * np.maximum(0, self.excess))
+
+
+class Prices(NamedTuple):
+    """The shadow prices of what was added to the model."""
+
+    link: Floats
+    """By class and link."""
+    path: Floats
+    queue_delay: Floats | None
+    """The part of each link's price that `flow_limit` causes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """The trips on each path."""
+
+    costs: Costs
+    flow: Floats
+    penalty: Floats
+    """What a limit on the charge adds to each path's cost."""
+    prices: Prices | None = None
+
+    @classmethod
+    def none(cls, network: Network, workers: int) -> "Flows":
+        """Empty roads, and groups that have no path yet."""
+        case, groups = network.case, Groups.of(network.case)
+        paths = PathSet.empty(network.graph, groups, workers)
+        served = np.full(case.demand.shape, np.nan)
+        sets = ChoiceSets(network, paths, np.zeros(len(groups), bool), served)
+        return cls(Costs(sets, np.zeros(len(case.links))), np.zeros(0), np.zeros(0))
+
+    @property
+    def sets(self) -> ChoiceSets:
+        return self.costs.sets
+
+    @property
+    def network(self) -> Network:
+        return self.costs.sets.network
+
+    @property
+    def paths(self) -> PathSet:
+        return self.costs.sets.paths
+
+    @property
+    def load(self) -> Floats:
+        return self.costs.load
+
+    @property
+    def total_travel_time(self) -> float:
+        return float((self.load * self.costs.time).sum())
+
+    @property
+    def link_prices_paid(self) -> Floats | float:
+        """Each path's sum of the shadow prices on its links."""
+        if self.prices is None:
+            return 0.0
+        paid = np.zeros(len(self.paths))
+        for position, price in enumerate(self.prices.link):
+            if price.any():
+                np.copyto(paid, self.paths.sum(price), where=self.paths.vehicle_class == position)
+        return paid
+
+    @property
+    def shadow_price(self) -> Floats | float:
+        """All that added constraints charge each path."""
+        return 0.0 if self.prices is None else self.prices.path + self.link_prices_paid
+
+    @property
+    def generalised_cost(self) -> Floats:
+        """The cost on which drivers choose."""
+        return self.costs.path + self.penalty + self.shadow_price
+
+    @cached_property
+    def gap(self) -> float:
+        """How far the flows are from equilibrium on these paths."""
+        cost = self.generalised_cost + self.sets.correction
+        return self.sets.choice.gap(self.flow, cost, self.paths.by_group)
+
+    @property
+    def objective(self) -> float:
+        """That of the convex model: Beckmann's, with the paths' costs and the choice's term."""
+        used, paths = self.flow > 0, self.paths
+        flow, own_cost = self.flow[used], self.costs.fixed + self.sets.correction + self.penalty
+        terms = self.sets.choice[paths.group[used]].term(flow, paths.demand[used])
+        congestion = self.network.delays.integral(self.load).sum()
+        return float(congestion + (flow * own_cost[used] + terms).sum())
+
+    def at(self, load: Floats) -> "Flows":
+        """The same trips, facing the costs of another load."""
+        return replace(self, costs=Costs(self.sets, load))
+
+    def with_flow(self, flow: Floats, load: Floats | None = None) -> "Flows":
+        load = self.paths.load(flow) if load is None else load
+        return replace(self, costs=Costs(self.sets, load), flow=flow)
+
+    def with_penalty(self, penalty: Floats) -> "Flows":
+        return replace(self, penalty=penalty)
+
+    def with_sets(self, **changes: object) -> "Flows":
+        sets = replace(self.sets, **changes)  # type: ignore[arg-type]
+        return replace(self, costs=Costs(sets, self.load))
+
+    def with_paths(self, group: Indices, first_step: Indices) -> tuple["Flows", Indices]:
+        """Add paths without flow. Also return the numbers of the old paths, and then of the new."""
+        paths, moved_to = self.paths.with_paths(group, first_step)
+        source = np.full(len(paths), len(self.paths))
+        source[moved_to[: len(self.paths)]] = np.arange(len(self.paths))
+        return self._moved(paths, source), moved_to
+
+    def only(self, keep: Flags) -> "Flows":
+        """Some of the paths. The load stays as it is."""
+        return self._moved(self.paths.only(keep), np.flatnonzero(keep))
+
+    def only_groups(self, keep: Flags) -> "Flows":
+        kept = self._moved(self.paths.only_groups(keep), np.flatnonzero(keep[self.paths.group]))
+        return kept.with_sets(walks=self.sets.walks[keep])
+
+    def _moved(self, paths: PathSet, source: np.ndarray) -> "Flows":
+        def moved(values: Floats) -> Floats:
+            return np.append(values, 0.0)[source] if values.any() else np.zeros(len(source))
+
+        prices = self.prices and self.prices._replace(path=moved(self.prices.path))
+        costs = Costs(replace(self.sets, paths=paths), self.load)
+        return Flows(costs, moved(self.flow), moved(self.penalty), prices)
+
+    def fixed_paths(self, fixed_cost: Floats) -> FixedPaths:
+        """The paths whose penalty is finite, as the Pyomo model takes them."""
+        usable, groups = np.isfinite(self.penalty), self.paths.groups
+        paths = self.paths.only(usable)
+        link_start, links = paths.links()
+        return FixedPaths(
+            group_class=groups.vehicle_class,
+            group_pair=groups.pair,
+            group_demand=groups.demand,
+            group_start=paths.group_start,
+            link_start=link_start,
+            links=links,
+            fixed_cost=(fixed_cost + self.sets.correction)[usable],
+            penalty=self.penalty[usable],
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Outcome:
+    """Where a method ended."""
+
+    flows: Flows
+    gap: float
+    history: list[dict[str, float]] = field(default_factory=list)
+    message: str = ""
+    """Why the tolerance was not met. Empty when it was."""
+    figures: Mapping[str, float] = field(default_factory=dict)
+    """More for the summary, as the next two are for the tables."""
+    link_columns: Mapping[str, Floats] = field(default_factory=dict)
+    path_columns: Mapping[str, Floats] = field(default_factory=dict)

@@ -1,0 +1,124 @@
+"""Loading by Monte Carlo, and the noise in its average."""
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from voltway.algorithms.assignment.flows import Flows
+from voltway.algorithms.assignment.generation import PathGenerator
+from voltway.algorithms.assignment.options import EquilibriumOptions
+from voltway.algorithms.routes.paths import Block
+from voltway.algorithms.routes.perception import Perception, perceive
+from voltway.algorithms.routes.trie import sum_paths
+from voltway.instances.base import Flags, Floats, Indices, Offsets
+from voltway.models.jit import kernel
+from voltway.models.route_choice.base import SampledChoice
+
+LEAST_LOADINGS = 8
+# A prime, so that the stretches that draws read do not coincide when they wrap round.
+_MOST_NUMBERS = 131_071
+
+
+class Sampler:
+    """In each draw, every group takes the path that seems cheapest."""
+
+    def __init__(self, generator: PathGenerator, options: EquilibriumOptions) -> None:
+        self._generator = generator
+        self._random, self._draws = np.random.default_rng(options.seed), options.draws or 1
+
+    def search(self, flows: Flows) -> tuple[Flows, Floats]:
+        """Add each draw's cheapest feasible paths. Also return the loading of all stored ones."""
+        perceptions, searches = self._perceptions(flows), []
+        for walks in (False, True):
+            groups = flows.sets.walks == walks
+            for search in self._generator.searches(flows, groups, 1, flows.load, walks=walks):
+                position = flows.paths.groups.vehicle_class[search.groups.argmax()]
+                searches.append(replace(search, perception=perceptions[position]))
+        flows, hits = self._generator.add(flows, searches)
+        return flows, _loading(flows, hits)
+
+    def choose_stored(self, flows: Flows, classes: Flags) -> Floats:
+        """The loading of some classes when they choose among the stored paths, with penalties."""
+        paths, perceptions = flows.paths, self._perceptions(flows)
+        cost, hits = flows.generalised_cost, np.zeros(len(paths))
+
+        def count(b: Block) -> None:
+            steps = b.trie.steps, b.trie.count, b.first_step, b.group_start
+            for position in np.flatnonzero(classes):
+                groups = np.flatnonzero(paths.groups.vehicle_class[b.groups] == position)
+                drawn = perceptions[position], paths.tries.index(b.trie)
+                _count(*steps, groups, *drawn, cost[b.paths], hits[b.paths])
+
+        paths.each_block(count, passes=self._draws)
+        return _loading(flows, hits)
+
+    def _perceptions(self, flows: Flows) -> list[Perception]:
+        """Fresh random numbers, as each class scales them."""
+        case, choice, time = flows.network.case, flows.network.choice, flows.costs.time
+        assert isinstance(choice, SampledChoice)
+        read = len(case.nodes) * (self._draws + 1) // 2 * len(time)
+        normal = self._random.standard_normal(min(read, _MOST_NUMBERS) + len(time))
+        return [
+            Perception(self._draws, normal, choice[position].spread(time), time)
+            for position in range(len(case.classes))
+        ]
+
+
+def _loading(flows: Flows, hits: Floats) -> Floats:
+    """A group for which no draw found a path keeps its flows."""
+    found = flows.paths.by_group.total(hits)[flows.paths.group]
+    return np.where(found > 0, flows.paths.demand * hits / np.maximum(found, 1), flows.flow)
+
+
+@kernel
+def _count(
+    steps: Indices,
+    count: int,
+    paths: Indices,
+    group_start: Offsets,
+    groups: Offsets,
+    perception: Perception,
+    stream: int,
+    cost: Floats,
+    hits: Floats,
+) -> None:
+    error, nothing = np.empty(len(paths)), np.zeros(len(perception.time))
+    link_error = np.empty_like(nothing)
+    for draw in range(perception.draws):
+        perceive(link_error, nothing, perception, stream, draw)
+        sum_paths(steps, count, paths, link_error, error)
+        for group in groups:
+            best = group_start[group]
+            for path in range(best + 1, group_start[group + 1]):
+                if cost[path] + error[path] < cost[best] + error[best]:
+                    best = path
+            hits[best] += 1
+
+
+class Noise:
+    """The scatter of the link flows in the later half of the loadings."""
+
+    def __init__(self, link_count: int) -> None:
+        self._later: deque[Floats] = deque()
+        self._count, self._sums = 0, np.zeros((2, link_count))
+
+    def add(self, loaded: Floats) -> None:
+        self._later.append(loaded)
+        self._count += 1
+        self._sums += loaded, loaded**2
+        if len(self._later) > (self._count + 1) // 2:
+            oldest = self._later.popleft()
+            self._sums -= oldest, oldest**2
+
+    def standard_error(self) -> Floats:
+        size, (total, squares) = len(self._later), self._sums
+        if size < 2:
+            return np.full(len(total), np.nan)
+        return np.sqrt(np.maximum(0, squares - total**2 / size) / (size - 1) / size)
+
+    def gap(self, link_flow: Floats, fresh: Floats) -> float:
+        """The larger of the noise, and the distance to a fresh loading beyond that noise."""
+        error = self.standard_error()
+        unexplained = np.abs(fresh - link_flow) - 3 * error * np.sqrt(len(self._later) + 1)
+        return float(np.maximum(error.sum(), np.maximum(0, unexplained).sum()) / link_flow.sum())

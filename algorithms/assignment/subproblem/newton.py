@@ -1,0 +1,200 @@
+"""The `native` solver under a smooth choice model: Newton's method on the link flows.
+
+It seeks link flows that equal the loading at their own times. The merit of a step is the
+unconstrained objective of Sheffi and Powell (1982), whose only stationary point is that solution.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from voltway.algorithms.assignment.flows import ChoiceSets, Flows
+from voltway.algorithms.routes.paths import Block
+from voltway.algorithms.routes.trie import load_paths, sum_paths
+from voltway.algorithms.run import Run
+from voltway.instances.base import Floats, Indices, Offsets
+from voltway.models.jit import kernel
+from voltway.models.route_choice.base import Alternatives, SmoothChoice
+
+_MOST_STEPS = 60
+_MOST_HALVINGS = 40
+_MOST_SOFTENINGS = 16
+_SOFTENING = 4.0
+# Below this gap, steps that gain nothing have met the limit of floating point.
+_NEARLY_SOLVED = 1e-7
+_NO_CHANGE = np.zeros(0)
+
+
+def solve_smooth(flows: Flows, own_cost: Floats, accuracy: float, run: Run) -> Flows:
+    """The flows within `accuracy` of the subproblem's optimum, or as near as they get."""
+
+    def solve(softenings: int, start: Floats, accuracy: float) -> tuple[_Point, float]:
+        newton = _Newton(flows.sets, own_cost, _SOFTENING**-softenings, run)
+        point, gap = newton.solve(start, accuracy)
+        if gap <= max(accuracy, _NEARLY_SOLVED) or run.stop_reason or softenings > _MOST_SOFTENINGS:
+            return point, gap
+        # Under a large theta the merit has sharp ridges, which a smaller one rounds off.
+        softer, _ = solve(softenings + 1, point.load, 1e-4)
+        return min((point, gap), newton.solve(softer.load, accuracy), key=lambda end: end[1])
+
+    point, _ = solve(0, flows.load, accuracy)
+    return flows.with_flow(point.flow, point.loaded)
+
+
+class Loading:
+    """The stochastic loading of one path set. `sharpness` multiplies every cost."""
+
+    def __init__(self, sets: ChoiceSets, sharpness: float = 1.0) -> None:
+        assert isinstance(sets.choice, SmoothChoice)
+        self.choice, self._paths, self._sharpness = sets.choice, sets.paths, sharpness
+        group, demand = self._paths.group, self._paths.groups.demand
+        self._choosers = {
+            b.trie: (
+                self.choice[b.groups],
+                Alternatives(b.group_start, group[b.paths] - b.groups.start, demand[b.groups]),
+            )
+            for b in self._paths.blocks
+        }
+
+    def load(self, time: Floats, own_cost: Floats) -> tuple[Floats, Floats, float]:
+        """Path flows, link flows, and the trips' total expected cost."""
+        flow, expected = np.empty(len(self._paths)), dict.fromkeys(self._choosers, 0.0)
+
+        def load_block(b: Block, load: Floats) -> None:
+            (choice, among), cost = self._choosers[b.trie], flow[b.paths]
+            sum_paths(b.trie.steps, b.trie.count, b.first_step, time, cost)
+            cost += own_cost[b.paths]
+            if self._sharpness != 1:
+                cost *= self._sharpness
+            flow[b.paths], expected[b.trie] = choice.choose(cost, among)
+            load_paths(b.trie.steps, b.trie.count, b.first_step, flow[b.paths], load)
+
+        load = self._paths.sum_blocks(load_block)
+        return flow, load, sum(expected.values()) / self._sharpness
+
+    def response(self, flow: Floats) -> Callable[..., Floats]:
+        """To first order, the flow that links lose as they, or paths on their `own`, get dearer."""
+        paths = self._paths
+        weight = self._sharpness * self.choice[paths.group].sensitivity(flow, paths.demand)
+
+        def lost(dearer: Floats, own: Floats = _NO_CHANGE) -> Floats:
+            def respond(b: Block, total: Floats) -> None:
+                steps = b.trie.steps, b.trie.count, b.first_step, b.group_start
+                _respond(*steps, weight[b.paths], own[b.paths], dearer, total)
+
+            return paths.sum_blocks(respond)
+
+        return lost
+
+
+@kernel
+def _respond(
+    steps: Indices,
+    count: int,
+    paths: Indices,
+    group_start: Offsets,
+    weight: Floats,
+    own: Floats,
+    dearer: Floats,
+    lost: Floats,
+) -> None:
+    change = np.empty(len(paths))
+    sum_paths(steps, count, paths, dearer, change)
+    for path in range(len(own)):
+        change[path] += own[path]
+    for group in range(len(group_start) - 1):
+        mean = total = 0.0
+        for path in range(group_start[group], group_start[group + 1]):
+            mean += weight[path] * change[path]
+            total += weight[path]
+        mean /= total
+        for path in range(group_start[group], group_start[group + 1]):
+            change[path] = weight[path] * (change[path] - mean)
+    load_paths(steps, count, paths, change, lost)
+
+
+class _Point(NamedTuple):
+    load: Floats
+    flow: Floats
+    loaded: Floats
+    merit: float
+    noise: float
+    """The rounding error of the merit."""
+
+
+class _Newton:
+    def __init__(self, sets: ChoiceSets, own_cost: Floats, sharpness: float, run: Run) -> None:
+        self._delays, self._own_cost, self._run = sets.network.delays, own_cost, run
+        self._loading = Loading(sets, sharpness)
+        self._trips = sets.paths.groups.demand.sum()
+
+    def solve(self, start: Floats, accuracy: float) -> tuple[_Point, float]:
+        """The point with the least gap, and that gap."""
+        point = best = self._at(start)
+        least, idle = math.inf, 0
+        for _ in range(_MOST_STEPS):
+            gap = self._gap(point)
+            idle = idle + 1 if least / 2 < gap <= _NEARLY_SOLVED else 0
+            if gap < least:
+                best, least = point, gap
+            if gap <= accuracy or idle == 3 or self._run.stop_reason:
+                break
+            precision = min(0.1, max(math.sqrt(gap), 0.1 * accuracy / gap))
+            moved = self._search_line(point, self._direction(point, precision))
+            if moved is None:
+                break
+            point = moved
+        return best, least
+
+    def _at(self, load: Floats) -> _Point:
+        time = self._delays.time(load)
+        flow, loaded, expected = self._loading.load(time, self._own_cost)
+        spent = (load * time).sum()
+        merit = spent - self._delays.integral(load).sum() - expected
+        return _Point(load, flow, loaded, merit, 1e-14 * (spent + abs(expected)))
+
+    def _gap(self, point: _Point) -> float:
+        chosen, _, _ = self._loading.load(self._delays.time(point.loaded), self._own_cost)
+        return float(np.abs(chosen - point.flow).sum() / self._trips)
+
+    def _direction(self, point: _Point, precision: float) -> Floats:
+        """Newton's step. Scaled by the root of the slopes, its system is positive definite."""
+        root = np.sqrt(self._delays.slope(point.load))
+        surplus, lost = point.load - point.loaded, self._loading.response(point.flow)
+        scaled = _conjugate_gradients(
+            lambda x: x + root * lost(root * x), -root * surplus, precision, self._run
+        )
+        # On a link whose time is all but constant, dividing by the root would magnify the error.
+        steep = root > 1e-3 * root.max()
+        return np.divide(scaled, root, out=-surplus - lost(root * scaled), where=steep)
+
+    def _search_line(self, point: _Point, direction: Floats) -> _Point | None:
+        gradient = self._delays.slope(point.load) * (point.load - point.loaded)
+        descent, step = min(0.0, (gradient * direction).sum()), 1.0
+        for _ in range(_MOST_HALVINGS):
+            trial = self._at(np.maximum(0, point.load + step * direction))
+            if trial.merit <= point.merit + 1e-4 * step * descent + point.noise:
+                return trial
+            step /= 2
+        return None
+
+
+def _conjugate_gradients(
+    times: Callable[[Floats], Floats], target: Floats, precision: float, run: Run
+) -> Floats:
+    """Solve a positive definite system. It avoids BLAS, whose sums vary with its threads."""
+    solution, residual, direction = np.zeros_like(target), target.copy(), target.copy()
+    size = (residual * residual).sum()
+    enough = precision**2 * size
+    for _ in range(100 + 2 * len(target)):
+        if size <= enough or run.stop_reason:
+            break
+        image = times(direction)
+        step = size / (direction * image).sum()
+        solution += step * direction
+        residual -= step * image
+        size, before = (residual * residual).sum(), size
+        direction = residual + size / before * direction
+    return solution

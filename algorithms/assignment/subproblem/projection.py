@@ -1,0 +1,213 @@
+"""The `native` solver under deterministic choice: gradient projection.
+
+Group by group, flow moves from each dearer path to the cheapest by one Newton step. Only groups
+with a choice take part, and only with the links on which their paths differ. The kernel takes
+times as power curves. Any other delay is fitted by one, and fitted again after each move.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from voltway.algorithms.assignment.flows import Flows
+from voltway.algorithms.run import Run
+from voltway.instances.base import Floats, Indices, Offsets
+from voltway.models.delay import LEAST_RATIO, PowerCurves
+from voltway.models.jit import Records, inline, inner, kernel
+
+LINK = np.dtype([(f, "f8") for f in ("time", "slope", "flow", "change", *PowerCurves._fields)])
+_SWEEPS_AT_ONCE = 20
+_MOST_SWEEPS = 2000
+_MOST_FITS = 100
+
+
+class _Choices(NamedTuple):
+    """The paths of the groups that have more than one."""
+
+    group_start: Offsets
+    link_start: Offsets
+    links: Indices
+    own_cost: Floats
+    flow: Floats
+
+
+def solve_deterministic(flows: Flows, own_cost: Floats, accuracy: float, run: Run) -> Flows:
+    """The flows within `accuracy` of the subproblem's optimum, or as near as they get."""
+    if flows.network.delays.are_power_curves:
+        return _project(flows, own_cost, accuracy, run)
+    for _ in range(_MOST_FITS):
+        cost = flows.paths.sum(flows.costs.time) + own_cost
+        gap = flows.sets.choice.gap(flows.flow, cost, flows.paths.by_group)
+        if gap <= max(accuracy, 1e-15) or run.stop_reason:
+            break
+        target = _project(flows, own_cost, max(accuracy / 2, gap / 30), run)
+        flows = _towards(flows, target, own_cost)
+    return flows
+
+
+def _project(flows: Flows, own_cost: Floats, accuracy: float, run: Run) -> Flows:
+    paths, size, flow = flows.paths, flows.paths.counts, flows.flow.copy()
+    choosing = (size > 1)[paths.group]
+    group_start = np.concatenate([[0], np.cumsum(size[size > 1])])
+    choices = _Choices(group_start, *paths.links(choosing), own_cost[choosing], flow[choosing])
+    roads = np.zeros(len(flows.load), LINK)
+    roads["flow"] = flows.load
+    for name, values in flows.network.delays.power_curves(flows.load)._asdict().items():
+        roads[name] = values
+    total = (flows.load * flows.costs.time).sum() + (flow * np.where(flow, own_cost, 0)).sum()
+    enough, least = max(accuracy, 1e-16) * abs(total), math.inf
+
+    _drop_shared_links(choices, len(roads))
+    for _ in range(_MOST_SWEEPS // _SWEEPS_AT_ONCE):
+        wasted = _sweep(choices, roads, enough, _SWEEPS_AT_ONCE)
+        if wasted <= enough or wasted >= least or run.stop_reason:
+            break
+        least = wasted
+    flow[choosing] = choices.flow
+    return flows.with_flow(flow)
+
+
+def _towards(flows: Flows, target: Flows, own_cost: Floats) -> Flows:
+    """Go to the optimum of the fitted curves, or only as far as the true objective falls."""
+    delays, change, more = flows.network.delays, target.flow - flows.flow, target.load - flows.load
+    own = (change * np.where(change, own_cost, 0)).sum()
+    noise = 1e-14 * flows.total_travel_time
+
+    def slope(step: float) -> float:
+        return float(own + (more * delays.time(flows.load + step * more)).sum())
+
+    if slope(1) <= noise - slope(0) / 2:
+        return target
+    low, high = 0.0, 1.0
+    while high - low > 1e-3 * high and high > 1e-12:
+        middle = (low + high) / 2
+        low, high = (middle, high) if slope(middle) < 0 else (low, middle)
+    return flows.with_flow(flows.flow + high * change)
+
+
+@kernel
+def _drop_shared_links(choices: _Choices, link_count: int) -> None:
+    """Remove the links that every path of a group drives exactly once."""
+    start, links = choices.link_start, choices.links
+    users, last_user = np.zeros(link_count, np.int64), np.full(link_count, -1)
+    kept = read = 0
+    for group in range(len(choices.group_start) - 1):
+        first, end = choices.group_start[group], choices.group_start[group + 1]
+        at = read
+        for path in range(first, end):
+            while at < start[path + 1]:
+                link, at = links[at], at + 1
+                if last_user[link] < first:
+                    users[link] = 0
+                users[link] += end - first + 1 if last_user[link] == path else 1
+                last_user[link] = path
+        for path in range(first, end):
+            while read < start[path + 1]:
+                links[kept] = links[read]
+                kept, read = kept + (users[links[read]] != end - first), read + 1
+            start[path + 1] = kept
+
+
+@kernel
+def _sweep(choices: _Choices, roads: Records, enough: float, sweeps: int) -> float:
+    """Pass over the groups until they waste little enough, and return what they last wasted.
+
+    After each pass, those that wasted more than their share get some passes of their own.
+    """
+    for link in range(len(roads)):
+        _refresh(roads[link])
+    group_count = len(choices.group_start) - 1
+    worst, wasted = np.empty(group_count, np.int64), math.inf
+    for _ in range(sweeps):
+        share, count, wasted = min(wasted, 10 * enough) / (4 * group_count), 0, 0.0
+        for group in range(group_count):
+            by_group = _balance(choices, roads, group)
+            wasted += by_group
+            worst[count] = group
+            count += by_group > share
+        if wasted <= enough:
+            break
+        for _ in range(min(20, group_count // max(count, 1))):
+            for at in range(count):
+                _balance(choices, roads, worst[at])
+    return wasted
+
+
+@inner
+def _balance(choices: _Choices, roads: Records, group: int) -> float:
+    """Shift a group's flow towards its cheapest path. Return what it paid above that before."""
+    paths = range(choices.group_start[group], choices.group_start[group + 1])
+    best, least, paid, trips = -1, math.inf, 0.0, 0.0
+    for path in paths:
+        cost = _cost(choices, roads, path)
+        if cost < least:
+            best, least = path, cost
+        if choices.flow[path]:
+            paid, trips = paid + choices.flow[path] * cost, trips + choices.flow[path]
+    if choices.flow[best] == trips:
+        return 0.0
+    for path in paths:
+        if path != best and choices.flow[path]:
+            _shift(choices, roads, path, best)
+    return paid - trips * least
+
+
+@inline
+def _cost(choices: _Choices, roads: Records, path: int) -> float:
+    cost = choices.own_cost[path]
+    for at in range(choices.link_start[path], choices.link_start[path + 1]):
+        cost += roads[np.uint32(choices.links[np.uint64(at)])].time
+    return float(cost)
+
+
+@inline
+def _shift(choices: _Choices, roads: Records, dear: int, cheap: int) -> None:
+    saving, slope = _mark(choices, roads, dear, cheap)
+    amount = min(choices.flow[dear], saving / slope) if saving > 0 else 0.0
+    left = _move(choices, roads, dear, cheap, amount)
+    if amount and left < -saving / 2:
+        # The times curve so much that the step overshot, and a secant takes part of it back.
+        _mark(choices, roads, dear, cheap)
+        _move(choices, roads, dear, cheap, amount * left / (saving - left))
+
+
+@inline
+def _mark(choices: _Choices, roads: Records, dear: int, cheap: int) -> tuple[float, float]:
+    """Note each link's change for one trip moved. Return the saving, and how fast it shrinks."""
+    saving, slope = choices.own_cost[dear] - choices.own_cost[cheap], 0.0
+    for path, sign in ((dear, -1.0), (cheap, 1.0)):
+        for at in range(choices.link_start[path], choices.link_start[path + 1]):
+            road = roads[np.uint32(choices.links[np.uint64(at)])]
+            saving -= sign * road.time
+            slope += (2 * sign * road.change + 1) * road.slope
+            road.change += sign
+    return saving, max(slope, 0.0)
+
+
+@inline
+def _move(choices: _Choices, roads: Records, dear: int, cheap: int, amount: float) -> float:
+    """Move trips over the marked links, clear the marks, and return the saving that is left."""
+    choices.flow[dear] -= amount
+    choices.flow[cheap] += amount
+    saving = choices.own_cost[dear] - choices.own_cost[cheap]
+    for path in (dear, cheap):
+        for at in range(choices.link_start[path], choices.link_start[path + 1]):
+            road = roads[np.uint32(choices.links[np.uint64(at)])]
+            if road.change:
+                road.flow += road.change * amount
+                _refresh(road)
+                saving -= road.change * road.time
+                road.change = 0.0
+    return float(saving)
+
+
+@inline
+def _refresh(road: np.record) -> None:
+    load = max(road.flow / road.scale, 0.0)
+    if road.power == 4:
+        rise = load * load * load
+    else:
+        rise = 1.0 if road.power == 1 else max(load, LEAST_RATIO) ** (road.power - 1)
+    road.time = road.base + road.factor * rise * load
+    road.slope = road.factor * road.power * rise / road.scale

@@ -1,1 +1,0 @@
-"""The route choice models, each with its `native` solver."""

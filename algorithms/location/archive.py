@@ -1,0 +1,120 @@
+"""The evaluations so far, the incumbent, and the history."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from voltway.algorithms.assignment.ids import as_word
+from voltway.algorithms.assignment.result import Equilibrium
+from voltway.algorithms.location.lower_level import Evaluation, LowerLevel, Task
+from voltway.algorithms.location.sites import Layout, ids_of
+
+Mapper = Callable[[Callable[[Task], Evaluation], Sequence[Task]], Iterable[Evaluation]]
+"""Like `map`, or the `map` of an executor. The function and its tasks can be pickled."""
+
+
+class Termination(NamedTuple):
+    """What a method says of the incumbent that it leaves."""
+
+    method: str
+    message: str = ""
+    """Why it stopped early, if it did."""
+    proven: bool = False
+    gap: float = math.nan
+    objective: float | None = None
+    """The value of an objective that the user put in place of ours."""
+    notes: tuple[str, ...] = ()
+
+
+class Archive:
+    """Evaluates each layout once.
+
+    Only the evaluations that a method reads are entered, so every mapper gives the same result.
+    """
+
+    def __init__(self, lower: LowerLevel, mapper: Mapper = map) -> None:
+        self.lower, self.mapper, self.run = lower, mapper, lower.run
+        self.evaluations: dict[Layout, Evaluation] = {}
+        self.incumbent: Evaluation | None = None
+        self.incumbent_equilibrium: Equilibrium | None = None
+        """None if the incumbent was evaluated elsewhere, or needed no equilibrium."""
+        self.trials = 0
+        self.history: list[dict[str, Any]] = []
+        self.activity = self._stopped_by = ""
+
+    @property
+    def stop_reason(self) -> str:
+        """Another process may reach the time limit a moment before this one."""
+        return self.run.stop_reason or self._stopped_by
+
+    @property
+    def must_stop(self) -> bool:
+        """A run that has no layout yet goes on until it has one."""
+        return bool(self.stop_reason) and self.incumbent is not None
+
+    def evaluate(self, layouts: Sequence[Layout]) -> Iterator[Evaluation]:
+        """From a cold start, in order, until the run must stop."""
+        layouts = list(dict.fromkeys(layouts))
+        new = {layout: Task(layout) for layout in layouts if layout not in self.evaluations}
+        arriving = iter(self.mapper(self.lower, list(new.values())) if new else ())
+        for layout in layouts:
+            if self.must_stop:
+                return
+            if layout in new:
+                found = next(arriving)
+                if found.stopped:
+                    self._stopped_by = found.failure
+                    if self.incumbent is not None:
+                        return
+                self._enter(found)
+            yield self.evaluations[layout]
+
+    def evaluate_here(self, layout: Layout) -> Evaluation:
+        """In this process, even if the run must stop."""
+        if layout not in self.evaluations:
+            self._enter(self.lower(Task(layout)))
+        return self.evaluations[layout]
+
+    def try_out(self, layouts: Sequence[Layout], near: Layout) -> Iterator[Evaluation]:
+        """Warm-started trials, which are never reported."""
+        for trial in self.mapper(self.lower, [Task(layout, near) for layout in layouts]):
+            if trial.stopped:
+                self._stopped_by = trial.failure
+            if self.must_stop:
+                return
+            self.trials += 1
+            yield trial
+
+    def best_of(self, layouts: Sequence[Layout]) -> Evaluation | None:
+        best = None
+        for found in self.evaluate(layouts):
+            best = found if found.is_preferred_to(best) else best
+        return best
+
+    def record(self, step: str, found: Evaluation, **more: object) -> None:
+        """Add a row to the history."""
+        links, nodes = ids_of(self.lower.case, found.layout)
+        self.history.append(
+            {
+                "iteration": len(self.history) + 1,
+                "step": step,
+                "chargers": " ".join(map(as_word, links)),
+                "charger_nodes": " ".join(map(as_word, nodes)),
+                "objective": found.scores.get(self.lower.objective.name, math.nan),
+                "unserved": math.nan if found.travel_time is None else found.unserved,
+                **{o.column: found.scores.get(o.name, math.nan) for o in self.lower.bilevel},
+                "scored": len(self.evaluations),
+                **more,
+                "seconds": self.run.seconds,
+            }
+        )
+
+    def _enter(self, found: Evaluation) -> None:
+        self.evaluations[found.layout] = found
+        if self.incumbent is None or found.is_preferred_to(self.incumbent):
+            self.incumbent, self.incumbent_equilibrium = found, self.lower.at_hand(found.layout)
+        count, best = (
+            len(self.evaluations),
+            self.incumbent.scores.get(self.lower.objective.name, math.nan),
+        )
+        self.run.report(f"{self.activity}: {count:,} layouts scored, best {best:.8g}")

@@ -1,0 +1,183 @@
+"""The drivers' answer to one layout, and what it is worth, in this process or in another."""
+
+import math
+import uuid
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from voltway.algorithms.assignment.driver import solve_equilibrium
+from voltway.algorithms.assignment.options import EquilibriumOptions
+from voltway.algorithms.assignment.result import Equilibrium
+from voltway.algorithms.errors import InfeasibleError
+from voltway.algorithms.location.bounds import ROUNDING, Bounds
+from voltway.algorithms.location.flows import affected_groups
+from voltway.algorithms.location.objectives.base import (
+    BilevelObjective,
+    Objective,
+    SingleLevelObjective,
+    listed_objectives,
+)
+from voltway.algorithms.location.sites import Layout, with_layout
+from voltway.algorithms.run import Run
+from voltway.instances.errors import InputError
+from voltway.instances.network import NetworkInstance
+
+_TRIAL_TOL = 1e-3
+_SAMPLED_TRIAL_TOL = 0.02
+
+
+class Task(NamedTuple):
+    """A layout to evaluate. With `near`, a quick trial that starts from that one's equilibrium."""
+
+    layout: Layout
+    near: Layout | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The scores of one layout. It is small, so that another process can send it back."""
+
+    layout: Layout
+    unserved: float = math.inf
+    """Infinite if the layout has no equilibrium within the user's limits on flows."""
+    loss: float = math.inf
+    """The objective, with the sign that makes less better."""
+    scores: dict[str, float] = field(default_factory=dict)
+    travel_time: float | None = None
+    """None where there is no equilibrium, or none was needed."""
+    failure: str = ""
+    """Why the equilibrium does not exist, or did not meet its tolerance."""
+    stopped: bool = False
+    """Whether the time limit or the user cut the solve short."""
+
+    def beats(self, other: "Evaluation", margin: float = ROUNDING) -> bool:
+        """Fewer unserved trips win. With as many, the objective must be better by the margin."""
+        if not math.isclose(self.unserved, other.unserved, rel_tol=ROUNDING):
+            return self.unserved < other.unserved
+        return self.loss < other.loss - margin * abs(other.loss)
+
+    def is_preferred_to(self, other: "Evaluation | None") -> bool:
+        """A tie goes to the layout with less travel time, and then to the earlier sites."""
+        if other is None or self.beats(other):
+            return True
+        mine, theirs = self.travel_time or 0.0, other.travel_time or 0.0
+        is_tied = math.isclose(mine, theirs, rel_tol=ROUNDING)
+        return not other.beats(self) and (self.layout < other.layout if is_tied else mine < theirs)
+
+
+class LowerLevel:
+    """A function from a task to its evaluation, which depends on nothing that came before."""
+
+    def __init__(
+        self,
+        case: NetworkInstance,
+        objective: str,
+        options: EquilibriumOptions,
+        run: Run,
+        listed: Mapping[str, type[Objective]] | None = None,
+    ) -> None:
+        self.case, self.options, self.run = case, replace(options, allow_unserved=True), run
+        listed = listed or listed_objectives()
+        objectives = {name: kind(case) for name, kind in listed.items()}
+        self.objective = objectives[objective]
+        self.bilevel = [o for o in objectives.values() if isinstance(o, BilevelObjective)]
+        self.single_level = [o for o in objectives.values() if isinstance(o, SingleLevelObjective)]
+        self.needs_equilibrium = isinstance(self.objective, BilevelObjective)
+        self.is_sampled = options.is_sampled
+        self._token, self._arguments = uuid.uuid4().hex, (case, objective, options, listed)
+        self._last: tuple[Layout, Equilibrium] | None = None
+        self._near: tuple[Layout, Equilibrium] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        limits = None if self.run.time_limit is None else self.run.remaining, self.run.threads
+        return _revived, (self._token, limits, self._arguments)
+
+    def __call__(self, task: Task) -> Evaluation:
+        (layout, near), objective = task, self.objective
+        if isinstance(objective, SingleLevelObjective):
+            scores = {objective.name: objective.score(layout, self.run)}
+            return Evaluation(layout, 0.0, self._loss(scores), scores)
+        try:
+            found = self.equilibrium(layout) if near is None else self._trial(layout, near)
+        except InfeasibleError as error:
+            return Evaluation(layout, failure=str(error))
+        scores = {each.name: float(each.score(layout, found)) for each in self.bilevel}
+        return Evaluation(
+            layout,
+            found.unserved_trips,
+            self._loss(scores),
+            scores,
+            found.total_travel_time,
+            failure=found.message,
+            stopped=bool(found.message and self.run.stop_reason),
+        )
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        return Bounds(self.case)
+
+    def may_beat(self, layout: Layout, fewest_unserved: float, rival: Evaluation) -> bool:
+        """False only if the bounds show that the layout cannot be better than the rival."""
+        if abs(fewest_unserved - rival.unserved) > self.bounds.slack:
+            return fewest_unserved < rival.unserved
+        bound = self.objective.bound(layout, self.bounds)
+        return bound is None or Evaluation(
+            layout, rival.unserved, self.objective.sense * bound
+        ).beats(rival)
+
+    def at_hand(self, layout: Layout) -> Equilibrium | None:
+        """The layout's equilibrium, if it is one of the two that are kept."""
+        return next(
+            (kept[1] for kept in (self._last, self._near) if kept and kept[0] == layout), None
+        )
+
+    def equilibrium(self, layout: Layout) -> Equilibrium:
+        """The layout's own equilibrium, from a cold start."""
+        found = self.at_hand(layout) or self.solve(with_layout(self.case, layout))
+        self._last = layout, found
+        return found
+
+    def keep(self, layout: Layout) -> Equilibrium:
+        """The layout's equilibrium, which stays at hand while its neighbours are evaluated."""
+        found = self.at_hand(layout) or self.solve(with_layout(self.case, layout))
+        self._near = layout, found
+        return found
+
+    def solve(self, case: NetworkInstance, run: Run | None = None) -> Equilibrium:
+        return solve_equilibrium(case, self.options, _silent(run or self.run))
+
+    def _trial(self, layout: Layout, near: Layout) -> Equilibrium:
+        """Loosely, from a warm start, with new paths only for the groups that the move affects."""
+        start, case = self.keep(near), with_layout(self.case, layout)
+        loose = _SAMPLED_TRIAL_TOL if self.is_sampled else _TRIAL_TOL
+        options = replace(self.options, tol=max(start.settings["tol"], loose))
+        affected = None if start.settings["paths"] == "all" else affected_groups(start, case)
+        return solve_equilibrium(case, options, _silent(self.run), start, affected)
+
+    def _loss(self, scores: Mapping[str, float]) -> float:
+        name = self.objective.name
+        if not math.isfinite(scores[name]):
+            raise InputError(
+                f"`objective={name}` scores a layout {scores[name]}, which has no rank."
+            )
+        return self.objective.sense * scores[name]
+
+
+def _silent(run: Run) -> Run:
+    return replace(run, report=lambda line: None)
+
+
+_in_this_process: dict[str, LowerLevel] = {}
+
+
+def _revived(token: str, limits: tuple[float | None, int | None], arguments: Any) -> LowerLevel:
+    """A worker keeps that of its latest job, and so the equilibrium that trials start from."""
+    lower = _in_this_process.get(token)
+    if lower is None:
+        _in_this_process.clear()
+        case, objective, options, listed = arguments
+        lower = _in_this_process[token] = LowerLevel(case, objective, options, Run(), listed)
+    lower.run = Run(*limits)
+    return lower

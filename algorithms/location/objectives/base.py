@@ -1,0 +1,77 @@
+"""What an objective tells the methods."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from pkgutil import resolve_name
+from typing import Any, ClassVar, NamedTuple
+
+from voltway.algorithms.assignment.result import Equilibrium
+from voltway.algorithms.location.bounds import Bounds
+from voltway.algorithms.location.objectives import OBJECTIVES
+from voltway.algorithms.location.screen import Screen
+from voltway.algorithms.location.sites import Layout
+from voltway.algorithms.run import Run
+from voltway.instances.network import NetworkInstance
+
+MINIMISE, MAXIMISE = 1, -1
+
+
+class Objective:
+    """What a layout is worth. It is either bilevel or single-level."""
+
+    name: ClassVar[str]
+    sense: ClassVar[int]
+    column: ClassVar[str]
+    """Its key in the summary and the history."""
+    label: ClassVar[str]
+    """Its words in a report."""
+
+    def __init__(self, case: NetworkInstance) -> None:
+        self.case = case
+
+    def screen(self, near: Callable[[], Equilibrium], run: Run) -> Screen | None:
+        """Estimates near an equilibrium, which order the exchanges of a search."""
+        return None
+
+    def bound(self, layout: Layout, bounds: Bounds) -> float | None:
+        """From a relaxation, a value that the layout's score cannot better."""
+        return None
+
+
+class BilevelObjective(Objective, ABC):
+    """Depends on how drivers react. It ranks the layouts that leave as many trips unserved."""
+
+    @abstractmethod
+    def score(self, layout: Layout, equilibrium: Equilibrium) -> float:
+        """The value of a layout at its own equilibrium."""
+
+
+class Milp(NamedTuple):
+    """A single-level objective's own model, with the variables of `add_sites`."""
+
+    build: Callable[[], Any]
+    is_quick: bool
+    too_large: str = ""
+    """Why it cannot be built."""
+    inexact: str = ""
+    """Why its bound does not hold for the objective."""
+
+
+class SingleLevelObjective(Objective, ABC):
+    """Needs no equilibrium. It ranks by its value alone."""
+
+    @abstractmethod
+    def score(self, layout: Layout, run: Run) -> float: ...
+
+    @abstractmethod
+    def milp(self, run: Run) -> Milp: ...
+
+
+def listed_objectives() -> dict[str, type[Objective]]:
+    return {name: resolve_name(home) for name, home in OBJECTIVES.items()}
+
+
+def by_objective(measures: Mapping[str, float]) -> list[tuple[type[Objective], float]]:
+    """A stored result may have measured fewer objectives than are listed."""
+    listed = listed_objectives().items()
+    return [(kind, measures[name]) for name, kind in listed if name in measures]

@@ -1,0 +1,160 @@
+"""Delay functions: the time of a congestible resource at a load."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from voltway.instances.base import Flags, Floats
+from voltway.instances.errors import InputError, shown, suggestion
+from voltway.instances.network import NetworkInstance
+from voltway.models.formula import Formula, Quantity
+
+LEAST_RATIO = 1e-9
+"""A power below 1 has no slope at zero, so slopes are taken at this share of the capacity."""
+_STEEPEST_FIT = 16.0
+
+
+class PowerCurves(NamedTuple):
+    """time = base + factor * (load / scale) ** power, the form that compiled code works with."""
+
+    base: Floats
+    factor: Floats
+    scale: Floats
+    power: Floats
+
+
+class Delay(Formula, ABC):
+    """A time that rises with the load.
+
+    A solver may try a load just below zero, where the integral must be defined and convex too.
+    """
+
+    @abstractmethod
+    def time(self, load: Quantity) -> Quantity: ...
+
+    @abstractmethod
+    def slope(self, load: Quantity) -> Quantity:
+        """The derivative of the time."""
+
+    @abstractmethod
+    def integral(self, load: Quantity) -> Quantity:
+        """The integral of the time from 0 to the load: a term of Beckmann's objective."""
+
+    def congests(self) -> Flags | bool:
+        """Where the time depends on the load. Elsewhere only `time(0)` is asked for."""
+        return True
+
+    def as_power_curves(self) -> PowerCurves | None:
+        """The function in that form, if it has it exactly."""
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class BPR(Delay):
+    """The function of the Bureau of Public Roads."""
+
+    free_time: Quantity
+    capacity: Quantity
+    b: Quantity
+    power: Quantity
+
+    def time(self, load: Quantity) -> Quantity:
+        return self.free_time + self.free_time * self.b * (abs(load) / self.capacity) ** self.power
+
+    def slope(self, load: Quantity) -> Quantity:
+        rise = (abs(load) / self.capacity + LEAST_RATIO) ** (self.power - 1)
+        return self.free_time * self.b * self.power * rise / self.capacity
+
+    def integral(self, load: Quantity) -> Quantity:
+        rise = (abs(load) / self.capacity) ** (self.power + 1) / (self.power + 1)
+        return self.free_time * (load + self.b * self.capacity * rise)
+
+    def congests(self) -> Flags:
+        rises = (self.free_time * self.b > 0) & (self.power > 0)
+        return np.asarray(rises & (self.capacity < np.inf))
+
+    def as_power_curves(self) -> PowerCurves:
+        return PowerCurves(self.free_time, self.free_time * self.b, self.capacity, self.power)
+
+
+DELAYS: dict[str, type[Delay]] = {"bpr": BPR}
+"""By the name that the symbol `delay_function` gives."""
+
+
+class Delays:
+    """The delay functions of all the links of a network, on arrays."""
+
+    def __init__(self, case: NetworkInstance) -> None:
+        self._case, self.empty = case, np.zeros(len(case.links))
+        """Each time at a load of zero."""
+        self.congests = np.zeros(len(case.links), bool)
+        self._parts: list[tuple[Flags | slice, Delay]] = []
+        for name in dict.fromkeys(case.delay_function.tolist()):
+            uses = case.delay_function == name
+            delay = delay_named(name).of(lambda symbol: getattr(case, symbol))[uses]
+            self.empty[uses], self.congests[uses] = delay.time(0.0), delay.congests()
+            links = uses & self.congests
+            self._parts.append((slice(None) if links.all() else links, delay[links[uses]]))
+
+    def of_link(self, position: int) -> Delay:
+        """One link's function, on plain numbers."""
+        function = delay_named(self._case.delay_function[position])
+        return function.of(lambda symbol: float(getattr(self._case, symbol)[position]))
+
+    def time(self, load: Floats) -> Floats:
+        time = self.empty.copy()
+        for links, delay in self._parts:
+            time[links] = delay.time(load[links])
+        return time
+
+    def slope(self, load: Floats) -> Floats:
+        slope = np.zeros(len(load))
+        for links, delay in self._parts:
+            slope[links] = delay.slope(load[links])
+        return slope
+
+    def integral(self, load: Floats) -> Floats:
+        integral = self.empty * load
+        for links, delay in self._parts:
+            integral[links] = delay.integral(load[links])
+        return integral
+
+    def mean_time(self, load: Floats) -> Floats:
+        """The mean of the time as the load grows from zero: the modified time of Jing (2018)."""
+        loaded = self.congests & (load > LEAST_RATIO)
+        return np.divide(self.integral(load), load, out=self.empty.copy(), where=loaded)
+
+    def mean_time_slope(self, load: Floats) -> Floats:
+        above_mean = self.time(load) - self.mean_time(load)
+        return np.divide(above_mean, load, out=self.slope(load) / 2, where=load > 1e-6)
+
+    @property
+    def are_power_curves(self) -> bool:
+        return all(delay.as_power_curves() is not None for _, delay in self._parts)
+
+    def power_curves(self, load: Floats) -> PowerCurves:
+        """Curves that are the delays themselves, or else have their time and slope at the load."""
+        curves = np.stack([self.empty, np.zeros(len(load)), *np.ones((2, len(load)))])
+        for links, delay in self._parts:
+            curves[:, links] = delay.as_power_curves() or _fit(delay, load[links])
+        return PowerCurves(*curves)
+
+
+def _fit(delay: Delay, load: Floats) -> PowerCurves:
+    time, slope = delay.time(load), delay.slope(load)
+    rise = time - delay.time(np.zeros_like(load))
+    is_curved = rise > 1e-9 * time
+    power = np.clip(slope * load / np.where(is_curved, rise, np.inf), 1, _STEEPEST_FIT)
+    scale = np.where(is_curved, load, 1.0)
+    return PowerCurves(time - slope * load / power, slope * scale / power, scale, power)
+
+
+def delay_named(name: str) -> type[Delay]:
+    if name not in DELAYS:
+        raise InputError(
+            f"delay_function must be one of {', '.join(DELAYS)}, not {shown(name)}."
+            + suggestion(name, DELAYS)
+        )
+    return DELAYS[name]
