@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from voltway.instances import load
 from voltway.instances.base import Flags, Floats, Instance
 from voltway.instances.closures import links_in_reach
 from voltway.instances.errors import counted, listed, shown
 from voltway.instances.network import NetworkInstance, VehicleClass
+from voltway.instances.overrides import Overrides
 from voltway.instances.swapping import SwapInstance
 from voltway.instances.units import unit_warnings
-
-__all__ = ["Diagnosis", "diagnose", "unit_warnings"]
 
 _SLACK = 1 + 1e-9
 _ENDLESS = 1000
@@ -182,3 +183,12 @@ def _obstacles(case: SwapInstance) -> Iterator[str]:
         require_feasible(case)
     except InfeasibleError as error:
         yield str(error)
+
+
+def check(*inputs: Any, set: Overrides | None = None) -> Diagnosis:
+    """Read the inputs as `load` does, and report their `facts`, `problems` and `notes`.
+
+    Raises:
+        InputError: The input cannot be read.
+    """
+    return diagnose(load(*inputs, set=set))

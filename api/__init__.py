@@ -38,12 +38,11 @@ __all__ = [
 if TYPE_CHECKING:
     from voltway import models
     from voltway._assign import Equilibrium, assign
-    from voltway._check import check
     from voltway._locate import LocationResult, locate
     from voltway._swap import SwapResult, swap
     from voltway._sweep import sweep
     from voltway._sweep_result import SweepResult
-    from voltway.algorithms.diagnosis import Diagnosis
+    from voltway.algorithms.diagnosis import Diagnosis, check
     from voltway.algorithms.errors import InfeasibleError, LimitError, SolverError
     from voltway.instances import convert, load, write_dat
     from voltway.instances.errors import InputError, VoltwayWarning
@@ -55,12 +54,11 @@ else:
     # Each name is imported at its first use, so that a command pays only for what it runs.
     _HOMES = {
         "_assign": ["Equilibrium", "assign"],
-        "_check": ["check"],
         "_locate": ["LocationResult", "locate"],
         "_swap": ["SwapResult", "swap"],
         "_sweep": ["sweep"],
         "_sweep_result": ["SweepResult"],
-        "algorithms.diagnosis": ["Diagnosis"],
+        "algorithms.diagnosis": ["Diagnosis", "check"],
         "algorithms.errors": ["InfeasibleError", "LimitError", "SolverError"],
         "instances": ["convert", "load", "write_dat"],
         "instances.errors": ["InputError", "VoltwayWarning"],

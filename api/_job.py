@@ -3,15 +3,14 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from numbers import Integral, Real
 from typing import Any, Generic, TypeVar
 
-from voltway._interrupt import ctrl_c
 from voltway._result import PublicResult
 from voltway.algorithms.checks import check_whole
 from voltway.algorithms.errors import InfeasibleError, LimitError
-from voltway.algorithms.run import Run
+from voltway.algorithms.run import Run, ctrl_c
 from voltway.instances import load
 from voltway.instances.base import Instance
 from voltway.instances.errors import InputError, shown, warn
@@ -80,7 +79,7 @@ class Job(Generic[Case, Outcome]):
                     _write_failure(out, error, case, {**_settings(options), **common}, run)
                 raise
             settings, notes = {**result.settings, **common}, result.notes
-            result = result._from_driver(
+            result = replace(
                 result, settings=settings, notes=(*case.input_warnings, *doubts, *notes)
             )
             if out is not None:

@@ -1,6 +1,7 @@
 """What the public results add to the drivers' own."""
 
-from typing import TYPE_CHECKING, Self
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, Self
 
 from voltway.algorithms.results import Result
 from voltway.instances.base import Instance
@@ -19,10 +20,9 @@ class PublicResult(Result):
     case: Instance
 
     @classmethod
-    def _from_driver(cls, result: Result, **changes: object) -> Self:
-        public = object.__new__(cls)
-        vars(public).update(vars(result), **changes)
-        return public
+    def _from_driver(cls, result: Result, **changes: Any) -> Self:
+        given: dict[str, Any] = {f.name: getattr(result, f.name) for f in fields(result) if f.init}
+        return cls(**given | changes)
 
     def _view(self) -> View:
         raise NotImplementedError

@@ -6,13 +6,11 @@ from contextlib import suppress
 from typing import Any
 
 import voltway
-from voltway._interrupt import ctrl_c
 from voltway._job import listed_changes
 from voltway._sweep_result import SweepResult
-from voltway._sweep_scenario import JOBS, is_default, options_of
-from voltway._sweep_study import Study
+from voltway._sweep_study import JOBS, Study, is_default, options_of
 from voltway.algorithms.cluster.executor import wants_cluster
-from voltway.algorithms.run import Run
+from voltway.algorithms.run import Run, ctrl_c
 from voltway.algorithms.sweeping.grid import Scenario, Vary, read_axes, scenarios
 from voltway.algorithms.sweeping.rows import column_of, overall_status, sweep_table
 from voltway.instances import load
@@ -93,9 +91,9 @@ def sweep(
                 "workers": workers,
                 "scheduler": scheduler is not None,
             },
-            _axes=[[column_of(factor.name) for factor in axis] for axis in axes],
-            _solvers=sorted({row.solver for row in study.rows} - {""}),
-            _case=study.base,
+            axes=[[column_of(factor.name) for factor in axis] for axis in axes],
+            solvers=sorted({row.solver for row in study.rows} - {""}),
+            case=study.base,
         )
         if out is not None:
             report("writing the results")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from voltway.instances.base import Instance
+from voltway.instances.old_pickles import sweep_state
 from voltway.reports.files import write_outcome
 from voltway.reports.folder import Folder
 from voltway.reports.sweep_view import SweepView
@@ -32,9 +33,11 @@ class SweepResult:
     """How many rows came from an earlier run."""
     seconds: float
     settings: Mapping[str, Any]
-    _axes: Sequence[Sequence[str]]
-    _solvers: Sequence[str]
-    _case: Instance
+    axes: Sequence[Sequence[str]]
+    """The varied columns of `table`. Those that move together are in one list."""
+    solvers: Sequence[str]
+    case: Instance
+    """The data before any value is varied."""
 
     def summary(self) -> dict[str, Any]:
         """The headline figures, as in `summary.json`. Objectives and gaps are the rows' own."""
@@ -42,7 +45,7 @@ class SweepResult:
             "status": self.status,
             "objective": None,
             "gap": None,
-            "solver": ", ".join(self._solvers),
+            "solver": ", ".join(self.solvers),
             "seconds": self.seconds,
             "message": self.message,
             "notes": list(self.notes),
@@ -55,7 +58,7 @@ class SweepResult:
 
     def write(self, out: Folder) -> None:
         """Write the summary, the table and the page to a folder, in place of earlier results."""
-        write_outcome(out, self.summary(), {"sweep": self.table}, self._case, self._view())
+        write_outcome(out, self.summary(), {"sweep": self.table}, self.case, self._view())
 
     def plot(self, *names: str, x: str | None = None, ax: "Axes | None" = None) -> "Figure":
         """Draw the named columns, or the main ones, with matplotlib. A single one can go on `ax`.
@@ -68,7 +71,10 @@ class SweepResult:
         return plot_panels(self._view().panels(names, x), (), ax)
 
     def _view(self) -> SweepView:
-        return SweepView(self.job, self.table, self._axes, self.seconds, self.resumed)
+        return SweepView(self.job, self.table, self.axes, self.seconds, self.resumed)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(sweep_state(state))
 
     def __str__(self) -> str:
         return self._view().text()

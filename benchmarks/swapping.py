@@ -20,7 +20,7 @@ from voltway.algorithms.swapping.driver import DEFAULT_TOL, SwapOptions, solve_s
 from voltway.algorithms.swapping.result import SwapResult
 from voltway.instances import load
 from voltway.instances.errors import VoltwayWarning
-from voltway.instances.gtfs import is_feed
+from voltway.instances.formats.gtfs import is_feed
 from voltway.instances.swapping import SwapInstance
 
 BASELINE_SECONDS = 300

@@ -100,7 +100,7 @@ def _checked(data: Lookup, position: int, vehicles: VehicleClass) -> VehicleClas
     if vehicles.driving_range is not None:
         raise InputError(
             f"{data.place('battery', position)}: class {name} has both a driving_range and a "
-            f"battery. Keep one, as with --set 'driving_range[{name}]=.'."
+            f"battery. Keep one, as with `set=driving_range[{name}]=.`."
         )
     if not (vehicles.energy_per_length or vehicles.energy_per_time):
         warn(

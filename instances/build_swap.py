@@ -23,7 +23,7 @@ def build_swap(data: Lookup, input_hashes: Mapping[str, str]) -> SwapInstance:
             )
     data.refuse_unpaired("depot_lat", "depot_lon")
     data.refuse_unpaired("site_lat", "site_lon")
-    given = _swaps(data) | {
+    given: dict[str, Any] = _swaps(data) | {
         "distance": data.values("distance"),
         "circuity": data.scalar("circuity"),
     }

@@ -146,7 +146,7 @@ class Lookup:
             singles = [_single(symbol, value) for value in values.ravel().tolist()]
             return singles if in_records else singles[0]
         if values.dtype == object and self._is_mentioned(symbol.name):
-            values.flat = [_single(symbol, value) for value in values.flat]
+            values.flat[:] = [_single(symbol, value) for value in values.flat]
         return values
 
     def place(self, symbol: str, position: int = 0) -> str:
@@ -180,7 +180,7 @@ class Lookup:
         if not SYMBOLS[symbol].over:
             raise InputError(
                 f"{self.first_block.source}: {symbol} is missing. "
-                f"Add `param {symbol} := VALUE;`, or use --set {symbol}=VALUE."
+                f"Add `param {symbol} := VALUE;`, or use `set={symbol}=VALUE`."
             )
         name, total = SYMBOLS[symbol].over[0], missing.sum()
         position = int(np.argwhere(missing)[0, 0])

@@ -84,6 +84,11 @@ def _listed_paths(store: Any) -> dict[str, Any]:
     return {"group": store.group, "link_start": link_start, "links": np.concatenate(links)[order]}
 
 
+def sweep_state(state: dict[str, Any]) -> dict[str, Any]:
+    """The state of a `SweepResult`, three of whose fields were private."""
+    return {name.removeprefix("_"): value for name, value in state.items()}
+
+
 class Shell:
     """An object of a retired class: its attributes, and in `arguments` the items of a tuple."""
 

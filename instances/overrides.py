@@ -1,4 +1,4 @@
-"""Single changes, as given by `--set NAME=VALUE` or `--set 'NAME[INDEX]=VALUE'`."""
+"""Single changes, as `set` gives them: `NAME=VALUE`, `NAME[INDEX]=VALUE` or a mapping."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -31,7 +31,7 @@ def override_blocks(overrides: Overrides, label: str = "set") -> Iterator[Block]
     if not isinstance(overrides, Sequence):
         raise InputError(f"set must be a mapping or a list of texts, not {shown(overrides)}.")
     for text in [overrides] if isinstance(overrides, str) else overrides:
-        source = f"--set {shown(text)}"
+        source = f"`set={shown(text)}`"
         match = re.fullmatch(f"{_TARGET}:?=(.*)", text, re.S) if isinstance(text, str) else None
         if not match:
             raise InputError(f"{source}: this is not a change. {_FORM}")

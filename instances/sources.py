@@ -151,12 +151,12 @@ class Sources:
         files = _files_in(path) if path.is_dir() else [path]
         if not any(f.suffix.casefold() == ".zip" or f.name == "stop_times.txt" for f in files):
             return False
-        from voltway.instances.gtfs import is_feed
+        from voltway.instances.formats.gtfs import is_feed
 
         return is_feed(path)
 
     def _feed(self, path: Path) -> Iterator[Block]:
-        from voltway.instances.gtfs import feed_to_dat
+        from voltway.instances.formats.gtfs import feed_to_dat
 
         self.has_read_feed = True
         text = feed_to_dat(path, **self.gtfs_options)

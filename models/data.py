@@ -55,7 +55,7 @@ def add_data(
         if symbol.is_set:
             add(name, pyo.Set(initialize=entries.members(), dimen=len(symbol.over)))
         elif symbol.axes:
-            # Pyomo looks an entry up in `default` when it is first used, so the others cost nothing.
+            # Pyomo asks `default` for an entry at its first use, so the others cost nothing.
             index = map(m.component, symbol.axes)
             add(name, pyo.Param(*index, default=entries.at, mutable=True, within=pyo.Any))
         else:

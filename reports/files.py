@@ -8,12 +8,11 @@ from typing import Any
 import pandas as pd
 
 from voltway.instances.base import Instance
-from voltway.reports.csv_files import write_csv
 from voltway.reports.folder import SUMMARY, Folder, check_folder, write_folder
 from voltway.reports.geojson import layer_names, write_layer
 from voltway.reports.page import write_page
 from voltway.reports.replace import Writer
-from voltway.reports.strict_json import to_json
+from voltway.reports.serialise import to_json, write_csv
 from voltway.reports.views import View
 
 _FORMAT = 1

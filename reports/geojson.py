@@ -10,7 +10,7 @@ from voltway.instances.base import Floats, Id, Indices, Instance
 from voltway.instances.geography import are_degrees
 from voltway.instances.network import NetworkInstance
 from voltway.instances.swapping import SwapInstance
-from voltway.reports.strict_json import to_json
+from voltway.reports.serialise import to_json
 
 
 class Layer(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import voltway
-from voltway.scripts.cli import catalogue, inputs, reproduce, solving, sweep
+from voltway.scripts.cli import inputs, reproduce, solving, sweep
 from voltway.scripts.cli.console import Command, say
 
 # Help is plain text: typer's rich help would double the time to the first line.
@@ -27,8 +27,8 @@ for command in (
     sweep.sweep,
     inputs.check,
     inputs.convert,
-    catalogue.examples,
-    catalogue.solvers,
+    inputs.examples,
+    inputs.solvers,
     reproduce.reproduce,
 ):
     app.command(cls=Command)(command)

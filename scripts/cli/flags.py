@@ -1,9 +1,12 @@
 """The arguments and flags that several commands share."""
 
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from voltway.instances.errors import InputError
 
 Inputs = Annotated[
     list[str],
@@ -62,26 +65,26 @@ Out = Annotated[
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
 
 
-def parse_paths(text: str | None) -> int | Literal["all"] | None:
-    """The value of `--paths`."""
-    from voltway.instances.errors import InputError
+def keywords(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The values of a command's flags, as the Python call takes them."""
+    parsers: dict[str, Callable[[Any], Any]] = {"paths": _paths, "solver_options": _solver_options}
+    return {
+        name: parsers[name](value) if name in parsers and value is not None else value
+        for name, value in given.items()
+    }
 
-    if text is None:
-        return None
-    if text == "all":
-        return "all"
+
+def _paths(text: str) -> int | str:
     try:
-        return int(text)
+        return text if text == "all" else int(text)
     except ValueError:
         raise InputError(f"--paths must be a whole number or 'all', not {text!r}.") from None
 
 
-def parse_solver_options(items: list[str] | None) -> dict[str, Any]:
-    """The values of `--solver-option`, as numbers where they read as such."""
-    from voltway.instances.errors import InputError
-
+def _solver_options(items: list[str]) -> dict[str, Any]:
+    """As numbers where they read as such."""
     options: dict[str, Any] = {}
-    for item in items or []:
+    for item in items:
         name, equals, value = (part.strip() for part in item.partition("="))
         if not name or not equals:
             raise InputError(f"--solver-option needs NAME=VALUE, as in presolve=off, not {item!r}.")

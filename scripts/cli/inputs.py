@@ -1,11 +1,12 @@
-"""The commands that read input without solving it."""
+"""The commands that solve nothing: they read input, or list what is at hand."""
 
 from typing import Annotated
 
 from typer import Option
 
 import voltway as vw
-from voltway.reports.text import listing
+from voltway.instances.bundled import EXAMPLES
+from voltway.reports.text import aligned, listing
 from voltway.scripts.cli import flags
 from voltway.scripts.cli.console import say
 
@@ -55,3 +56,23 @@ def _contents(case: object) -> str:
     if isinstance(case, vw.SwapInstance):
         return f"{counted(len(case.depots), 'depot')}, {counted(len(case.sites), 'site')}"
     return "a part of a case, to give together with the rest"
+
+
+def examples() -> None:
+    """List the bundled cases, whose names serve as inputs."""
+    say(aligned(list(EXAMPLES.items())))
+
+
+def solvers() -> None:
+    """Try each solver, and say how to install those that do not work."""
+    from voltway.algorithms.solvers.registry import survey_solvers
+    from voltway.reports.progress import progress_line
+
+    with progress_line(quiet=False) as report:
+        report("trying each solver on a small model")
+        found = survey_solvers()
+    rows = [[each.name, each.works, each.version, ", ".join(each.jobs)] for each in found]
+    say(aligned([["solver", "works", "version", "for"], *rows]))
+    for each in found:
+        if each.note:
+            say(f"\n{each.name}: {each.note}")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from voltway._interrupt import ctrl_c
+from voltway.algorithms.run import ctrl_c
 from voltway.scripts.cli import flags
 from voltway.scripts.cli.console import ExitCode, complain, say
 

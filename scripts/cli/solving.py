@@ -1,7 +1,8 @@
 """The three solving commands. Each hands its flags to the Python call of the same name."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -9,9 +10,6 @@ import voltway as vw
 from voltway.algorithms.location.objectives import OBJECTIVES
 from voltway.scripts.cli import flags
 from voltway.scripts.cli.console import ExitCode, say
-
-if TYPE_CHECKING:
-    from voltway.algorithms.results import Result
 
 
 def assign(
@@ -37,24 +35,7 @@ def assign(
     quiet: flags.Quiet = False,
 ) -> ExitCode:
     """Find where mixed petrol and electric traffic goes."""
-    result = vw.assign(
-        *inputs,
-        choice=choice,
-        paths=flags.parse_paths(paths),
-        method=method,
-        allow_unserved=allow_unserved,
-        seed=seed,
-        draws=draws,
-        solver=solver,
-        solver_options=flags.parse_solver_options(solver_options),
-        tol=tol,
-        time_limit=time_limit,
-        threads=threads,
-        set=set,
-        out=out,
-        quiet=quiet,
-    )
-    return _finish(result, out, quiet)
+    return _solve(vw.assign, **locals())
 
 
 def locate(
@@ -89,28 +70,7 @@ def locate(
     quiet: flags.Quiet = False,
 ) -> ExitCode:
     """Choose where public chargers stand, given that drivers react."""
-    result = vw.locate(
-        *inputs,
-        stations=stations,
-        objective=objective,
-        method=method,
-        choice=choice,
-        paths=flags.parse_paths(paths),
-        seed=seed,
-        draws=draws,
-        solver=solver,
-        solver_options=flags.parse_solver_options(solver_options),
-        equilibrium_solver=equilibrium_solver,
-        tol=tol,
-        time_limit=time_limit,
-        threads=threads,
-        workers=workers,
-        scheduler=scheduler,
-        set=set,
-        out=out,
-        quiet=quiet,
-    )
-    return _finish(result, out, quiet)
+    return _solve(vw.locate, **locals())
 
 
 def swap(
@@ -128,25 +88,14 @@ def swap(
     quiet: flags.Quiet = False,
 ) -> ExitCode:
     """Plan battery-swap stations for buses, and their equipment."""
-    result = vw.swap(
-        *inputs,
-        formulation=formulation,
-        solver=solver,
-        solver_options=flags.parse_solver_options(solver_options),
-        tol=tol,
-        time_limit=time_limit,
-        threads=threads,
-        set=set,
-        out=out,
-        quiet=quiet,
-    )
-    return _finish(result, out, quiet)
+    return _solve(vw.swap, **locals())
 
 
-def _finish(result: "Result", out: str | None, quiet: bool) -> ExitCode:
+def _solve(job: Callable[..., Any], /, inputs: list[str], **given: Any) -> ExitCode:
+    result, out = job(*inputs, **flags.keywords(given)), given["out"]
     where = "Add --out DIR for the full tables and a page of figures."
     if out is not None:
         where = f"The tables are in {out}. Open {Path(out, 'report.html')} for the figures."
-    if not quiet:
+    if not given["quiet"]:
         say(f"{result}\n\n{where}")
     return ExitCode.SOLVED if result.status == "solved" else ExitCode.LIMIT

@@ -62,35 +62,9 @@ def sweep(
     quiet: flags.Quiet = False,
 ) -> ExitCode:
     """Solve a job for every combination of some values."""
-    options: dict[str, Any] = {
-        "choice": choice,
-        "paths": flags.parse_paths(paths),
-        "method": method,
-        "seed": seed,
-        "draws": draws,
-        "allow_unserved": allow_unserved or None,
-        "stations": stations,
-        "objective": objective,
-        "equilibrium_solver": equilibrium_solver,
-        "formulation": formulation,
-        "solver": solver,
-        "solver_options": flags.parse_solver_options(solver_options) or None,
-        "tol": tol,
-        "time_limit": time_limit,
-        "threads": threads,
-    }
-    result = vw.sweep(
-        job,
-        *inputs,
-        vary=vary,
-        workers=workers,
-        scheduler=scheduler,
-        restart=restart,
-        set=set,
-        out=out,
-        quiet=quiet,
-        **{name: value for name, value in options.items() if value is not None},
-    )
+    given = flags.keywords(locals())
+    options = {name: v for name, v in given.items() if v is not None and v is not False}
+    result = vw.sweep(options.pop("job"), *options.pop("inputs"), **options)
     where = "Add --out DIR for the full table and a page of figures."
     if out is not None:
         where = f"The table is {Path(out, 'sweep.csv')}. Open {Path(out, 'report.html')} for plots."

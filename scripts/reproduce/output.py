@@ -9,10 +9,9 @@ from functools import partial
 import pandas as pd
 
 import voltway as vw
-from voltway.reports.csv_files import write_csv
 from voltway.reports.folder import SUMMARY, Folder, check_folder, write_folder
 from voltway.reports.replace import Writer
-from voltway.reports.strict_json import to_json
+from voltway.reports.serialise import to_json, write_csv
 from voltway.reports.text import figure
 from voltway.scripts.reproduce.study import LIMIT_MARK, THESIS_METHODS, Solve, Study
 

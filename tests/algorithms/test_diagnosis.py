@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from tests.networks import network
-from voltway.algorithms.diagnosis import diagnose, unit_warnings
+from voltway.algorithms.diagnosis import diagnose
 from voltway.instances import load
+from voltway.instances.units import unit_warnings
 
 
 def test_sizes_totals_and_the_range_that_serves_everyone():
@@ -37,7 +38,7 @@ def test_unreachable_pairs_and_useless_links_are_named():
 
 @pytest.mark.filterwarnings("ignore")
 def test_the_warnings_of_the_readers_are_among_the_notes():
-    assert "--set capacity[5]=0: " in diagnose(load("nine-node", set=["capacity[5]=0"])).notes[0]
+    assert "`set=capacity[5]=0`: " in diagnose(load("nine-node", set=["capacity[5]=0"])).notes[0]
 
 
 def test_a_network_with_no_trips_is_a_problem():

@@ -2,7 +2,7 @@ import signal
 
 import pytest
 
-from voltway._interrupt import ctrl_c
+from voltway.algorithms.run import ctrl_c
 
 
 def test_a_second_ctrl_c_aborts_even_if_compiled_code_disguises_it():

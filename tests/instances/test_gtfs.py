@@ -9,7 +9,7 @@ import pytest
 from tests.swap_cases import solve
 from voltway.instances import convert, load
 from voltway.instances.errors import InputError, VoltwayWarning
-from voltway.instances.gtfs_trips import bus_trips
+from voltway.instances.formats.gtfs.trips import bus_trips
 
 pytestmark = pytest.mark.filterwarnings("ignore::voltway.instances.errors.VoltwayWarning")
 

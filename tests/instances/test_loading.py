@@ -99,7 +99,7 @@ def test_an_empty_set_differs_from_an_unset_one():
 )
 def test_a_bad_change_is_refused_with_its_text(refusal, change, expected):
     message = refusal("nine-node", set=[change])
-    assert f"--set {change}" in message
+    assert f"`set={change}`" in message
     assert expected in message
 
 

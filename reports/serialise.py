@@ -1,6 +1,9 @@
-"""Tables as CSV that keeps every digit, and that a spreadsheet cannot mistake for formulas."""
+"""CSV that keeps every digit and holds no formula, and JSON that any parser accepts."""
 
+import json
+import math
 import re
+from collections.abc import Mapping
 from typing import Any, TextIO
 
 import numpy as np
@@ -66,3 +69,22 @@ def _cell(value: object) -> str:
     if any(mark in text for mark in _NEEDS_QUOTES):
         text = '"' + text.replace('"', '""') + '"'
     return text
+
+
+def to_json(value: object, indent: int | None = None) -> str:
+    """JSON has no NaN or infinity, so those become null."""
+    return json.dumps(_strict(value), indent=indent, allow_nan=False)
+
+
+def _strict(value: object) -> object:
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    return str(value)

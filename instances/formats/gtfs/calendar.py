@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from voltway.instances.errors import InputError
-from voltway.instances.gtfs_files import WEEKDAYS, Table
+from voltway.instances.formats.gtfs.files import WEEKDAYS, Table
 
 
 def services_on(

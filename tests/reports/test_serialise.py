@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from voltway.reports import csv_files
+from voltway.reports import serialise
 
 
 def written(table):
     file = io.StringIO(newline="")
-    csv_files.write_csv(table, file)
+    serialise.write_csv(table, file)
     return file.getvalue()
 
 
@@ -20,7 +20,7 @@ def rows(table):
 
 
 def test_numbers_keep_every_digit_across_blocks(monkeypatch):
-    monkeypatch.setattr(csv_files, "_ROWS_AT_ONCE", 7)
+    monkeypatch.setattr(serialise, "_ROWS_AT_ONCE", 7)
     rng = np.random.default_rng(0)
     flows = [
         *(rng.normal(size=50) * 10.0 ** rng.integers(-300, 300, 50)),

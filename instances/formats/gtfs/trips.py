@@ -11,9 +11,9 @@ import pandas as pd
 
 from voltway.instances.decoding import name_of, needs_extra
 from voltway.instances.errors import InputError, counted, listed, warn
+from voltway.instances.formats.gtfs.calendar import services_on
+from voltway.instances.formats.gtfs.files import Table, read_tables
 from voltway.instances.geography import great_circle_km
-from voltway.instances.gtfs_calendar import services_on
-from voltway.instances.gtfs_files import Table, read_tables
 
 BUS_TYPES = {3, *range(200, 300), *range(700, 800)}
 """Bus, and the extended types of coach and bus. Trolleybuses have their wires."""

@@ -12,9 +12,9 @@ import pandas as pd
 from voltway.instances import limits
 from voltway.instances.decoding import name_of
 from voltway.instances.errors import InputError, counted, shown, suggestion, warn
+from voltway.instances.formats.gtfs.files import is_feed
+from voltway.instances.formats.gtfs.trips import ServiceDay, bus_trips
 from voltway.instances.geography import great_circle_km
-from voltway.instances.gtfs_files import is_feed
-from voltway.instances.gtfs_trips import ServiceDay, bus_trips
 from voltway.instances.writing import quoted
 
 __all__ = ["feed_to_dat", "is_feed"]
