@@ -185,10 +185,10 @@ def _obstacles(case: SwapInstance) -> Iterator[str]:
         yield str(error)
 
 
-def check(*inputs: Any, set: Overrides | None = None) -> Diagnosis:
+def check(*inputs: Any, set: Overrides | None = None, extend: Any = None) -> Diagnosis:
     """Read the inputs as `load` does, and report their `facts`, `problems` and `notes`.
 
     Raises:
         InputError: The input cannot be read.
     """
-    return diagnose(load(*inputs, set=set))
+    return diagnose(load(*inputs, set=set, extend=extend))

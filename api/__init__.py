@@ -27,6 +27,7 @@ __all__ = [
     "assign",
     "check",
     "convert",
+    "extension",
     "load",
     "locate",
     "models",
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
     from voltway.instances.errors import InputError, VoltwayWarning
     from voltway.instances.network import NetworkInstance
     from voltway.instances.swapping import SwapInstance
+    from voltway.models.extension import extension
 
     __version__: str
 else:
@@ -64,6 +66,7 @@ else:
         "instances.errors": ["InputError", "VoltwayWarning"],
         "instances.network": ["NetworkInstance"],
         "instances.swapping": ["SwapInstance"],
+        "models.extension": ["extension"],
     }
 
     def __getattr__(name):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from voltway._job import Extension, Job
+from voltway._job import Job
 from voltway._result import PublicResult
 from voltway.algorithms.assignment import result as plain
 from voltway.algorithms.assignment.driver import solve_equilibrium
@@ -12,6 +12,7 @@ from voltway.algorithms.run import Run
 from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance
 from voltway.instances.overrides import Overrides
+from voltway.models.extension import Extend, as_extension
 from voltway.reports.folder import Folder
 from voltway.reports.views import TrafficView
 
@@ -35,7 +36,7 @@ def assign(
     allow_unserved: bool = False,
     seed: int | None = None,
     draws: int | None = None,
-    extend: Extension | None = None,
+    extend: Extend = None,
     warm_start: Equilibrium | None = None,
     solver: str = "auto",
     solver_options: Mapping[str, Any] | None = None,
@@ -89,7 +90,7 @@ def assign(
         allow_unserved=allow_unserved,
         seed=seed,
         draws=draws,
-        extend=extend,
+        extend=as_extension(extend),
         solver_options=solver_options or {},
     )
     job = Job(name="assign", kind=NetworkInstance, tables=TABLES, solve=solve)

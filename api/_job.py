@@ -26,8 +26,6 @@ from voltway.reports.text import printable_lines
 Case = TypeVar("Case", bound=Instance)
 Outcome = TypeVar("Outcome", bound=PublicResult)
 
-Extension = Callable[[Any], object]
-
 new_run: ContextVar[Callable[..., Run]] = ContextVar("new_run", default=Run)
 """A sweep replaces this, to share its progress line and its Ctrl-C with each scenario."""
 
@@ -59,10 +57,12 @@ class Job(Generic[Case, Outcome]):
     ) -> Outcome:
         """Do the job, with the arguments that every verb takes."""
         limits = checked_limits(time_limit, threads)
-        _check_hooks(options)
+        levels = [options, *([options.equilibrium] if hasattr(options, "equilibrium") else [])]
+        check_solver_options(options.solver_options)
+        extensions = [level.extend for level in levels]
         with progress_line(quiet) as report:
             report("reading the input")
-            case = self._checked_kind(load(*inputs, set=set))
+            case = self._checked_kind(load(*inputs, set=set, extend=extensions))
         common = {**limits, "set": listed_changes(set)}
         doubts = [*unit_warnings(case), *_lack_of_trips(case)]
         _warn(*doubts)
@@ -123,17 +123,9 @@ def checked_limits(time_limit: object, threads: object) -> dict[str, Any]:
     return limits
 
 
-def _check_hooks(options: Any) -> None:
-    if options.extend is not None and not callable(options.extend):
-        raise InputError(
-            f"an extension must be a function that takes the model, not {options.extend!r}."
-        )
-    if not isinstance(options.solver_options, Mapping):
-        raise InputError(
-            f"`solver_options` must map names to values, not be {options.solver_options!r}."
-        )
-    if hasattr(options, "equilibrium"):
-        _check_hooks(options.equilibrium)
+def check_solver_options(given: object) -> None:
+    if not isinstance(given, Mapping):
+        raise InputError(f"`solver_options` must map names to values, not be {given!r}.")
 
 
 def _settings(options: Any) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, Literal
 
 from voltway._assign import TABLES, Equilibrium
-from voltway._job import Extension, Job
+from voltway._job import Job
 from voltway._result import PublicResult
 from voltway.algorithms.assignment.options import EquilibriumOptions
 from voltway.algorithms.cluster.layouts import layout_mapper
@@ -15,6 +15,7 @@ from voltway.algorithms.location.options import LocationOptions
 from voltway.algorithms.run import Run
 from voltway.instances.network import NetworkInstance
 from voltway.instances.overrides import Overrides
+from voltway.models.extension import Extend, as_extension
 from voltway.reports.folder import Folder
 from voltway.reports.views import LayoutView
 
@@ -38,8 +39,8 @@ def locate(
     paths: int | Literal["all"] | None = None,
     seed: int | None = None,
     draws: int | None = None,
-    extend: Extension | None = None,
-    extend_equilibrium: Extension | None = None,
+    extend: Extend = None,
+    extend_equilibrium: Extend = None,
     solver: str = "auto",
     equilibrium_solver: str = "auto",
     solver_options: Mapping[str, Any] | None = None,
@@ -77,7 +78,7 @@ def locate(
         solver=solver,
         tol=tol,
         seed=seed,
-        extend=extend,
+        extend=as_extension(extend),
         solver_options=solver_options or {},
         equilibrium=EquilibriumOptions(
             choice=choice,
@@ -86,7 +87,7 @@ def locate(
             tol=tol,
             seed=seed if EquilibriumOptions(choice=choice).is_sampled else None,
             draws=draws,
-            extend=extend_equilibrium,
+            extend=as_extension(extend_equilibrium),
         ),
     )
     solve = partial(_solve, workers=workers, scheduler=scheduler)

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from voltway._job import Extension, Job
+from voltway._job import Job
 from voltway._result import PublicResult
 from voltway.algorithms.run import Run
 from voltway.algorithms.swapping import result as plain
 from voltway.algorithms.swapping.driver import SwapOptions, solve_swapping
 from voltway.instances.overrides import Overrides
 from voltway.instances.swapping import SwapInstance
+from voltway.models.extension import Extend, as_extension
 from voltway.reports.folder import Folder
 from voltway.reports.views import SwapView
 
@@ -28,7 +29,7 @@ class SwapResult(PublicResult, plain.SwapResult):
 def swap(
     *inputs: Any,
     formulation: str = "auto",
-    extend: Extension | None = None,
+    extend: Extend = None,
     solver: str = "auto",
     solver_options: Mapping[str, Any] | None = None,
     tol: float | None = None,
@@ -52,7 +53,7 @@ def swap(
         formulation=formulation,
         solver=solver,
         tol=tol,
-        extend=extend,
+        extend=as_extension(extend),
         solver_options=solver_options or {},
     )
     job = Job(name="swap", kind=SwapInstance, tables=TABLES, solve=_solve)

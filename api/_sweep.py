@@ -1,21 +1,25 @@
 """`sweep`: how does the answer change with the data, or with the options?"""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import voltway
-from voltway._job import listed_changes
+from voltway._job import check_solver_options, listed_changes
 from voltway._sweep_result import SweepResult
-from voltway._sweep_study import JOBS, Study, is_default, options_of
+from voltway._sweep_study import EXTENSIONS, JOBS, Study, is_default, options_of
 from voltway.algorithms.cluster.executor import wants_cluster
 from voltway.algorithms.run import Run, ctrl_c
 from voltway.algorithms.sweeping.grid import Scenario, Vary, read_axes, scenarios
 from voltway.algorithms.sweeping.rows import column_of, overall_status, sweep_table
 from voltway.instances import load
+from voltway.instances.declared import Declarations
 from voltway.instances.errors import InputError, counted, listed, shown, suggestion, warn
 from voltway.instances.overrides import Overrides
+from voltway.instances.symbols import declaring
+from voltway.models.extension import Extension
 from voltway.reports.files import check_destination
 from voltway.reports.folder import Folder
 from voltway.reports.progress import progress_line
@@ -56,14 +60,16 @@ def sweep(
         SolverError: The solver is missing for every scenario, or the cluster failed.
     """
     job = _job_name(job)
-    axes = read_axes(vary, options_of(job))
+    declared = _declared(options, vary)
+    with declaring(Declarations.of([inputs, declared]).symbols()):
+        axes = read_axes(vary, options_of(job))
     varied = [factor.target for axis in axes for factor in axis if factor.kind == "option"]
     _check_options(job, options, varied)
     wants_cluster(workers, scheduler)
     grid = list(scenarios(axes, options))
     with progress_line(quiet) as report:
         report("reading the input")
-        study = Study(job, _base(inputs, set, grid[0]), grid)
+        study = Study(job, _base(inputs, set, grid[0], declared), grid)
         study.check(varied, Run(report=report))
     if out is not None:
         check_destination(out, ["sweep"], study.base)
@@ -121,21 +127,30 @@ def _check_options(job: str, options: Mapping[str, Any], varied: Sequence[str]) 
             raise InputError(f"{job} has no option {shown(name)}.{remedy}")
         if name in varied and not is_default(value, known[name]):
             raise InputError(f"`{name}` is both given and varied. Leave one of them out.")
-    if not isinstance(options.get("solver_options") or {}, Mapping):
-        raise InputError(
-            f"`solver_options` must map names to values, not be {options['solver_options']!r}."
-        )
+    check_solver_options(options.get("solver_options") or {})
 
 
-def _base(inputs: Sequence[Any], changes: Overrides | None, first: Scenario) -> Any:
+def _declared(options: Mapping[str, Any], vary: Vary) -> Extension:
+    """The symbols of every scenario's extensions, none of which the base needs to give."""
+    given = [options.get(name) for name in EXTENSIONS]
+    for names, values in vary.items() if isinstance(vary, Mapping) else ():
+        if set(names if isinstance(names, tuple) else [names]) & set(EXTENSIONS):
+            given.append(list(values) if isinstance(values, Collection) else None)
+    found = Declarations.of(given)
+    return Extension((), replace(found, defaults=dict.fromkeys(found.indices)))
+
+
+def _base(
+    inputs: Sequence[Any], changes: Overrides | None, first: Scenario, declared: Extension
+) -> Any:
     """The inputs, read once. They may be whole only with the values that are varied."""
     try:
-        return load(*inputs, set=changes)
+        return load(*inputs, set=changes, extend=declared)
     except InputError:
         if not first.changes or not inputs:
             raise
         with suppress(InputError):
-            return load(*inputs, *_as_inputs(changes), set=first.changes)
+            return load(*inputs, *_as_inputs(changes), set=first.changes, extend=declared)
         raise
 
 

@@ -24,6 +24,7 @@ from voltway.instances.errors import InputError, VoltwayWarning
 from voltway.reports.sweep_journal import Journal
 
 JOBS = ("assign", "locate", "swap")
+EXTENSIONS = ("extend", "extend_equilibrium")
 _OF_THE_SWEEP = ("inputs", "set", "out", "quiet", "workers", "scheduler")
 _RESOURCES = ("time_limit", "threads")
 _GRACE_SECONDS = 5
@@ -125,9 +126,10 @@ def options_of(job: str) -> dict[str, Any]:
 
 
 def case_of(base: Instance, scenario: Scenario) -> Instance:
+    extensions = [scenario.options.get(name) for name in EXTENSIONS]
     try:
         with _unwarned():
-            case: Instance = load(base, set=scenario.changes)
+            case: Instance = load(base, set=scenario.changes, extend=extensions)
     except InputError as error:
         message = re.sub(r"^set\['(.*?)'\]:", r"`vary=\1`:", str(error))
         if "sum to" in message:

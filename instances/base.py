@@ -44,6 +44,12 @@ class Instance:
     other_symbols: Mapping[str, Any] = field(default_factory=dict)
     """The symbols that have no field of their own."""
 
+    declared: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """The symbols of extensions, each with its `index`, whether it `is_set`, and its `entries`.
+
+    Those are a set's members or a parameter's values, by tuples of ids; None if none is given.
+    """
+
     is_validated: bool = field(default=False, init=False)
     """Set by `load`. An instance made in any other way is checked when it is loaded."""
 
@@ -124,6 +130,9 @@ class Instance:
             values: Any = (self.ids if symbol.is_index_set else self.value_of)(symbol.name)
             if values != () if symbol.is_index_set else not is_blank(symbol, values).all():
                 parts[symbol.name] = values
+        for name, held in sorted(self.declared.items()):
+            if held["entries"] is not None:
+                parts[f"declared {name}"] = held["entries"]
         text = "".join(ascii((name, _condensed(value))) for name, value in parts.items())
         return hashlib.sha256(text.encode()).hexdigest()
 
@@ -133,7 +142,7 @@ class Instance:
         return vars(self) | {name: tuple(map(vars, getattr(self, name))) for name in names}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update({"other_symbols": {}} | instance_state(state))
+        self.__dict__.update({"other_symbols": {}, "declared": {}} | instance_state(state))
         for index_set, record in self.records.items():
             name = SYMBOLS[index_set].attribute
             self.__dict__[name] = tuple(record(**each) for each in getattr(self, name))

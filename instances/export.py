@@ -10,9 +10,10 @@ from voltway.instances.base import Instance, array_of, is_blank
 from voltway.instances.blocks import FROM_INSTANCE, Block
 from voltway.instances.build_swap import distances, swaps_by_slot
 from voltway.instances.closures import blank_links, closed_links, usable_numbers
+from voltway.instances.declared import Declarations
 from voltway.instances.demand import divided
 from voltway.instances.errors import InputError
-from voltway.instances.formats.objects import cell_of, key_of
+from voltway.instances.formats.objects import cell_of, key_of, symbol_blocks
 from voltway.instances.network import NetworkInstance
 from voltway.instances.swapping import SwapInstance
 from voltway.instances.symbols import SYMBOLS, Symbol, symbols_of
@@ -36,7 +37,10 @@ def instance_blocks(case: Instance) -> Iterator[Block]:
             tables.setdefault(symbol.over if is_column else ("", symbol.name), []).append(block)
             if symbol.name == "demand":
                 tables["", "demand"].insert(0, Block("PAIRS", FROM_INSTANCE, block.keys))
-    return (block for table in tables.values() for block in table)
+    yield from (block for table in tables.values() for block in table)
+    for name, symbol in Declarations.of(case).symbols().items():
+        if (entries := case.declared[name]["entries"]) is not None:
+            yield from symbol_blocks(symbol, entries if symbol.over else entries[()], FROM_INSTANCE)
 
 
 def entries_of(case: Instance, name: str) -> NDArray[Any]:

@@ -10,31 +10,39 @@ from voltway.instances.base import Instance
 from voltway.instances.blocks import Block
 from voltway.instances.build_network import build_network
 from voltway.instances.build_swap import build_swap
+from voltway.instances.declared import Declarations, read_declared
 from voltway.instances.errors import InputError, noting_warnings, shown
 from voltway.instances.export import instance_blocks
 from voltway.instances.lookup import Lookup
 from voltway.instances.overrides import Overrides, override_blocks
 from voltway.instances.pool import Pool
 from voltway.instances.sources import Sources
-from voltway.instances.symbols import SYMBOLS
+from voltway.instances.symbols import declaring
 from voltway.instances.writing import write_blocks
 
 PathLike = str | os.PathLike[str]
+_WHOLE_CASE = {"network": ["LINKS", "NODES"], "swap": ["DEPOTS", "SITES", "CHARGER_TYPES"]}
 
 
-def load(*inputs: Any, set: Overrides | None = None, gtfs: Mapping[str, Any] | None = None) -> Any:
+def load(
+    *inputs: Any,
+    set: Overrides | None = None,
+    gtfs: Mapping[str, Any] | None = None,
+    extend: Any = None,
+) -> Any:
     """Combine inputs, in order, into a `NetworkInstance` or a `SwapInstance`.
 
     An input is a file, a folder, a bundled name, an instance, a mapping from symbols to values,
     a DataFrame or a networkx graph. `set` holds changes that apply last: a mapping such as
     `{"driving_range[ev]": 30}`, or texts such as `"driving_range[ev]=30"`. `gtfs` holds the
-    options for reading a GTFS feed.
+    options for reading a GTFS feed. The inputs may also give the symbols that `extend` declares.
     """
-    unchanged = len(inputs) == 1 and not set and not gtfs
+    unchanged = len(inputs) == 1 and not (set or gtfs or Declarations.of(extend).indices)
     if unchanged and isinstance(inputs[0], Instance) and inputs[0].is_validated:
         return inputs[0]
-    with noting_warnings() as issued:
-        case = _built(*_pooled(inputs, set, gtfs))
+    declared = Declarations.of([inputs, extend])
+    with noting_warnings() as issued, declaring(declared.symbols()):
+        case = _built(*_pooled(inputs, set, gtfs), declared, Declarations.of(extend))
     object.__setattr__(case, "input_warnings", tuple(issued))
     return case
 
@@ -43,7 +51,8 @@ def write_dat(case: Instance, path: PathLike) -> None:
     """Write an instance as one `.dat` file, which loads as an equal instance."""
     if not isinstance(case, Instance):
         raise InputError(f"write_dat takes an instance and then a path, not {shown(repr(case))}.")
-    write_blocks(instance_blocks(load(case)), _destination(path))
+    with declaring(Declarations.of(case).symbols()):
+        write_blocks(instance_blocks(load(case)), _destination(path))
 
 
 def convert(
@@ -51,18 +60,20 @@ def convert(
     out: PathLike,
     set: Overrides | None = None,
     gtfs: Mapping[str, Any] | None = None,
+    extend: Any = None,
 ) -> Instance | None:
     """Write the inputs as one `.dat` file, and return their instance.
 
     A part of a case, such as a demand matrix with no network, is written too, and gives None.
     """
-    path = _destination(out)
-    pool, hashes = _pooled(inputs, set, gtfs)
-    needed = ["LINKS", "NODES"] if pool.job() == "network" else ["DEPOTS", "SITES", "CHARGER_TYPES"]
-    if not all(map(pool.members, needed)):
-        write_blocks(_part(pool), path)
-        return None
-    case = _built(pool, hashes)
+    path, declared = _destination(out), Declarations.of([inputs, extend])
+    with declaring(declared.symbols()):
+        pool, hashes = _pooled(inputs, set, gtfs)
+        is_declared_alone = bool(declared.indices) and not pool.first_of_job
+        if is_declared_alone or not all(map(pool.members, _WHOLE_CASE[pool.job()])):
+            write_blocks(_part(pool), path)
+            return None
+        case = _built(pool, hashes, declared, Declarations())
     write_dat(case, path)
     return case
 
@@ -85,9 +96,17 @@ def _pooled(
     return pool, sources.hashes
 
 
-def _built(pool: Pool, hashes: Mapping[str, str]) -> Instance:
+def _built(
+    pool: Pool, hashes: Mapping[str, str], declared: Declarations, in_use: Declarations
+) -> Instance:
+    declared.refuse_for(pool.job())
     build = build_network if pool.job() == "network" else build_swap
-    case: Instance = build(Lookup(pool), hashes)
+    ours, theirs = Lookup(pool.without_declared()), Lookup(pool)
+    with declaring({}):
+        case: Instance = build(ours, hashes)
+    if declared.indices:
+        theirs.pairs, needed = ours.pairs, in_use.indices.keys() - in_use.defaults.keys()
+        case = replace(case, declared=read_declared(theirs, case, declared, needed))
     object.__setattr__(case, "is_validated", True)
     return case
 
@@ -106,7 +125,7 @@ def _part(pool: Pool) -> Iterator[Block]:
         yield from (block for block in merged if block.keys is members.keys)
         merged = [block for block in merged if block.keys is not members.keys]
     for symbol, block in pool.defaults.items():
-        yield replace(block, action="default" if SYMBOLS[symbol].over else "give")
+        yield replace(block, action="default" if pool.symbols[symbol].over else "give")
     yield from merged
 
 

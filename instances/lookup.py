@@ -13,7 +13,7 @@ from voltway.instances.base import Flags, Id, Indices, Instance
 from voltway.instances.blocks import Block, Rows, ids_of
 from voltway.instances.errors import InputError, listed, shown, suggestion
 from voltway.instances.pool import Pool
-from voltway.instances.symbols import SWITCH, SYMBOLS, Rule, Symbol, noun_of, symbols_of
+from voltway.instances.symbols import SWITCH, Rule, Symbol, noun_of, symbols_of
 
 _FOR_NODES = {"CHARGERS": "CHARGER_NODES", "CANDIDATES": "CANDIDATE_NODES"}
 
@@ -22,7 +22,7 @@ class Lookup:
     """Reads a finished pool. Unknown ids and missing values are refused here."""
 
     def __init__(self, pool: Pool) -> None:
-        self.pool = pool
+        self.pool, self.symbols = pool, pool.symbols
         self.pairs: tuple[Indices, Indices] = np.empty(0, np.int32), np.empty(0, np.int32)
         """The origins and destinations that have trips, in order, once the demand is read."""
         self._members: dict[str, Sequence[str]] = {}
@@ -31,7 +31,7 @@ class Lookup:
 
     def members(self, name: str) -> Sequence[str]:
         if name not in self._members:
-            if name == "SLOTS":
+            if name not in self.symbols:  # the slots, which are counted
                 self._members[name] = [str(slot + 1) for slot in range(int(self.scalar("slots")))]
             else:
                 self._members[name] = self.pool.members(name)
@@ -57,7 +57,7 @@ class Lookup:
 
     def positions(self, block: Block) -> tuple[Rows, ...]:
         """Where each row of a block belongs, along each of its indices."""
-        indices = zip(SYMBOLS[block.symbol].over, block.keys, strict=True)
+        indices = zip(self.symbols[block.symbol].over, block.keys, strict=True)
         return tuple(self.known(name, column, block) for name, column in indices)
 
     def known(self, name: str, column: Sequence[str], block: Block) -> Rows:
@@ -66,7 +66,7 @@ class Lookup:
             return found
         row, noun = int(found.argmin()), noun_of(name)
         members = self.members(name)
-        if name == "SLOTS":
+        if name not in self.symbols:
             remedy = f"Slots run from 1 to {len(members)}: correct it, or raise slots."
         elif name == "NODES" and name not in self.pool.sets:
             remedy = "No link starts or ends there. Correct the id, or add a link."
@@ -81,11 +81,11 @@ class Lookup:
 
     def default(self, symbol: str) -> Any:
         block = self.pool.defaults.get(symbol)
-        return SYMBOLS[symbol].blank if block is None else block.values[0]
+        return self.symbols[symbol].blank if block is None else block.values[0]
 
     def given(self, name: str) -> NDArray[Any]:
         """A symbol along its sets: flags for a set, and else NaN or None where it is not given."""
-        symbol = SYMBOLS[name]
+        symbol = self.symbols[name]
         sizes = [len(self.pairs[0] if a == "PAIRS" else self.members(a)) for a in symbol.axes]
         check_cells(symbol.axes, sizes)
         values: NDArray[Any] = np.full(sizes, False if symbol.is_set else None, symbol.dtype)
@@ -125,13 +125,13 @@ class Lookup:
                 name = symbol.attribute if home else symbol.name
                 held.setdefault(home, {})[name] = self._held(symbol, home in kind.records.values())
         for index_set, record in kind.records.items():
-            name = SYMBOLS[index_set].attribute
+            name = self.symbols[index_set].attribute
             held[kind][name] = _records(record, {"name": held[kind][name], **held[record]})
         others = {name: v for name, v in held[None].items() if self._is_mentioned(name)}
         return held[kind] | {"other_symbols": others}
 
     def _is_mentioned(self, name: str) -> bool:
-        implied = SYMBOLS[name].is_index_set and self.members(name)
+        implied = self.symbols[name].is_index_set and self.members(name)
         return bool(implied or self.blocks(name) or name in self.pool.sets | self.pool.defaults)
 
     def _held(self, symbol: Symbol, in_records: bool) -> Any:
@@ -151,12 +151,12 @@ class Lookup:
 
     def place(self, symbol: str, position: int = 0) -> str:
         """Where an entry with at most one index was given, or else where its member was."""
-        over = SYMBOLS[symbol].over
+        over = self.symbols[symbol].over
         blocks = self.blocks(symbol)[::-1]
         if not over:
             blocks = [*filter(len, blocks), self.pool.defaults.get(symbol) or self.first_block]
             return blocks[0].place()
-        siblings = [b for s in SYMBOLS.values() if s.over == over for b in self.blocks(s.name)]
+        siblings = [b for s in self.symbols.values() if s.over == over for b in self.blocks(s.name)]
         definition = [self.pool.sets[over[0]]] if over[0] in self.pool.sets else []
         for block in [*blocks, *definition, *siblings]:
             rows = np.flatnonzero(self.find(over[0], block.keys[0]) == position)
@@ -177,14 +177,14 @@ class Lookup:
     def refuse_missing(self, symbol: str, missing: Flags) -> None:
         if not missing.any():
             return
-        if not SYMBOLS[symbol].over:
+        if not self.symbols[symbol].over:
             raise InputError(
                 f"{self.first_block.source}: {symbol} is missing. "
                 f"Add `param {symbol} := VALUE;`, or use `set={symbol}=VALUE`."
             )
-        name, total = SYMBOLS[symbol].over[0], missing.sum()
+        name, total = self.symbols[symbol].over[0], missing.sum()
         position = int(np.argwhere(missing)[0, 0])
-        if SYMBOLS[symbol].axes[0] == "PAIRS":
+        if self.symbols[symbol].axes[0] == "PAIRS":
             position = int(self.pairs[0][position])
         more = f", and for {total - 1:,} more" if total > 1 else ""
         raise InputError(

@@ -1,6 +1,7 @@
 """The blocks of all inputs, combined in order."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import replace
 from itertools import chain
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from voltway.instances.blocks import Block, id_of
 from voltway.instances.errors import InputError, counted
-from voltway.instances.symbols import SYMBOLS, Job, Symbol, find_symbol
+from voltway.instances.symbols import SYMBOLS, Job, Symbol, find_symbol, schema
 from voltway.instances.validation import Agreement, check_keys, is_given, validated
 
 
@@ -16,6 +17,7 @@ class Pool:
     """What the inputs have said so far. Of two entries with the same ids, the later counts."""
 
     def __init__(self) -> None:
+        self.symbols = schema()
         self.sets: dict[str, Block] = {}
         self.entries: dict[str, list[Block]] = {}
         self.defaults: dict[str, Block] = {}
@@ -52,12 +54,21 @@ class Pool:
             )
         return next(iter(self.first_of_job))
 
+    def without_declared(self) -> "Pool":
+        """What the inputs have said of voltway's own symbols."""
+        rest = copy(self)
+        rest.symbols = SYMBOLS
+        for part in ("sets", "entries", "defaults"):
+            said = getattr(self, part).items()
+            setattr(rest, part, {n: each for n, each in said if not self.symbols[n].is_declared})
+        return rest
+
     def _implied(self, name: str) -> list[str]:
-        if name == "SLOTS":
+        if name not in self.symbols:  # the slots, which are counted
             return []
         columns = [
-            block.keys[SYMBOLS[symbol].over.index(name)]
-            for symbol in SYMBOLS[name].implied_by
+            block.keys[self.symbols[symbol].over.index(name)]
+            for symbol in self.symbols[name].implied_by
             for block in self.entries.get(symbol, [])
         ]
         return list(dict.fromkeys(chain(*columns)))
@@ -83,7 +94,8 @@ class Pool:
         if block.action == "in order":
             block = self._with_ids(block, symbol)
         block = validated(block, symbol)
-        self.first_of_job.setdefault(symbol.job, block)
+        if not symbol.is_declared:
+            self.first_of_job.setdefault(symbol.job, block)
         if block.keys is not self._checked_keys:  # the columns of a table share their ids
             check_keys(block)
             self._checked_keys = block.keys
@@ -121,7 +133,7 @@ class Pool:
         self.defaults[block.symbol] = block
         if not is_given(block)[0]:
             del self.defaults[block.symbol]
-        if not SYMBOLS[block.symbol].over and block.action == "fill":
+        if not self.symbols[block.symbol].over and block.action == "fill":
             self.entries.pop(block.symbol, None)
         elif block.action == "fill":
             # The rows stay, since they may be all that tells which pairs or links there are.
@@ -143,7 +155,7 @@ class Pool:
                 block = Block(name, block.source, ([*dict.fromkeys([*earlier, *block.keys[0]])],))
         if name == "PAIRS":
             self._keep_pairs(block)
-        elif SYMBOLS[name].is_index_set and (self.entries or self.sets):
+        elif self.symbols[name].is_index_set and (self.entries or self.sets):
             self._drop(name, set(self.members(name)).difference(block.keys[0]))
         if name == "NODES":
             self._nodes_follow_links = False
@@ -161,14 +173,14 @@ class Pool:
 
         def remaining(block: Block) -> Block:
             stays = np.ones(len(block), bool)
-            for over, column in zip(SYMBOLS[block.symbol].over, block.keys, strict=True):
+            for over, column in zip(self.symbols[block.symbol].over, block.keys, strict=True):
                 if over == name and self._outdated(block, name):
                     stays &= ~np.fromiter(map(left.__contains__, column), bool, len(column))
             return block.only(stays)
 
         if left:
             for symbol, old in self.entries.items():
-                if name in SYMBOLS[symbol].over:
+                if name in self.symbols[symbol].over:
                     old[:] = [block for block in map(remaining, old) if len(block)]
             self.sets = {key: remaining(block) for key, block in self.sets.items()}
 

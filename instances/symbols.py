@@ -5,6 +5,9 @@ the tables of docs/input.md all follow from these rows.
 """
 
 import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal
 
@@ -77,11 +80,17 @@ class Symbol:
     """Whether the instance holds something worked out from it, by code written for it."""
     implied_by: tuple[str, ...] = ()
     """A set that no input defines has the ids that these parameters are given for."""
+    declared_over: tuple[str, ...] | None = None
+    """Only of a symbol that an extension declares: `over`, which may hold sets of its own."""
+
+    @property
+    def is_declared(self) -> bool:
+        return self.declared_over is not None
 
     @property
     def over(self) -> tuple[str, ...]:
         """The set that each of its indices comes from."""
-        return tuple(INDEX_SETS[kind] for kind in self.index.split())
+        return self.declared_over or tuple(INDEX_SETS[kind] for kind in self.index.split())
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -114,7 +123,7 @@ class Symbol:
 
     @property
     def is_original(self) -> bool:
-        return self.name in _ORIGINAL
+        return self.name in _ORIGINAL and not self.is_declared
 
 
 # A new symbol is one row here. For `case.name` to hold it, also give the instance, or its class of
@@ -265,6 +274,31 @@ _ORIGINAL = frozenset([
 
 SYMBOLS = {row.name: row for row in [*_NETWORK, *(replace(row, job="swap") for row in _SWAP)]}
 
+_schema: ContextVar[Mapping[str, Symbol]] = ContextVar("schema", default=SYMBOLS)
+
+
+def schema() -> Mapping[str, Symbol]:
+    """The symbols that the readers know: ours, and those of `declaring`."""
+    return _schema.get()
+
+
+@contextmanager
+def declaring(declared: Mapping[str, Symbol]) -> Iterator[None]:
+    """Let this thread's readers know more symbols, which hide any of ours of the same names."""
+    hidden = {name.casefold() for name in declared}
+    token = _schema.set(
+        {n: s for n, s in SYMBOLS.items() if n.casefold() not in hidden} | {**declared}
+    )
+    try:
+        yield
+    finally:
+        _schema.reset(token)
+
+
+def declared_along(*over: str) -> list[Symbol]:
+    """The declared parameters with this index, for a reader that looks for columns by name."""
+    return [s for s in schema().values() if s.declared_over == over and not s.is_set]
+
 
 def symbols_of(job: Job) -> list[Symbol]:
     return [symbol for symbol in SYMBOLS.values() if symbol.job == job]
@@ -273,18 +307,20 @@ def symbols_of(job: Job) -> list[Symbol]:
 def symbol_named(name: str) -> Symbol | None:
     """The symbol of this name in any letter case, if there is one."""
     folded = name.casefold()
-    alike = (symbol for known, symbol in SYMBOLS.items() if known.casefold() == folded)
-    return SYMBOLS.get(name) or next(alike, None)
+    alike = (symbol for known, symbol in schema().items() if known.casefold() == folded)
+    return schema().get(name) or next(alike, None)
 
 
 def find_symbol(name: str, place: str) -> Symbol:
     """The same, where there must be one."""
     if symbol := symbol_named(name):
         return symbol
-    remedy = suggestion(name, SYMBOLS) or " Remove it, or use a symbol from docs/input.md."
+    remedy = suggestion(name, schema()) or (
+        " Remove it, use a symbol from docs/input.md, or declare it in an extension."
+    )
     raise InputError(f"{place}: unknown symbol {shown(name)}.{remedy}")
 
 
 def noun_of(index_set: str) -> str:
     """What a member of a set is called."""
-    return next(kind for kind, name in INDEX_SETS.items() if name == index_set).replace("_", " ")
+    return (schema()[index_set].index if index_set in schema() else "slot").replace("_", " ")

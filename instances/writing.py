@@ -13,7 +13,7 @@ import numpy as np
 from voltway.instances.blocks import Block, id_of
 from voltway.instances.decoding import name_of, one_line
 from voltway.instances.errors import InputError
-from voltway.instances.symbols import SYMBOLS, Rule
+from voltway.instances.symbols import Rule, schema
 
 _BARE = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _RESERVED = {
@@ -91,7 +91,7 @@ def quoted(key: str) -> str:
 
 
 def _cells(block: Block) -> list[str]:
-    if isinstance(SYMBOLS[block.symbol].holds, Rule):
+    if isinstance(schema()[block.symbol].holds, Rule):
         return [_number(value) for value in np.array(block.values, float).tolist()]
     return ["." if value is None else quoted(value) for value in block.values]
 

@@ -11,6 +11,7 @@ from pyomo.common.gc_manager import PauseGC
 from voltway.instances.base import require_instance
 from voltway.instances.fixed_paths import FixedPaths
 from voltway.instances.network import NetworkInstance
+from voltway.models.base import Model
 from voltway.models.delay import Delays
 from voltway.models.extension import apply_extension
 from voltway.models.route_choice import Deterministic, Logit, RouteChoice
@@ -41,7 +42,7 @@ def build_assignment(
     extend: Callable[[Any], object] | None = None,
 ) -> pyo.ConcreteModel:
     """The equilibrium of any choice model that has a convex program."""
-    m = pyo.ConcreteModel(name="path_subproblem")
+    m = Model(name="path_subproblem")
     with PauseGC():
         add_paths(m, case, paths)
         add_demand(m, paths)
@@ -51,11 +52,13 @@ def build_assignment(
         add_dispersion(m, case, choice)
         m.objective = pyo.Objective(expr=m.congestion + m.path_costs + m.dispersion)
 
-    extensions = [e for e in (flow_limits(case), extend) if e is not None]
-    if extensions:
+    add_limits = flow_limits(case)
+    if is_extended := add_limits is not None or extend is not None:
         allow_shortfall(m, case, paths)
-        for extension in extensions:
-            apply_extension(m, extension)
+    if add_limits is not None:
+        add_limits(m)
+    apply_extension(m, extend, case)
+    if is_extended:
         charge_for_shortfall(m)
     return m
 

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from voltway.instances.base import Id, require_instance
 from voltway.instances.errors import InputError, counted, listed
 from voltway.instances.network import NetworkInstance
+from voltway.models.base import Model
 from voltway.models.extension import apply_extension
 
 
@@ -21,11 +22,11 @@ def build_covering(
 ) -> pyo.ConcreteModel:
     """Choose `case.stations` candidates, given the electric flow at each. One left out has none."""
     require_instance(case, NetworkInstance)
-    m = pyo.ConcreteModel(name="covering")
+    m = Model(name="covering")
     add_sites(m, case)
     on_links = _by_id(link_flow, case.links, "link")
     add_covered_flow(m, on_links, _by_id(node_flow, case.nodes, "node"))
-    apply_extension(m, extend)
+    apply_extension(m, extend, case)
     return m
 
 

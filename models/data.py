@@ -12,9 +12,11 @@ from pyomo.core.base.indexed_component import normalize_index
 
 from voltway.instances import load
 from voltway.instances.base import Instance
+from voltway.instances.declared import Declarations
 from voltway.instances.errors import InputError
 from voltway.instances.export import entries_of
 from voltway.instances.symbols import SYMBOLS, Rule, symbols_of
+from voltway.models.base import own
 
 Case = TypeVar("Case", bound=Instance)
 
@@ -60,6 +62,50 @@ def add_data(
             add(name, pyo.Param(*index, default=entries.at, mutable=True, within=pyo.Any))
         else:
             add(name, pyo.Param(initialize=entries[()], mutable=True, within=pyo.Any))
+
+
+def add_index_sets(m: pyo.ConcreteModel, case: Instance, declared: Declarations) -> None:
+    """Add those of our sets that index a declared symbol, where the model lacks them."""
+    named = {name for index in declared.indices.values() for name in index} - declared.sets.keys()
+    if named:
+        declared.refuse_for(case.job)
+        add_data(m, case, only=[name for name in named if m.component(name) is None])
+
+
+def add_declared(m: pyo.ConcreteModel, case: Instance | None, declared: Declarations) -> None:
+    """Add an extension's sets, and its parameters as mutable `Param`s."""
+    for name, index in declared.indices.items():
+        held = case.declared.get(name) if case else None
+        entries = held["entries"] if held and held["index"] == index else None
+        if held is None and name not in declared.defaults:
+            raise InputError(
+                f"the extension declares {name}, which this instance was not loaded with. "
+                "Get the instance from load(..., extend=...)."
+            )
+        if name in declared.sets:
+            members = [normalize_index(member) for member in entries or ()]
+            component = pyo.Set(initialize=members, dimen=len(declared.symbols()[name].over))
+        else:
+            values = _Declared(entries or {}, declared.defaults.get(name))
+            source = {"default": values.at} if index else {"initialize": values.at(m)}
+            sets = [m.component(each) if each in declared.sets else own(m, each) for each in index]
+            component = pyo.Param(*sets, **source, mutable=True, within=pyo.Any)
+        try:
+            m.add_component(name, component)
+        except (RuntimeError, ValueError):
+            raise InputError(
+                f"the extension declares {name}, a name that the model needs. Choose another."
+            ) from None
+
+
+@dataclass(frozen=True)
+class _Declared:
+    entries: Mapping[tuple[Any, ...], float]
+    default: float | None
+
+    def at(self, _model: Any, *key: Any) -> Any:
+        value = self.entries.get(key, self.default)
+        return pyo.Param.NoValue if value is None else value
 
 
 def edited_case(m: pyo.ConcreteModel, case: Case) -> Case:

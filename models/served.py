@@ -8,6 +8,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from voltway.instances.base import Id, require_instance
 from voltway.instances.network import NetworkInstance
+from voltway.models.base import Model
 from voltway.models.covering import add_sites
 from voltway.models.extension import apply_extension
 from voltway.models.served_stretches import Group, Stretches, find_stretches
@@ -23,10 +24,10 @@ def build_served(
     `paths` maps (class, origin, destination) to that group's paths, each a list of link ids.
     """
     require_instance(case, NetworkInstance)
-    m = pyo.ConcreteModel(name="served")
+    m = Model(name="served")
     add_sites(m, case)
     add_service(m, case, paths)
-    apply_extension(m, extend)
+    apply_extension(m, extend, case)
     return m
 
 

@@ -56,7 +56,7 @@ class LayoutModel:
         m, sites = self.m, ComponentSet(self.variables.values())
         objective, terms = m.objective, _terms(m.objective)
         ours = ComponentSet(m.component_data_objects(pyo.Constraint))
-        apply_extension(m, extend)
+        apply_extension(m, extend, self.case)
         self.objective_replaced = active_objective(m) is not objective or _terms(objective) != terms
         self._site_rules = [
             rule

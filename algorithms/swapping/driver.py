@@ -119,7 +119,7 @@ def _solve_extended(case: SwapInstance, form: str, extend: Extension, search: Se
     search.announce("building the model")
     floor = charging_floor(case, form, search)
     m = _model(case, form, floor, tight=False)
-    only_adds = extend_model(m, extend)
+    only_adds = extend_model(m, extend, case)
     lagrangian = lagrangian_bound(case, search.run)
     if only_adds:
         search.raise_bound(floor.cost + lagrangian.bound)

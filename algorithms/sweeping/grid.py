@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from voltway.instances.errors import InputError, counted, shown, suggestion
-from voltway.instances.symbols import SYMBOLS, Rule, symbol_named
+from voltway.instances.symbols import Rule, schema, symbol_named
 
 Vary = Mapping[Any, Iterable[Any]] | Sequence[str]
 
@@ -142,20 +142,20 @@ def _factor(name: object, values: list[Any], options: Collection[str]) -> Factor
         raise InputError(f"`vary={shown(name)}`: a name must be NAME or NAME[INDEX].")
     name, word, index = match[0].strip(), match[1].lstrip("-").replace("-", "_").lower(), match[2]
     values = [value.item() if isinstance(value, np.generic) else value for value in values]
-    symbol = symbol_named(word)
+    symbol = symbol_named(match[1]) or symbol_named(word)
     if not values or (not (symbol and symbol.is_set) and any(_is_blank(v) for v in values)):
         raise InputError(f"`vary={shown(name)}`: a value is missing. {_FORM}")
 
     if word in ("solver_option", "solver_options") and index:
         values = [_number(value) for value in values]
         return Factor(name, "solver option", index.strip(), values, _labels(values))
-    if word in options:
+    if word in options and not (symbol and symbol.is_declared):
         if index is not None:
             raise InputError(f"`vary={shown(name)}`: the option {word} takes no index. Remove it.")
         values = [_truth(v, name) if word == "allow_unserved" else _number(v) for v in values]
         return Factor(name, "option", word, values, _labels(values))
     if symbol is None:
-        remedy = suggestion(word, [*options, *SYMBOLS])
+        remedy = suggestion(word, [*options, *schema()])
         raise InputError(
             f"`vary={shown(name)}`: this is no symbol, and no option of this job."
             + (remedy or f" Use a symbol from docs/input.md, or one of {', '.join(options)}.")

@@ -138,4 +138,5 @@ def _is_library(module: str) -> bool:
 @cache
 def _library_folders() -> tuple[str, ...]:
     standard = (sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
-    return *standard, site.getusersitepackages()
+    shared = (entry for entry in sys.path if entry.endswith(("site-packages", "dist-packages")))
+    return *standard, site.getusersitepackages(), *shared

@@ -9,7 +9,15 @@ import numpy as np
 from voltway.instances.blocks import Block
 from voltway.instances.errors import InputError, listed, shown, suggestion, warn
 from voltway.instances.formats.table import Table, plain_name, without_unit
-from voltway.instances.symbols import INDEX_SETS, SYMBOLS, Rule, Symbol, find_symbol, symbol_named
+from voltway.instances.symbols import (
+    INDEX_SETS,
+    SYMBOLS,
+    Rule,
+    Symbol,
+    find_symbol,
+    schema,
+    symbol_named,
+)
 from voltway.instances.validation import numbers
 
 _ID_HEADERS = {
@@ -36,7 +44,15 @@ def is_header(cell: Any) -> bool:
 def _role_of(cell: Any) -> str | None:
     """What a column holds, if it is not the values of a symbol."""
     name = plain_name(cell)
+    if own := next((kind for kind, names in _declared_headers().items() if name in names), None):
+        return own
     return name if name in (*INDEX_SETS, "id", "name", "value") else _ROLE_OF.get(name)
+
+
+def _declared_headers() -> dict[str, list[str]]:
+    """What may head the ids of each set that an extension declares."""
+    sets = (each for each in schema().values() if each.is_declared and each.is_index_set)
+    return {each.index: [each.index, each.name.casefold(), f"{each.index}_id"] for each in sets}
 
 
 def _symbol_of(cell: Any) -> Symbol | None:
@@ -58,8 +74,8 @@ def _header_symbols(headers: Sequence[Any]) -> list[Symbol | None]:
         indices = {"class origin destination"}
 
     def is_meant(symbol: Symbol, header: Any) -> bool:
-        is_exact = without_unit(header) == symbol.name and symbol.index in indices
-        return symbol.is_original or is_exact or not indices
+        is_named = symbol.is_declared or without_unit(header) == symbol.name
+        return symbol.is_original or (is_named and symbol.index in indices) or not indices
 
     return [s if s and is_meant(s, h) else None for s, h in zip(found, headers, strict=True)]
 
@@ -92,7 +108,7 @@ class _Columns:
     def _take(self, *roles: str) -> Sequence[Any] | None:
         """The column for the first of the roles that has one. "" is a column with no header."""
         for role in roles:
-            for spelling in _ID_HEADERS.get(role, role).split(" "):
+            for spelling in _declared_headers().get(role) or _ID_HEADERS.get(role, role).split(" "):
                 found = [i for i, header in self.others.items() if plain_name(header) == spelling]
                 if found and (role or found[0] == min(self.others)):
                     del self.others[found[0]]
@@ -162,7 +178,9 @@ class _Columns:
         keys = []
         for role in symbol.index.split():
             stand_ins = ["id", ""] if role == "link" else ["id", "name", ""]
-            cells = self._take(role, *(stand_ins if len(over) == 1 else []))
+            if len(over) > 1:  # two ids of one kind may be headed `from` and `to`
+                stand_ins = ["origin", "destination"] * (symbol.index.split().count(role) > 1)
+            cells = self._take(role, *stand_ins)
             lists_links = {"tail", "head"} <= {symbol.name for symbol in self.symbols}
             if cells is None and (lists_links or over == ("SLOTS",)):
                 cells = range(1, len(self.table.lines) + 1)
@@ -174,7 +192,7 @@ class _Columns:
     def _refuse_misspelt(self, over: tuple[str, ...] | None) -> None:
         absent = [
             symbol.name
-            for symbol in SYMBOLS.values()
+            for symbol in schema().values()
             if over in (symbol.over, None)
             and symbol not in self.symbols
             and symbol.over != (symbol.name,)

@@ -92,6 +92,8 @@ def _node_blocks(nodes: Fields) -> Iterator[Block]:
     keys = (nodes.ids("node_id"),)
     for axis, values in zip("xy", nodes.numbers(["x_coord", "y_coord"]).values(), strict=True):
         yield nodes.table.block(axis, keys, values)
+    for name, values in nodes.declared("NODES").items():
+        yield nodes.table.block(name, keys, values)
     if any(is_centroid := _is_centroid(nodes)):
         yield nodes.table.block("CENTROIDS", keys).only(np.array(is_centroid))
 

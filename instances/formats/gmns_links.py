@@ -47,7 +47,7 @@ def link_blocks(links: Fields, nodes: Fields | None, config: Sheet | None) -> It
     numbered = [str(row + 1) for row in range(len(table.lines))]
     ids = links.ids("link_id") if "link_id" in links else numbered
     tail, head = links.ids("from_node_id"), links.ids("to_node_id")
-    values = _numbers(links, units)
+    values = _numbers(links, units) | links.declared("LINKS")
     for_cars, one_way = _for_cars(links, ids), _one_way(links)
     if nodes is not None:
         _check_lengths(links, nodes, values["length"], units)

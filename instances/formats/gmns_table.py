@@ -7,7 +7,7 @@ from voltway.instances.base import Floats
 from voltway.instances.errors import InputError
 from voltway.instances.formats.sheets import TITLE_ROWS
 from voltway.instances.formats.table import Sheet, plain_name
-from voltway.instances.symbols import AMOUNT, LIMIT, NUMBER
+from voltway.instances.symbols import AMOUNT, LIMIT, NUMBER, declared_along
 from voltway.instances.validation import check_range, numbers
 
 
@@ -52,6 +52,13 @@ class Fields:
 
     def words(self, name: str) -> list[str]:
         return [(text or "").casefold() for text in self.texts(name)]
+
+    def declared(self, index_set: str) -> dict[str, Floats]:
+        """The columns that hold declared parameters."""
+        names = [s.name for s in declared_along(index_set) if s.name.casefold() in self]
+        columns = self.table.numbers([self._cells(name.casefold()) for name in names])
+        blocks = (self.table.block(n, (), cells) for n, cells in zip(names, columns, strict=True))
+        return {block.symbol: numbers(block) for block in blocks}
 
     def numbers(self, names: Sequence[str]) -> dict[str, Floats]:
         """NaN for a blank, and for a column that is absent."""

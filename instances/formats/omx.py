@@ -11,6 +11,7 @@ from voltway.instances.decoding import decode, name_of, needs_extra, one_line, u
 from voltway.instances.errors import InputError, listed, shown, suggestion
 from voltway.instances.formats.objects import key_of
 from voltway.instances.lookup import check_cells
+from voltway.instances.symbols import declared_along
 from voltway.instances.validation import check_keys
 
 _ZONE_LOOKUPS = ("zone", "zones", "zone_id", "zone_number", "taz", "no", "node", "node_id")
@@ -18,7 +19,10 @@ _CELLS_AT_ONCE = 1 << 22
 
 
 def read_omx(path: Path, names: Sequence[str]) -> Iterator[Block]:
-    """One matrix is `demand`. Each of several is the `class_demand` of the class of its name."""
+    """One matrix is `demand`. Each of several is the `class_demand` of the class of its name.
+
+    A matrix that has the name of a declared parameter is that parameter.
+    """
     source = name_of(path)
     try:
         import h5py
@@ -66,6 +70,7 @@ def _chosen(matrices: dict[str, Any], names: Sequence[str], source: str) -> dict
 
 
 def _blocks(matrices: dict[str, Any], lookups: dict[str, Any], source: str) -> Iterator[Block]:
+    declared = {symbol.name.casefold() for symbol in declared_along("NODES", "NODES")}
     for name, matrix in matrices.items():
         place = f"{source}, matrix {shown(name)}"
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
@@ -74,7 +79,10 @@ def _blocks(matrices: dict[str, Any], lookups: dict[str, Any], source: str) -> I
         zones = np.array(_zones(lookups, len(matrix), source), object)
         rows, columns, trips = _nonzero(matrix)
         keys = zones[rows].tolist(), zones[columns].tolist()
-        if len(matrices) > 1:
+        if name.casefold() in declared:
+            yield Block(name, place, (), [0.0], action="fill")
+            yield Block(name, place, keys, trips)
+        elif sum(each.casefold() not in declared for each in matrices) > 1:
             yield Block("class_demand", place, ([one_line(name)] * len(trips), *keys), trips)
         else:
             yield Block("PAIRS", place, keys)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from voltway.instances.blocks import Block
@@ -9,7 +10,7 @@ from voltway.instances.errors import InputError, listed, suggestion
 from voltway.instances.formats.columns import column_blocks, is_header
 from voltway.instances.formats.table import Sheet, Table, plain_name
 from voltway.instances.lookup import check_cells
-from voltway.instances.symbols import SYMBOLS
+from voltway.instances.symbols import SYMBOLS, schema, symbol_named
 from voltway.instances.validation import check_keys
 
 TITLE_ROWS = 30
@@ -27,7 +28,7 @@ def sheet_blocks(sheet: Sheet, name: str) -> Iterator[Block]:
         )
         cells = [] if row is None else _filled(sheet.rows[row])
         place = sheet.source if row is None else f"{sheet.source}, {sheet.unit} {sheet.lines[row]}"
-        near = next(filter(None, (suggestion(str(cell), SYMBOLS) for cell in cells[:50])), "")
+        near = next(filter(None, (suggestion(str(cell), schema()) for cell in cells[:50])), "")
         raise InputError(
             f"{place}: found no header of symbols, only {listed(cells) or 'empty cells'}.{near} "
             "Head the columns as in `link,tail,head,free_time,capacity` or "
@@ -65,8 +66,17 @@ def _starts_matrix(header: Sequence[Any], rows: Sequence[Sequence[Any]], widest:
     down = {str(row[margin]) for row in rows}
     if down & set(ids) or all(map(_is_number, ids)):
         return True
-    labelled = corner is None or plain_name(corner) in (*_MATRICES, "origin", "depot", "depots")
-    return labelled and not any(is_header(cell) or _near_symbol(cell) for cell in ids)
+    labelled = (
+        corner is None
+        or _declared_matrix(corner)
+        or plain_name(corner) in (*_MATRICES, "origin", "depot", "depots")
+    )
+    return bool(labelled) and not any(is_header(cell) or _near_symbol(cell) for cell in ids)
+
+
+def _declared_matrix(label: Any) -> str | None:
+    symbol = symbol_named(plain_name(label))
+    return symbol.name if symbol and len(symbol.declared_over or ()) == 2 else None
 
 
 def _near_symbol(text: str) -> bool:
@@ -93,7 +103,10 @@ def _matrix_of(table: Table, titles: Sequence[Any]) -> Iterator[Block]:
 def matrix_blocks(table: Table, labels: Sequence[Any]) -> Iterator[Block]:
     """Row ids stand in the first column. The matrix is demand unless a label names another."""
     named = (symbol for label in labels for symbol in _MATRICES if symbol in plain_name(label))
-    symbol = next(named, "distance" if "depot" in plain_name(labels[0]) else "demand")
+    declared = (name for label in labels if (name := _declared_matrix(label)))
+    symbol = next(
+        chain(declared, named), "distance" if "depot" in plain_name(labels[0]) else "demand"
+    )
     down = table.ids(table.columns[0], "row's id")
     across = [table.key(cell, table.header_place) for cell in table.header[1:]]
     check_cells(["rows", "columns"], [len(down), len(across)])

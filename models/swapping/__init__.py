@@ -12,6 +12,7 @@ from pyomo.environ import ConcreteModel, Constraint, Expression, Objective, Para
 from voltway.instances.base import require_instance
 from voltway.instances.errors import InputError
 from voltway.instances.swapping import SwapInstance
+from voltway.models.base import Model
 from voltway.models.extension import apply_extension
 from voltway.models.swapping.cuts import add_ceilings, add_totals
 from voltway.models.swapping.design import add_design, design_costs
@@ -36,13 +37,13 @@ def build_swapping(
     require_instance(case, SwapInstance)
     form = choose_formulation(case, formulation, extended=extend is not None)
     m = formulate(case, form, tight=False)
-    extend_model(m, extend)
+    extend_model(m, extend, case)
     return m
 
 
 def formulate(case: SwapInstance, form: str, *, tight: bool) -> ConcreteModel:
     """The parts of the model. `tight` allows no more equipment than a cheapest plan can need."""
-    m = ConcreteModel(name="swapping")
+    m = Model(name="swapping")
     with PauseGC():
         add_parameters(m, case, form)
         add_design(m)
@@ -78,14 +79,14 @@ def choose_formulation(case: SwapInstance, formulation: str, *, extended: bool) 
     return "slots" if varying or (extended and may_alternate) else "steady"
 
 
-def extend_model(m: ConcreteModel, extend: Extension | None) -> bool:
+def extend_model(m: ConcreteModel, extend: Extension | None, case: SwapInstance) -> bool:
     """Apply an extension. True if it left the objective and all constraints as they were."""
     if extend is None:
         return True
     kinds = (Objective, Constraint, Expression)
     parts = [(part, part.expr) for part in m.component_data_objects(kinds)]
     data = [(param, param.extract_values()) for param in m.component_objects(Param)]
-    apply_extension(m, extend)
+    apply_extension(m, extend, case)
     # The cuts, the bounds and the replay read the case, and would not see such an edit.
     if edited := [param.local_name for param, before in data if param.extract_values() != before]:
         raise InputError(

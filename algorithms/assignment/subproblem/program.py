@@ -12,11 +12,12 @@ from voltway.algorithms.errors import SolverError
 from voltway.algorithms.solvers.nonlinear import NonlinearProgram
 from voltway.algorithms.solvers.program import CompiledModel, compile_model
 from voltway.instances.base import Flags, Floats
+from voltway.instances.declared import Declarations
 from voltway.instances.fixed_paths import FixedPaths
 from voltway.instances.network import NetworkInstance
 from voltway.models.assignment import build_assignment
 from voltway.models.delay import Delays
-from voltway.models.extension import apply_extension
+from voltway.models.extension import Extension
 from voltway.models.route_choice.base import Alternatives, RouteChoice, SmoothChoice
 
 _STRUCTURE = ("group_class", "group_pair", "group_demand", "group_start", "link_start", "links")
@@ -199,13 +200,13 @@ def _locate(variable: Any, compiled: CompiledModel) -> Variables:
     return Variables(columns >= 0, columns[columns >= 0], _values(variable.values()))
 
 
-def _guarded(extend: Callable[[Any], object]) -> Callable[[Any], None]:
+def _guarded(extend: Callable[[Any], object]) -> Extension:
     """Refuse an extension that undoes what the flows mean, on which the driver relies."""
 
-    def guarded(m: Any) -> None:
+    def guarded(m: Any) -> object:
         parts = {name: m.component(name) for name in (*_FLOWS, *_DEFINITIONS, "penalty")}
         rows = [(row, row.expr) for name in _DEFINITIONS for row in parts[name].values()]
-        apply_extension(m, extend)
+        returned = extend(m)
         changed = [name for name, part in parts.items() if m.component(name) is not part]
         changed += [row.name for row, was in rows if not row.active or row.expr is not was]
         changed += [f.name for f in parts["path_flow"].values() if f.lb is None or f.lb < 0]
@@ -214,5 +215,6 @@ def _guarded(extend: Callable[[Any], object]) -> Callable[[Any], None]:
                 f"The extension removes or loosens {changed[0]}, which defines the equilibrium. "
                 "It may add variables and constraints, bound flows and change the objective."
             )
+        return returned
 
-    return guarded
+    return Extension((guarded,), Declarations.of(extend))
