@@ -57,6 +57,7 @@ def assign(
         seed: Seeds probit's draws.
         draws: Probit's draws in each loading.
         extend: Called with each newly built Pyomo subproblem, which it may change.
+            A function, one that `extension` has decorated, or a list of them.
         warm_start: An earlier result on the same network, to start from.
         solver: "auto", "native", "highs", "glpk", "ipopt" or another name that Pyomo knows.
         solver_options: Options in the solver's own words.

@@ -67,7 +67,7 @@ class Job(Generic[Case, Outcome]):
         doubts = [*unit_warnings(case), *_lack_of_trips(case)]
         _warn(*doubts)
         if out is not None:
-            check_destination(out, self.tables, case)
+            check_destination(out, self.tables + ("values", "duals") * any(extensions), case)
 
         with ctrl_c() as interrupted, progress_line(quiet, interrupted) as report:
             report("solving")

@@ -62,6 +62,7 @@ def locate(
         method: "auto", "alternate", "search" or "exact".
         seed: Seeds the restarts of "search", and probit's draws.
         extend: Called with each newly built Pyomo model of the layout, which it may change.
+            A function, one that `extension` has decorated, or a list of them.
         extend_equilibrium: The same for the subproblem of each equilibrium.
         solver: The solver of the layout's model, which `solver_options` are for.
         equilibrium_solver: The solver of each equilibrium.

@@ -44,6 +44,7 @@ def swap(
     Args:
         formulation: "slots", "steady" (for even demand at one price) or "auto".
         extend: Called with the newly built Pyomo model, which it may change.
+            A function, one that `extension` has decorated, or a list of them.
         solver: "auto", "highs", "glpk" or another MILP solver that Pyomo knows.
         tol: The relative gap at which to stop.
 

@@ -6,10 +6,9 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import voltway
 from voltway._job import check_solver_options, listed_changes
 from voltway._sweep_result import SweepResult
-from voltway._sweep_study import EXTENSIONS, JOBS, Study, is_default, options_of
+from voltway._sweep_study import EXTENSIONS, JOBS, Study, is_default, options_of, verb_of
 from voltway.algorithms.cluster.executor import wants_cluster
 from voltway.algorithms.run import Run, ctrl_c
 from voltway.algorithms.sweeping.grid import Scenario, Vary, read_axes, scenarios
@@ -110,7 +109,7 @@ def sweep(
 
 def _job_name(job: object) -> str:
     for name in JOBS:
-        if job == name if isinstance(job, str) else job is getattr(voltway, name):
+        if job == name if isinstance(job, str) else job is verb_of(name):
             return name
     raise InputError(
         f"a sweep takes its job first: assign, locate or swap, not {shown(repr(job))}."

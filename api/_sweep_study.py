@@ -8,9 +8,9 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
+from importlib import import_module
 from typing import Any
 
-import voltway
 from voltway._job import checked_limits, new_run
 from voltway.algorithms.cluster.executor import Crash, open_cluster
 from voltway.algorithms.errors import InfeasibleError, LimitError, SolverError
@@ -118,10 +118,16 @@ class Study:
             raise rows[0].refusal
 
 
+def verb_of(job: str) -> Callable[..., Any]:
+    """Imported at its first use, so that a sweep pays only for the job that it runs."""
+    verb: Callable[..., Any] = getattr(import_module(f"voltway._{job}"), job)
+    return verb
+
+
 @cache
 def options_of(job: str) -> dict[str, Any]:
     """The keywords of a job that a scenario can have, with their defaults."""
-    keywords = inspect.signature(getattr(voltway, job)).parameters
+    keywords = inspect.signature(verb_of(job)).parameters
     return {name: each.default for name, each in keywords.items() if name not in _OF_THE_SWEEP}
 
 
@@ -185,12 +191,11 @@ def solve_scenario(job: str, base: Instance, scenario: Scenario, run: Run) -> Ro
         )
         return own[-1]
 
-    verb: Callable[..., Any] = getattr(voltway, job)
     token = new_run.set(start)
     try:
         case = case_of(base, scenario)
         with _unwarned():
-            return Row.of(verb(case, **scenario.options, quiet=True))
+            return Row.of(verb_of(job)(case, **scenario.options, quiet=True))
     except (InfeasibleError, LimitError) as error:
         status = "limit" if isinstance(error, LimitError) else "infeasible"
         return Row(status, str(error), {"seconds": own[0].seconds if own else 0.0})

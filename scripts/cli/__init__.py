@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import voltway
-from voltway.scripts.cli import inputs, reproduce, solving, sweep
+from voltway.scripts.cli import export, inputs, reproduce, solving, sweep
 from voltway.scripts.cli.console import Command, say
 
 # Help is plain text: typer's rich help would double the time to the first line.
@@ -32,6 +32,7 @@ for command in (
     reproduce.reproduce,
 ):
     app.command(cls=Command)(command)
+app.add_typer(export.app, name="export")
 
 
 def _show_version(wanted: bool) -> None:

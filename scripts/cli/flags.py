@@ -20,6 +20,24 @@ Overrides = Annotated[
     list[str] | None,
     Option("--set", metavar="NAME=VALUE", help="Change a symbol, or 'NAME[INDEX]'. Repeatable."),
 ]
+Extend = Annotated[
+    list[str] | None,
+    Option(
+        metavar="FILE.py[:FUNCTION]",
+        help="Change the Pyomo model with this function, by default `extend`. Repeatable.",
+    ),
+]
+ExtendEquilibrium = Annotated[
+    list[str] | None,
+    Option(metavar="FILE.py[:FUNCTION]", help="The same for the equilibria of locate."),
+]
+Declaring = Annotated[
+    list[str] | None,
+    Option(
+        metavar="FILE.py[:FUNCTION]",
+        help="Also read the symbols that this extension declares. Repeatable.",
+    ),
+]
 
 Choice = Annotated[
     str,
@@ -67,11 +85,22 @@ Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and er
 
 def keywords(given: Mapping[str, Any]) -> dict[str, Any]:
     """The values of a command's flags, as the Python call takes them."""
-    parsers: dict[str, Callable[[Any], Any]] = {"paths": _paths, "solver_options": _solver_options}
+    parsers: dict[str, Callable[[Any], Any]] = {
+        "paths": _paths,
+        "solver_options": _solver_options,
+        "extend": extensions,
+        "extend_equilibrium": extensions,
+    }
     return {
         name: parsers[name](value) if name in parsers and value is not None else value
         for name, value in given.items()
     }
+
+
+def extensions(targets: list[str] | None) -> Any:
+    from voltway.scripts.cli.extension_files import read_extensions
+
+    return read_extensions(targets or [])
 
 
 def _paths(text: str) -> int | str:

@@ -11,9 +11,11 @@ from voltway.scripts.cli import flags
 from voltway.scripts.cli.console import say
 
 
-def check(inputs: flags.Inputs, set: flags.Overrides = None) -> None:
+def check(
+    inputs: flags.Inputs, set: flags.Overrides = None, extend: flags.Declaring = None
+) -> None:
     """Read the input, and report its sizes and anything doubtful."""
-    found = vw.check(*inputs, set=set)
+    found = vw.check(*inputs, set=set, extend=flags.extensions(extend))
     remarks = [f"problem: {text}" for text in found.problems]
     remarks += [f"note: {text}" for text in found.notes]
     say("\n\n".join([listing(found.facts), *(remarks or ["Nothing looks wrong."])]))
@@ -23,6 +25,7 @@ def convert(
     inputs: flags.Inputs,
     out: Annotated[str, Option(metavar="FILE.dat", help="The file to write.", show_default=False)],
     set: flags.Overrides = None,
+    extend: flags.Declaring = None,
     day: Annotated[
         str | None,
         Option(metavar="YYYY-MM-DD", help="GTFS: the service day.  [default: the busiest]"),
@@ -43,7 +46,7 @@ def convert(
     """Write any input, a GTFS feed included, as one .dat file."""
     gtfs = {"day": day, "driving_range": driving_range, "merge_km": merge_km, "slots": slots}
     given = {name: value for name, value in gtfs.items() if value is not None}
-    case = vw.convert(*inputs, out=out, set=set, gtfs=given)
+    case = vw.convert(*inputs, out=out, set=set, gtfs=given, extend=flags.extensions(extend))
     say(f"Wrote {out}: {_contents(case)}.")
 
 

@@ -25,6 +25,7 @@ def assign(
     ] = False,
     seed: flags.Seed = None,
     draws: flags.Draws = None,
+    extend: flags.Extend = None,
     solver: flags.Solver = "auto",
     solver_options: flags.SolverOptions = None,
     tol: flags.Tol = None,
@@ -53,6 +54,8 @@ def locate(
     paths: flags.Paths = None,
     seed: flags.Seed = None,
     draws: flags.Draws = None,
+    extend: flags.Extend = None,
+    extend_equilibrium: flags.ExtendEquilibrium = None,
     solver: Annotated[
         str, Option(metavar="NAME", help="The MILP solver of the covering model.")
     ] = "auto",
@@ -78,6 +81,7 @@ def swap(
     formulation: Annotated[
         str, Option(metavar="NAME", help="auto, slots, or steady for even demand at one price.")
     ] = "auto",
+    extend: flags.Extend = None,
     solver: flags.Solver = "auto",
     solver_options: flags.SolverOptions = None,
     tol: flags.Tol = None,

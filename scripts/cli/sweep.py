@@ -47,6 +47,8 @@ def sweep(
     objective: Annotated[str | None, _of("locate")] = None,
     equilibrium_solver: Annotated[str | None, _of("locate")] = None,
     formulation: Annotated[str | None, _of("swap")] = None,
+    extend: flags.Extend = None,
+    extend_equilibrium: flags.ExtendEquilibrium = None,
     solver: flags.Solver = "auto",
     solver_options: flags.SolverOptions = None,
     tol: flags.Tol = None,

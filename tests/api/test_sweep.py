@@ -99,7 +99,7 @@ def test_a_varied_name_keeps_its_column():
 
 def test_a_note_is_said_once():
     vary = {"demand_scale": [1, 2, 3]}
-    with pytest.warns(vw.VoltwayWarning, match="in 3 scenarios: --seed changes nothing") as said:
+    with pytest.warns(vw.VoltwayWarning, match="in 3 scenarios: `seed` changes nothing") as said:
         table = vw.sweep("assign", ROAD, vary=vary, seed=1).table
     assert len(said) == 1
     assert table["notes"].str.contains("--seed").all()
@@ -117,7 +117,7 @@ def test_a_note_is_said_once():
         ("assign", {"vary": "tol=0.1", "tol": 0.2}, "both given and varied"),
         ("assign", {"formulation": "slots"}, "It is for swap"),
         ("assign", {"choise": "logit"}, "Did you mean choice"),
-        ("assign", {"choice": "logitt"}, "--choice must be one of"),
+        ("assign", {"choice": "logitt"}, "`choice` must be one of"),
         ("assign", {"time_limit": 0}, "seconds above 0"),
         ("assign", {"workers": 0}, "`workers` must be"),
         ("assign", {"workers": True}, "`workers` must be"),

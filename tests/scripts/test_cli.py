@@ -62,7 +62,7 @@ def test_version():
 def test_flags_and_keywords_mirror_each_other(job):
     flags = inspect.signature(getattr(solving, job)).parameters
     keywords = inspect.signature(getattr(vw, job)).parameters
-    only_python = {"extend", "extend_equilibrium", "warm_start", "inputs"}
+    only_python = {"warm_start", "inputs"}
     assert {name: flags[name].default for name in flags.keys() - {"inputs"}} == {
         name: keywords[name].default for name in keywords.keys() - only_python
     }
@@ -244,7 +244,7 @@ def test_convert_hands_its_flags_to_the_gtfs_reader(public_data):
         ("assign", "`allow_unserved`, `allow_unserved=True`", "--allow-unserved, --allow-unserved"),
         ("assign", "`paths=all` or `solver_options`", "--paths all or --solver-option"),
         ("assign", "`set=driving_range[ev]=.`", "--set 'driving_range[ev]=.'"),
-        ("assign", "`extend`, `inputs`, `stations=2`", "`extend`, `inputs`, `stations=2`"),
+        ("assign", "`warm_start`, `inputs`, `stations=2`", "`warm_start`, `inputs`, `stations=2`"),
         ("locate", "`stations=2` and `quiet`", "--stations 2 and --quiet"),
         ("convert --out a.dat", "`driving_range=90`, `merge_km`", "--range 90, --merge-km"),
         ("sweep assign --vary tol=1", "`vary=tol`, `restart`", "--vary tol, --restart"),
