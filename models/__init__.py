@@ -4,12 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 __all__ = ["build_covering", "build_path_subproblem", "build_served", "build_swapping"]
-_HOMES = dict(zip(__all__, ["covering", "assignment", "served", "swapping"], strict=True))
+_HOMES = dict(
+    zip(__all__, ["location.covering", "assignment", "location.served", "swapping"], strict=True)
+)
 
 if TYPE_CHECKING:
     from voltway.models.assignment import build_path_subproblem
-    from voltway.models.covering import build_covering
-    from voltway.models.served import build_served
+    from voltway.models.location.covering import build_covering
+    from voltway.models.location.served import build_served
     from voltway.models.swapping import build_swapping
 else:
     # Pyomo is slow to import.

@@ -14,7 +14,9 @@ from voltway.algorithms.location.options import LocationOptions
 from voltway.algorithms.run import Run
 from voltway.instances import load
 
-# By range and objective, the best three links of Nguyen-Dupuis (None where several tie).
+# By range and objective, the best three links of Nguyen-Dupuis (None where several tie). A
+# separate small solver computed them over all 969 layouts and all feasible paths. At range 45,
+# Jing (2018, chapter 6) reports the same links, with a flow of 1267.6.
 KNOWN_OPTIMA = [
     (15, "link-flow", None, 3000),
     (20, "link-flow", [5, 8, 14], 3000),

@@ -23,7 +23,7 @@ from voltway.algorithms.routes.jit import compiling_off_the_clock
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.registry import milp_solver
 from voltway.instances.network import NetworkInstance
-from voltway.models.served import add_service
+from voltway.models.location.served import add_service
 
 _START_GAP = 0.01
 _START_SECONDS = 20.0

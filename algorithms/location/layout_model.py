@@ -20,8 +20,8 @@ from voltway.algorithms.solvers.registry import milp_solver
 from voltway.instances.base import Floats
 from voltway.instances.errors import InputError, counted
 from voltway.instances.network import NetworkInstance
-from voltway.models.covering import build_covering
 from voltway.models.extension import apply_extension
+from voltway.models.location.covering import build_covering
 
 DEFAULT_TOL = 1e-6
 TIE = 1e-6

@@ -9,7 +9,7 @@ from voltway.algorithms.checks import check_one_of, check_whole
 from voltway.algorithms.location.objectives import OBJECTIVES
 from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance, electric_classes
-from voltway.models.covering import require_stations
+from voltway.models.location.covering import require_stations
 
 METHODS = ("auto", "alternate", "search", "exact")
 

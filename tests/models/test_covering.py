@@ -3,7 +3,7 @@ import pytest
 
 from tests.layouts import nguyen_dupuis
 from voltway.instances.errors import InputError
-from voltway.models.covering import build_covering
+from voltway.models.location.covering import build_covering
 
 
 def chosen(variable):

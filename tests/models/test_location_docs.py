@@ -5,8 +5,8 @@ import pyomo.environ as pyo
 import pytest
 
 from tests.layouts import nguyen_dupuis
-from voltway.models.covering import build_covering
-from voltway.models.served import build_served
+from voltway.models.location.covering import build_covering
+from voltway.models.location.served import build_served
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs/location.md").read_text(encoding="utf-8")
 SECTIONS = {part.split()[0]: part for part in re.split(r"^#{2,3} ", PAGE, flags=re.M)}

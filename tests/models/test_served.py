@@ -7,7 +7,7 @@ from voltway.algorithms.solvers.base import SolverOptions
 from voltway.algorithms.solvers.registry import milp_solver
 from voltway.instances.errors import InputError
 from voltway.instances.network import VehicleClass
-from voltway.models.served import build_served
+from voltway.models.location.served import build_served
 
 
 @pytest.mark.parametrize("seed", range(10))

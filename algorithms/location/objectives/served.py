@@ -20,9 +20,9 @@ from voltway.algorithms.run import Run
 from voltway.instances.base import Flags, Floats, Id
 from voltway.instances.errors import counted
 from voltway.instances.network import electric_classes
+from voltway.models.location.served import build_served
+from voltway.models.location.stretches import Group
 from voltway.models.route import Charge, empty_road_consumption
-from voltway.models.served import build_served
-from voltway.models.served_stretches import Group
 
 MOST_PATHS_OF_A_PAIR = 200
 MOST_LISTED_PATHS = 2_000_000

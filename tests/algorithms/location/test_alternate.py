@@ -23,6 +23,7 @@ from voltway.instances.network import VehicleClass
     ],
 )
 def test_the_known_rounds_on_nguyen_dupuis(solver, driving_range, first, links, last):
+    """The rounds come from the same separate solver as `layouts.KNOWN_OPTIMA`."""
     plan = locate(nguyen_dupuis(driving_range), method="alternate", solver=solver)
     assert plan.history.chargers[0] == "1 5 7"
     assert plan.history.objective[0] == pytest.approx(first, abs=0.01)
@@ -39,7 +40,7 @@ def test_the_first_layout_leaves_trips_unserved_at_range_15():
 
 def test_unserved_groups_keep_their_lifted_flows():
     flows = CoveringFlows(LowerLevel(nguyen_dupuis(), "link-flow", EquilibriumOptions(), Run()))
-    assert flows.lifted[:4].sum() == pytest.approx(1000)
+    assert flows.lifted[:4].sum() == pytest.approx(1000)  # links 1 to 4 leave the origins
     assert flows.after(()) == pytest.approx(flows.lifted)
 
 

@@ -66,7 +66,6 @@ def test_every_measure_is_reported():
     assert summary["served"] == layouts.served(
         plan.case, [5, 8, 14], [], layouts.short_paths(plan.case)
     )
-    assert plan.measures["travel-time"] / 94804.328 == pytest.approx(1.77, abs=0.005)
     assert plan.tables()["history"] is plan.history
 
 

@@ -55,23 +55,22 @@ def test_the_seed_decides_the_restarts():
         {"paths": None, "choice": "probit", "tol": 0.02},
     ],
 )
-def test_a_screened_search_keeps_to_its_budget_and_reports_a_cold_score(monkeypatch, options):
-    monkeypatch.setattr(search, "BUDGETS", {math.inf: 60})
-    tasks, case, inner = [], nguyen_dupuis(30), dict(options)
+def test_a_screened_search_ends_on_its_budget_and_reports_a_cold_score(monkeypatch, options):
+    tasks, spent, case, inner = [], [], nguyen_dupuis(30), dict(options)
 
     def mapper(lower, batch):
         return (tasks.append(task) or lower(task) for task in batch)
 
     paths = inner.pop("paths")
     more = {"objective": "travel-time", "paths": paths, "equilibrium": inner}
-    plan = locate(case, method="search", mapper=mapper, **more)
+    for budget in (10, 60):
+        monkeypatch.setattr(search, "BUDGETS", {math.inf: budget})
+        tasks.clear()
+        plan = locate(case, method="search", mapper=mapper, **more)
+        spent.append(len(tasks))
     cold = [task.layout for task in tasks if task.near is None]
-    assert (
-        len(set(cold))
-        == len(cold)
-        < len(tasks)
-        <= 2 + plan.history.scored[plan.history.step == "alternate"].max() + 60
-    )
+    assert len(set(cold)) == len(cold) < len(tasks)
+    assert spent[0] < spent[1] < math.comb(19, 3) / 5
     assert (plan.status, plan.equilibrium.warm_started) == ("solved", False)
     own = layouts.measures(case, plan.chargers, [], **options)
     assert plan.objective == pytest.approx(own["travel-time"], rel=1e-12)

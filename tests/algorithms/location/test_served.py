@@ -29,6 +29,7 @@ def at_nodes(case):
     ],
 )
 def test_the_25_node_network(public_data, driving_range, stations, percent, digits):
+    """The percentages come from a separate small solver of the flow-refuelling model."""
     edges = pd.read_csv(public_data / "frlm/25-Node_Network_Edges.csv").to_numpy()
     flow = pd.read_csv(public_data / "frlm/25-Node_Network_Traffic_Flow.csv").to_numpy()[:, 1:]
     vehicles = VehicleClass(
@@ -101,8 +102,13 @@ def test_capped_paths_prove_nothing():
 
 
 def test_a_detour_serves_more():
-    found = [locate(nguyen_dupuis(15, detour=d), objective="served").objective for d in (0, 0.5)]
-    assert found == [900, 1000]
+    found, most = [], []
+    for case in (nguyen_dupuis(15, detour=d, CANDIDATES=list(range(3, 15))) for d in (0, 0.5)):
+        paths = layouts.short_paths(case)
+        found.append(locate(case, objective="served").objective)
+        most.append(max(layouts.served(case, *each, paths) for each in layouts.every_layout(case)))
+    assert found == most
+    assert found[0] < found[1]
 
 
 def test_served_ranks_by_its_objective_alone():

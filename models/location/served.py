@@ -9,9 +9,9 @@ from pyomo.common.gc_manager import PauseGC
 from voltway.instances.base import Id, require_instance
 from voltway.instances.network import NetworkInstance
 from voltway.models.base import Model
-from voltway.models.covering import add_sites
 from voltway.models.extension import apply_extension
-from voltway.models.served_stretches import Group, Stretches, find_stretches
+from voltway.models.location.covering import add_sites
+from voltway.models.location.stretches import Group, Stretches, find_stretches
 
 Paths = Mapping[Group, Sequence[Sequence[Id]]]
 

@@ -1,0 +1,1 @@
+"""The upper level of `locate`: the sites, and the covering and `served` models on them."""
