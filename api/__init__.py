@@ -18,6 +18,7 @@ __all__ = [
     "InputError",
     "LimitError",
     "LocationResult",
+    "ModelResult",
     "NetworkInstance",
     "SolverError",
     "SwapInstance",
@@ -31,6 +32,7 @@ __all__ = [
     "load",
     "locate",
     "models",
+    "solve",
     "swap",
     "sweep",
     "write_dat",
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
     from voltway import models
     from voltway._assign import Equilibrium, assign
     from voltway._locate import LocationResult, locate
+    from voltway._solve import ModelResult, solve
     from voltway._swap import SwapResult, swap
     from voltway._sweep import sweep
     from voltway._sweep_result import SweepResult
@@ -57,6 +60,7 @@ else:
     _HOMES = {
         "_assign": ["Equilibrium", "assign"],
         "_locate": ["LocationResult", "locate"],
+        "_solve": ["ModelResult", "solve"],
         "_swap": ["SwapResult", "swap"],
         "_sweep": ["sweep"],
         "_sweep_result": ["SweepResult"],

@@ -1,49 +1,30 @@
-"""The interface that every solver offers, and the table of what each calls its options."""
+"""The interface that every solver offers."""
 
 import math
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 import pyomo.environ as pyo
 
 from voltway.algorithms.errors import SolverError
 from voltway.algorithms.results import Status
-from voltway.algorithms.solvers.program import CompiledModel, Outcome, Program, compile_model
+from voltway.algorithms.solvers.dialects import Dialect, dialect_of
+from voltway.algorithms.solvers.objects import SolverChoice
+from voltway.algorithms.solvers.program import (
+    FEASIBILITY,
+    CompiledModel,
+    ModelKindError,
+    Outcome,
+    Program,
+    compile_model,
+)
 from voltway.instances.base import Floats
-
-
-class Dialect(NamedTuple):
-    """What a solver calls the common options, if it has them, and where it reports its version."""
-
-    time_limit: str | None = None
-    gap: str | None = None
-    threads: str | None = None
-    version_command: str = ""
-    packages: tuple[str, ...] = ()
-    seconds: Callable[[float], float] = lambda limit: max(limit, 0.01)
-    """A time limit as the solver takes it. Some refuse 0, or read it as no limit."""
-
-
-def _whole_seconds(limit: float) -> int:
-    return min(math.ceil(limit), 2_000_000)  # glpsol counts milliseconds in 32 bits
-
-
-DIALECTS = {
-    "highs": Dialect("time_limit", "mip_rel_gap", "threads", packages=("highspy",), seconds=float),
-    "glpk": Dialect("tmlim", "mipgap", None, "glpsol -v", seconds=_whole_seconds),
-    "ipopt": Dialect("max_cpu_time", "tol", None, "ipopt -v", ("cyipopt", "cyipopt-wheels")),
-    "cbc": Dialect("seconds", "ratioGap", "threads", "cbc -quit"),
-    "scip": Dialect("limits/time", "limits/gap", None, "scip -v"),
-    "gurobi": Dialect("TimeLimit", "MIPGap", "Threads", packages=("gurobipy",)),
-    "cplex": Dialect("timelimit", "mip_tolerances_mipgap", "threads"),
-    "xpress": Dialect("timelimit", "miprelstop", "threads"),
-    "mosek": Dialect("dparam.optimizer_max_time", "dparam.mio_tol_rel_gap", "iparam.num_threads"),
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,18 +67,28 @@ class Solution:
     duals: Mapping[Any, float] = field(default_factory=dict)
     """By constraint: the change in the objective per unit rise of the bound on its `body`."""
 
+    @property
+    def gap(self) -> float:
+        """The distance from the objective to the bound, relative to the objective, or NaN."""
+        if self.objective is None or self.bound is None:
+            return math.nan
+        distance = abs(self.objective - self.bound)
+        return 0.0 if distance <= 1e-9 else distance / max(abs(self.objective), 1e-9)
 
-class InfeasibleOrUnboundedError(SolverError):
-    """A solver has shown that there is no optimum, but not why."""
+
+class NoOptimumError(SolverError):
+    """A solver says that there is no optimum. What it gives as the reason is often wrong."""
+
+
+class UnboundedError(SolverError):
+    """The objective improves without end."""
 
 
 class Solver(ABC):
     """A solver of Pyomo models."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
-        # Pyomo names its interfaces after the solver, as in appsi_highs and gurobi_direct.
-        self.dialect = next((DIALECTS[w] for w in name.split("_") if w in DIALECTS), Dialect())
+    def __init__(self, choice: SolverChoice) -> None:
+        self.choice, self.name, self.dialect = choice, choice.name, dialect_of(choice.name)
         self.threaded = self.dialect.threads is not None
         self.takes_time_limit = self.dialect.time_limit is not None
 
@@ -106,13 +97,13 @@ class Solver(ABC):
         """Solve a model, and load the solution into its variables."""
 
     def translate(self, options: SolverOptions) -> dict[str, Any]:
-        """The options in this solver's own words."""
-        dialect, words = self.dialect, dict[str, Any]()
+        """The options in this solver's own words. The user's come last, and so prevail."""
+        dialect, words = self.dialect, dict[str, Any](self.dialect.always)
         if options.time_limit is not None and options.time_limit < math.inf:
             word = dialect.time_limit or self._unknown("time limit")
             words[word] = dialect.seconds(float(options.time_limit))
         if options.gap is not None and dialect.gap is not None:
-            words[dialect.gap] = float(options.gap)
+            words[dialect.gap] = dialect.ratio(float(options.gap))
         if options.threads is not None and (self.threaded or dialect == Dialect()):
             words[dialect.threads or self._unknown("threads")] = options.threads
         elif (options.threads or 1) > 1:
@@ -120,7 +111,12 @@ class Solver(ABC):
                 f"{self.name} runs on one thread, and cannot use {options.threads}. "
                 "Leave out the number of threads, or choose highs."
             )
-        return words | dict(options.raw)
+        own = {**self.choice.options, **options.raw}
+        for name, value in own.items():
+            if dialect.time_limit in words and name.lower() == str(dialect.time_limit).lower():
+                with suppress(TypeError, ValueError):  # of two time limits, the shorter holds
+                    own[name] = min(value, words.pop(str(dialect.time_limit)), key=float)
+        return words | own
 
     def _unknown(self, option: str) -> NoReturn:
         raise SolverError(
@@ -141,18 +137,28 @@ class LinearSolver(Solver):
 
     def solve(self, model: pyo.ConcreteModel, options: SolverOptions) -> Solution:
         started = time.perf_counter()
-        compiled = compile_model(model)
-        compiled.require_linear(self.name)
+        try:
+            compiled = compile_model(model)
+            compiled.require_linear(self.name)
+        except ModelKindError as refusal:
+            return self.solve_as_it_is(model, options.less_time_since(started), refusal)
         if options.duals:
             compiled.require_continuous("duals exist only for continuous models")
         start = compiled.values() if options.start_from_values else None
         outcome = self.solve_program(compiled.program, options.less_time_since(started), start)
         return load_solution(compiled, outcome, with_duals=options.duals)
 
+    def solve_as_it_is(
+        self, model: pyo.ConcreteModel, options: SolverOptions, refusal: ModelKindError
+    ) -> Solution:
+        """Solve a model that is no linear program, if this solver takes more than those."""
+        raise refusal
+
     def solve_program(
         self, program: Program, options: SolverOptions, start: Floats | None = None
     ) -> Outcome:
         """Solve. `start` is a hint, with NaN for the values that are not known."""
+        started = time.perf_counter()
         if program.has_crossed_bounds:
             return Outcome(status="infeasible")
         if not program.cost.size:
@@ -162,19 +168,43 @@ class LinearSolver(Solver):
             return Outcome(status="solved", x=program.cost, bound=program.offset, duals=duals)
         try:
             outcome = self.run(program, options, start)
-        except InfeasibleOrUnboundedError:
-            if not program.cost.any():
-                return Outcome(status="infeasible")
-            # Without its objective a program cannot be unbounded, which settles the question.
-            found = self.solve_program(replace(program, cost=0 * program.cost), options)
-            if found.status == "solved":
-                raise unbounded(self.name) from None
-            return Outcome(status=found.status)
+        except NoOptimumError:
+            return self._without_optimum(program, options.less_time_since(started))
+        if options.duals and outcome.status == "solved" and outcome.duals is None:
+            left = options.less_time_since(started)
+            return replace(outcome, duals=self._duals_by_duality(program, left))
         if outcome.status == "limit" and start is not None and program.admits(start):
             reached = math.inf if outcome.x is None else program.value(outcome.x)
             if program.value(start) < reached:
                 return replace(outcome, x=start, duals=None)
         return outcome
+
+    def has_ray(self, program: Program, options: SolverOptions) -> bool:
+        """Whether some direction lowers the objective without end."""
+        rays = program.rays()
+        best = self.solve_program(rays, replace(options, duals=False)).x
+        return best is not None and rays.value(best) < -FEASIBILITY * np.abs(rays.cost * best).sum()
+
+    def _without_optimum(self, program: Program, options: SolverOptions) -> Outcome:
+        """Tell infeasible from unbounded: without its objective a program cannot be unbounded."""
+        if program.cost_is_bounded:
+            return Outcome(status="infeasible")
+        rules = replace(program, cost=0 * program.cost)
+        found = self.solve_program(rules, replace(options, duals=False))
+        if found.status == "solved" and self.has_ray(program, options):
+            raise unbounded(self.name)
+        return Outcome(status="infeasible" if found.status == "infeasible" else "limit")
+
+    def _duals_by_duality(self, program: Program, options: SolverOptions) -> Floats | None:
+        """For a solver that returns no duals: they are the solution of the dual program."""
+        if program.integer.any():
+            return None
+        dual, row = program.dual()
+        found = self.solve_program(dual, replace(options, duals=False))
+        if found.status != "solved" or found.x is None:
+            return None
+        rows = len(program.row_lower)
+        return np.bincount(row, found.x, rows)[:rows].astype(float)
 
 
 def load_solution(compiled: CompiledModel, outcome: Outcome, *, with_duals: bool) -> Solution:
@@ -193,8 +223,8 @@ def load_solution(compiled: CompiledModel, outcome: Outcome, *, with_duals: bool
     return Solution(status=outcome.status, objective=objective, bound=bound, duals=duals)
 
 
-def unbounded(solver: str) -> SolverError:
+def unbounded(solver: str) -> UnboundedError:
     """The error for a model whose objective improves without end."""
-    return SolverError(
+    return UnboundedError(
         f"{solver} found the model unbounded. Give bounds to the variables that were added to it."
     )

@@ -8,13 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from voltway.algorithms.errors import SolverError
-from voltway.algorithms.solvers.base import InfeasibleOrUnboundedError, LinearSolver, SolverOptions
+from voltway.algorithms.solvers.base import LinearSolver, NoOptimumError, SolverOptions
 from voltway.algorithms.solvers.process import last_lines, run_executable
 from voltway.algorithms.solvers.program import Outcome, Program
 from voltway.instances.base import Floats
 
-_INFEASIBLE = re.compile(r"HAS NO (PRIMAL |INTEGER )?FEASIBLE SOLUTION")
-_UNBOUNDED = re.compile(r"HAS NO DUAL FEASIBLE SOLUTION|HAS UNBOUNDED")
+_NO_OPTIMUM = re.compile(r"HAS NO (PRIMAL |INTEGER |DUAL )?FEASIBLE SOLUTION|HAS UNBOUNDED")
 _BOUND = re.compile(r"^\+ *\d+: .* >= +(-?\d\S*)", re.MULTILINE)
 
 
@@ -23,22 +22,19 @@ class Glpk(LinearSolver):
 
     boxed_options: ClassVar = dict.fromkeys(["dual", "flip", "nopresol", "noscale", "std"], True)
 
-    def __init__(self, executable: str) -> None:
-        super().__init__("glpk")
-        self.executable = executable
-
     def run(self, program: Program, options: SolverOptions, start: Floats | None) -> Outcome:
         words = {"glp": "model.glp", "write": "model.sol", **self.translate(options)}
-        command, files = [self.executable, *_flags(words)], {"model.glp": _lines(program)}
+        command, files = (
+            [str(self.choice.executable), *_flags(words)],
+            {"model.glp": _lines(program)},
+        )
         log, solution, cut_short = run_executable(command, files, options)
         if cut_short:
             return Outcome(status="limit", bound=_last_bound(log))
         if not solution:
             raise SolverError(f"glpsol failed: {last_lines(log)}")
-        if _INFEASIBLE.search(log):
-            return Outcome(status="infeasible")
-        if _UNBOUNDED.search(log):
-            raise InfeasibleOrUnboundedError
+        if _NO_OPTIMUM.search(log):
+            raise NoOptimumError
         return _outcome(program, solution, log, gap=float(words.get("mipgap", 0)))
 
 

@@ -9,10 +9,9 @@ import numpy as np
 
 from voltway.algorithms.errors import SolverError
 from voltway.algorithms.solvers.base import (
-    InfeasibleOrUnboundedError,
     LinearSolver,
+    NoOptimumError,
     SolverOptions,
-    unbounded,
 )
 from voltway.algorithms.solvers.program import Outcome, Program
 from voltway.instances.base import Floats
@@ -46,12 +45,8 @@ class Highs(LinearSolver):
         _run_interruptibly(highs, options)
 
         status = highs.getModelStatus()
-        if status == _STATUS.kUnboundedOrInfeasible:
-            raise InfeasibleOrUnboundedError
-        if status == _STATUS.kUnbounded:
-            raise unbounded(self.name)
-        if status == _STATUS.kInfeasible:
-            return Outcome(status="infeasible")
+        if status in (_STATUS.kInfeasible, _STATUS.kUnbounded, _STATUS.kUnboundedOrInfeasible):
+            raise NoOptimumError
         if status != _STATUS.kOptimal and status not in _LIMITS:
             raise SolverError(f"HiGHS failed: {highs.modelStatusToString(status)}.")
         return _outcome(highs, program, solved=status == _STATUS.kOptimal)

@@ -70,7 +70,10 @@ class Ipopt(Solver):
         compiled = compile_model(model)
         program, start = NonlinearProgram.of(compiled), np.nan_to_num(compiled.values())
         self.check(compiled, program)
-        outcome = self.solve_program(program, options.less_time_since(started), start)
+        # Its tolerance bounds the residuals, which have to lie well below a gap in the objective.
+        accuracy = options.gap and max(min(options.gap, self.accuracy) * 1e-3, 1e-12)
+        asked = replace(options.less_time_since(started), gap=accuracy or None)
+        outcome = self.solve_program(program, asked, start)
         if outcome.status == "limit" and outcome.x is not None:
             rows = program.rows(outcome.x)
             if not program.linear.admits(outcome.x, rows):
@@ -88,7 +91,8 @@ class Ipopt(Solver):
         for margin, patience in _ATTEMPTS:
             asked = options()
             accuracy = max(min(asked.gap or self.accuracy, self.accuracy) * margin, 1e-13)
-            raw = {"max_iter": _MOST_ITERATIONS, "acceptable_iter": patience, **asked.raw}
+            raw = {"max_iter": _MOST_ITERATIONS, "acceptable_iter": patience}
+            raw |= {**self.choice.options, **asked.raw}
             asked = replace(asked, gap=accuracy, raw=raw)
             yield self.solve_program(program, asked, start.x)
 
@@ -104,7 +108,7 @@ class Ipopt(Solver):
                 raise SolverError(f"Ipopt does not accept {value!r} for an option {name!r}.")
             if isinstance(value, bool):
                 words[name] = "yes" if value else "no"
-        if executable := find_executable("ipopt"):
+        if executable := self.choice.executable or find_executable("ipopt"):
             return _run_executable(executable, program, replace(options, raw=words), start)
         return _run_cyipopt(program, replace(options, raw=words), start)
 

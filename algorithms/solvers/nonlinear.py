@@ -15,8 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pyomo.core.expr.numvalue import is_fixed, is_potentially_variable, value
 
-from voltway.algorithms.errors import SolverError
-from voltway.algorithms.solvers.program import CompiledModel, Program
+from voltway.algorithms.solvers.program import CompiledModel, ModelKindError, Program
 from voltway.instances.base import Flags, Floats
 
 _Shape = int | str | tuple[Any, ...]
@@ -53,22 +52,34 @@ class NonlinearProgram:
     row_terms: "Terms"
     variables: list[Any]
     """The Pyomo variable of each column, in which the terms are written."""
+    constraints: list[Any]
+    """The Pyomo constraint of each row."""
 
     @classmethod
     def of(cls, compiled: CompiledModel) -> "NonlinearProgram":
         """The whole of a compiled model."""
-        goal, position = compiled.nonlinear_objective, compiled.columns.position
+        goal = compiled.nonlinear_objective
+
+        def position(row: int, variable: int) -> int:
+            return compiled.columns.position[variable]
+
         return cls(
             linear=compiled.program,
             objective_terms=Terms({} if goal is None else {0: compiled.sign * goal}, position),
             row_terms=Terms(compiled.nonlinear_rows, position),
             variables=compiled.columns.variables,
+            constraints=compiled.constraints,
         )
+
+    @property
+    def is_separable(self) -> bool:
+        """Whether the rows are linear, and each term of the objective has one variable."""
+        return self.objective_terms.is_separable and not self.row_terms.expressions
 
     def with_linear_cost(self, cost: Floats) -> "NonlinearProgram":
         """The same constraints under another objective."""
         linear = replace(self.linear, cost=cost, offset=0.0)
-        return replace(self, linear=linear, objective_terms=Terms({}, {}))
+        return replace(self, linear=linear, objective_terms=Terms({}, lambda row, variable: 0))
 
     def objective(self, x: Floats) -> float:
         """The objective at `x`."""
@@ -93,20 +104,23 @@ class Terms:
     """Nonlinear expressions, each of which belongs to a row.
 
     Derivatives come as entries at fixed places, and entries at the same place add up.
+    `column_of` takes a row and the `id` of a variable.
     """
 
-    def __init__(self, expressions: Mapping[int, Any], column_of: Mapping[int, int]) -> None:
+    def __init__(
+        self, expressions: Mapping[int, Any], column_of: Callable[[int, int], int]
+    ) -> None:
         self.expressions = expressions
-        self.coupled: list[Any] = []
-        """The terms that have more than one variable."""
+        self.is_separable = True
+        """Whether each term has one variable."""
         by_shape: dict[_Shape, list[Any]] = defaultdict(list)
         for row, expression in expressions.items():
-            for weight, term in _summands(expression, 1.0):
+            for weight, term in summands(expression, 1.0):
                 constants, variables = list[float](), dict[int, int]()
                 shape = _read_shape(term, constants, variables)
-                by_shape[shape].append((row, weight, constants, [column_of[v] for v in variables]))
-                if len(variables) > 1:
-                    self.coupled.append(term)
+                columns = [column_of(row, variable) for variable in variables]
+                by_shape[shape].append((row, weight, constants, columns))
+                self.is_separable &= len(variables) <= 1
         self._batches = [_Batch(shape, terms) for shape, terms in by_shape.items()]
         self.rows = _join((np.tile(b.rows, len(b.columns)) for b in self._batches), int)
         self.columns = _join((b.columns for b in self._batches), int)
@@ -184,20 +198,20 @@ def _join(parts: Iterable[Any], kind: type = float) -> NDArray[Any]:
     return np.concatenate([np.empty(0, kind), *(part.ravel() for part in parts)])
 
 
-def _summands(node: Any, weight: float) -> Iterator[tuple[float, Any]]:
+def summands(node: Any, weight: float) -> Iterator[tuple[float, Any]]:
     """Split an expression at its sums, through any constant factors."""
     if not is_potentially_variable(node) or node.is_variable_type():
         yield weight, node
     elif node.is_named_expression_type():
-        yield from _summands(node.expr, weight)
+        yield from summands(node.expr, weight)
     elif (name := node.getname()) in ("sum", "neg"):
         for argument in node.args:
-            yield from _summands(argument, weight if name == "sum" else -weight)
+            yield from summands(argument, weight if name == "sum" else -weight)
     elif name in ("prod", "div") and not is_potentially_variable(node.args[1]):
         factor = value(node.args[1])
-        yield from _summands(node.args[0], weight * factor if name == "prod" else weight / factor)
+        yield from summands(node.args[0], weight * factor if name == "prod" else weight / factor)
     elif name == "prod" and not is_potentially_variable(node.args[0]):
-        yield from _summands(node.args[1], weight * value(node.args[0]))
+        yield from summands(node.args[1], weight * value(node.args[0]))
     else:
         yield weight, node
 
@@ -213,7 +227,7 @@ def _read_shape(node: Any, constants: list[float], variables: dict[int, int]) ->
         elif (name := node.getname()) in _OPERATORS:
             return (name, *[_read_shape(argument, constants, variables) for argument in node.args])
         elif not is_fixed(node):
-            raise SolverError(
+            raise ModelKindError(
                 f"The term {str(node)[:200]} cannot be differentiated. "
                 "Write it with smooth functions, or with extra variables and linear constraints."
             )

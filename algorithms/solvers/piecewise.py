@@ -6,18 +6,15 @@ prices settle. Each LP is stated in changes from the last solution, with costs n
 duals, both scaled to about 1. The solver's own tolerances thus put no floor under the accuracy.
 """
 
-import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from voltway.algorithms.errors import SolverError
-from voltway.algorithms.solvers.base import LinearSolver, SolverOptions, unbounded
 from voltway.algorithms.solvers.nonlinear import NonlinearProgram, Start
-from voltway.algorithms.solvers.program import FEASIBILITY, CompiledModel, Outcome, Program
+from voltway.algorithms.solvers.program import ModelKindError, Outcome, Program
 from voltway.instances.base import Floats
 
 # Where the breakpoints lie on each side of a price, in steps. A small program can afford many.
@@ -28,77 +25,6 @@ _SMALL_PROGRAM = 300
 _TABLE = np.concatenate([np.geomspace(1e-14, 0.5, 44), 1 - np.geomspace(0.35, 1e-13, 26)])[:, None]
 _RANGE = 1e6
 """No scaled cost or bound in an LP is larger."""
-# Each LP is bounded, so an unbounded program shows only as one that does not settle.
-_LOOK_FOR_RAY = 10
-
-
-class Piecewise:
-    """An LP solver as a solver of convex programs."""
-
-    accuracy = 1e-4
-
-    def __init__(self, solver: LinearSolver) -> None:
-        self.solver, self.name, self.threaded = solver, solver.name, solver.threaded
-
-    def check(self, compiled: CompiledModel, program: NonlinearProgram) -> None:
-        """Refuse all but linear constraints and terms of one variable in the objective."""
-        compiled.require_continuous("a convex model is continuous")
-        faults = [
-            f"{compiled.constraints[row].name} is not linear" for row in compiled.nonlinear_rows
-        ]
-        faults += [
-            f"The objective has the term {str(term)[:200]}"
-            for term in program.objective_terms.coupled[:1]
-        ]
-        if faults:
-            raise SolverError(
-                f"{faults[0]}. {self.name} takes linear constraints, and an objective whose "
-                "nonlinear terms are convex in one variable each. Choose the solver ipopt."
-            )
-
-    def solutions(
-        self, program: NonlinearProgram, start: Start, options: Callable[[], SolverOptions]
-    ) -> Iterator[Outcome]:
-        """The solutions of ever finer approximations, until an LP is not solved."""
-        if program.linear.has_crossed_bounds:
-            yield Outcome(status="infeasible")
-            return
-        approximation = Approximation(program, start)
-        for count in itertools.count():
-            if count == _LOOK_FOR_RAY and self._has_ray(program, options()):
-                raise unbounded(self.name)
-            outcome = approximation.improve(lambda lp: self._solve(lp, options()))
-            if outcome.status == "infeasible":
-                # Only the constraints themselves, without the segments, can show that.
-                rules = replace(program.linear, cost=0 * program.linear.cost)
-                if self._solve(rules, options()).status != "infeasible":
-                    outcome = Outcome(status="limit")
-            yield outcome
-            if outcome.x is None:
-                return
-
-    def _has_ray(self, program: NonlinearProgram, options: SolverOptions) -> bool:
-        """Whether the variables outside the curved terms can lower the objective without end."""
-        linear = program.linear
-        straight = ~np.isin(np.arange(len(linear.cost)), program.objective_terms.columns)
-        directions = replace(
-            linear,
-            offset=0.0,
-            lower=np.where(straight & np.isinf(linear.lower), -1.0, 0.0),
-            upper=np.where(straight & np.isinf(linear.upper), 1.0, 0.0),
-            row_lower=np.where(np.isinf(linear.row_lower), -np.inf, 0.0),
-            row_upper=np.where(np.isinf(linear.row_upper), np.inf, 0.0),
-        )
-        best = self._solve(directions, options).x
-        return best is not None and directions.value(best) < -FEASIBILITY
-
-    def _solve(self, lp: Program, options: SolverOptions) -> Outcome:
-        limit = options.time_limit
-        if self.solver.takes_time_limit:
-            # The simplex method can cycle for ever on an LP that is finer than its tolerances.
-            limit = min(np.inf if limit is None else limit, 10 + lp.matrix.nnz / 1000)
-        raw = {**self.solver.boxed_options, **options.raw}
-        return self.solver.solve_program(lp, replace(options, time_limit=limit, gap=None, raw=raw))
 
 
 class _Segments(NamedTuple):
@@ -110,7 +36,7 @@ class _Segments(NamedTuple):
     slope: Floats
 
 
-class Approximation:
+class Piecewise:
     """The last solution with its duals, and the step at which the next LP is cut."""
 
     def __init__(self, program: NonlinearProgram, start: Start) -> None:
@@ -133,10 +59,8 @@ class Approximation:
         both = zip(self._curved_segments(breaks, unit), self._straight_segments(), strict=True)
         segments = _Segments(*map(np.concatenate, both))
         outcome = solve(self._lp(segments, unit))
-        if outcome.status != "solved" or outcome.x is None:
-            return Outcome(status=outcome.status)
-        if outcome.duals is None:
-            raise SolverError("The solver gave no duals, and the equilibrium needs them.")
+        if outcome.x is None or outcome.duals is None:
+            return Outcome(status="infeasible" if outcome.status == "infeasible" else "limit")
         moves = unit * segments.direction * outcome.x[: len(segments.column)]
         self.x = self.x + np.bincount(segments.column, moves, len(self.x))
         self.x = np.clip(self.x, self.linear.lower, self.linear.upper)
@@ -210,7 +134,7 @@ class Approximation:
                 np.abs(table[1:]) + np.abs(self.linear.cost[self.curved]) + self.step
             )
         for column in self.curved[falls.any(axis=0) | np.isnan(table).any(axis=0)][:1]:
-            raise SolverError(
+            raise ModelKindError(
                 f"The objective is not convex in {self.program.variables[column].name}, or not "
                 "defined between its bounds, so an LP solver cannot approximate it. "
                 "Bound the variable, or choose the solver ipopt."
@@ -261,6 +185,26 @@ class Approximation:
             row_lower=(level - rows) / unit,
             row_upper=(level - rows) / unit,
         )
+
+
+def lagrangian_bound(program: NonlinearProgram, x: Floats, duals: Floats) -> float | None:
+    """A bound on the optimum: the objective, less what each variable and row gains at its price.
+
+    A variable gains at most its present net slope, all the way to where that slope turns.
+    """
+    linear, price = program.linear, program.linear.matrix.T @ duals
+    slope = program.gradient(x) - price
+    rounding = 1e-9 * (np.abs(linear.cost) + abs(linear.matrix).T @ np.abs(duals))
+    slope[np.abs(slope) <= rounding] = 0
+    room = np.where(slope > 0, x - linear.lower, linear.upper - x)
+    steps = np.minimum(np.geomspace(1e-12, 10, 44)[:, None] * (1 + np.abs(x)), room)
+    there = linear.cost + program.objective_terms.slopes(x - np.sign(slope) * steps) - price
+    way = np.where(there * slope <= 0, steps, room).min(axis=0)
+    rows = linear.matrix @ x
+    slack = np.where(duals > 0, rows - linear.row_lower, linear.row_upper - rows)
+    priced = np.abs(duals) > 1e-12 * np.abs(duals).max(initial=0)
+    gain = np.abs(slope[slope != 0]) @ way[slope != 0] + np.abs(duals[priced]) @ slack[priced]
+    return float(program.objective(x) - gain) if np.isfinite(gain) else None
 
 
 def _with_unit_rows(linear: Program) -> tuple[Program, Floats]:

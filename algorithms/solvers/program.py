@@ -3,7 +3,7 @@
 Pyomo's own standard form takes linear models only.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,10 @@ _UNDERSTOOD = {
     *(pyo.Block, pyo.Constraint, pyo.Objective, pyo.Var, pyo.BooleanVar, pyo.Param, pyo.Expression),
     *(pyo.Set, pyo.SetOf, pyo.RangeSet, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck),
 }
+
+
+class ModelKindError(SolverError):
+    """The model is sound, but not of a kind that this way of solving takes."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,6 +60,42 @@ class Program:
     def has_crossed_bounds(self) -> bool:
         """Whether some lower bound is above its upper bound."""
         return bool(np.any(self.lower > self.upper) or np.any(self.row_lower > self.row_upper))
+
+    @property
+    def cost_is_bounded(self) -> bool:
+        """Whether the variables' own bounds keep the objective from falling without end."""
+        cheapest = np.where(self.cost > 0, self.lower, self.upper)
+        return bool(np.isfinite(cheapest[self.cost != 0]).all())
+
+    def rays(self) -> "Program":
+        """The directions, within a unit box, in which a feasible point can move without end."""
+        return replace(
+            self,
+            offset=0.0,
+            lower=np.where(np.isinf(self.lower), -1.0, 0.0),
+            upper=np.where(np.isinf(self.upper), 1.0, 0.0),
+            integer=np.zeros_like(self.integer),
+            row_lower=np.where(np.isinf(self.row_lower), -np.inf, 0.0),
+            row_upper=np.where(np.isinf(self.row_upper), np.inf, 0.0),
+        )
+
+    def dual(self) -> tuple["Program", Any]:
+        """The dual LP, and whose bound each of its variables prices: rows first, then columns."""
+        low, high = np.append(self.row_lower, self.lower), np.append(self.row_upper, self.upper)
+        below = np.flatnonzero(np.isfinite(low))
+        above = np.flatnonzero(np.isfinite(high) & (high > low))
+        priced = np.append(below, above)
+        stacked = sparse.vstack([self.matrix, sparse.eye_array(len(self.cost))], format="csr")
+        dual = Program(
+            cost=-np.append(low[below], high[above]),
+            lower=np.append(np.where(high > low, 0, -np.inf)[below], np.full(len(above), -np.inf)),
+            upper=np.append(np.full(len(below), np.inf), np.zeros(len(above))),
+            integer=np.zeros(len(priced), dtype=bool),
+            matrix=stacked[priced].T,
+            row_lower=self.cost,
+            row_upper=self.cost,
+        )
+        return dual, priced
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -104,13 +144,18 @@ class CompiledModel:
     """What the model's objective has beside its linear part, or None."""
     nonlinear_rows: dict[int, Any]
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether the program is the whole of the model."""
+        return self.nonlinear_objective is None and not self.nonlinear_rows
+
     def require_linear(self, solver: str) -> None:
         """Refuse a model that is not linear, naming the part."""
         parts = [self.constraints[row] for row in self.nonlinear_rows]
         if self.nonlinear_objective is not None:
             parts.append(self.objective)
         if parts:
-            raise SolverError(
+            raise ModelKindError(
                 f"{parts[0].name} is not linear, and {solver} is given linear models only. "
                 "Write it in a linear form, or choose a solver that takes it."
             )
@@ -147,7 +192,7 @@ def compile_model(model: pyo.ConcreteModel) -> CompiledModel:
     """Read the active parts of a model, at the present values of its parameters."""
     for kind in model.collect_ctypes(active=True) - _UNDERSTOOD:
         for component in model.component_objects(kind, active=True):
-            raise SolverError(
+            raise ModelKindError(
                 f"{component.name} is a {kind.__name__}, which this solver cannot take. Write it "
                 "with variables and constraints, or apply a Pyomo transformation that does."
             )

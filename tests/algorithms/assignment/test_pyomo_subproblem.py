@@ -195,14 +195,15 @@ def balance(m):
     m.objective.expr += (m.link_flow[1] - m.link_flow[2]) ** 2
 
 
-def test_ipopt_takes_any_smooth_extension():
+@every_solver
+def test_a_convex_extension_need_not_be_linear_or_separable(solver):
     flow = brentq(lambda v: time(v) - 15, 0, 300)
-    found = solve(two_links(), "ipopt", at_most_15_minutes)
+    found = solve(two_links(), solver, at_most_15_minutes)
     assert found.converged
     assert (found.path_flow[0], found.link_price[0]) == pytest.approx((flow, price_for(flow)))
 
     flow = brentq(lambda v: price_for(v) - 4 * (2 * v - 300), 100, 200)
-    assert solve(two_links(), "ipopt", balance).path_flow[0] == pytest.approx(flow)
+    assert solve(two_links(), solver, balance).path_flow[0] == pytest.approx(flow)
 
 
 def concave(m):
@@ -221,8 +222,6 @@ def without_a_floor(m):
 @pytest.mark.parametrize(
     ("solver", "extend", "message"),
     [
-        ("highs", at_most_15_minutes, "quick is not linear.*ipopt"),
-        ("glpk", balance, r"link_flow\[1\] - link_flow\[2\].*ipopt"),
         ("highs", concave, r"not convex in link_flow\[2\]"),
         ("highs", with_a_switch, "is_open is an integer"),
         ("ipopt", with_a_switch, "is_open is an integer"),
