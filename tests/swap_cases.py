@@ -1,6 +1,9 @@
 """Small swap cases, and the ways to solve them that the tests share."""
 
+import re
 import warnings
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -76,3 +79,12 @@ def solve(case, run=None, **options):
 def optimum(model, solver="highs"):
     """A model's optimum straight from the solver, or None if it is infeasible."""
     return milp_solver(solver).solve(model, SolverOptions(gap=1e-9, threads=1)).objective
+
+
+def buses(**changes):
+    """The tutorial's buses.dat."""
+    page = (Path(__file__).parents[1] / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    with TemporaryDirectory() as folder:
+        file = Path(folder) / "buses.dat"
+        file.write_text(re.search(r"# buses\.dat.*?(?=```)", page, re.DOTALL)[0], encoding="utf-8")
+        return load(file, set=changes)

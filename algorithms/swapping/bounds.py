@@ -12,8 +12,8 @@ from voltway.algorithms.swapping.search import Search
 from voltway.instances.base import Floats, Offsets
 from voltway.instances.swap_rates import HOURS_PER_DAY, Rates, daily_rates
 from voltway.instances.swapping import SwapInstance
-from voltway.models.swapping import formulate
 from voltway.models.swapping.cuts import least_robots
+from voltway.models.swapping.formulation import choose_formulation, formulate
 
 _FLOOR_GAP = {"steady": 1e-9, "slots": 1e-4}
 _MOST_STEPS = 1500
@@ -31,10 +31,11 @@ class ChargingFloor:
     peak_kw: float = 0.0
 
 
-def charging_floor(case: SwapInstance, form: str, search: Search) -> ChargingFloor:
+def charging_floor(case: SwapInstance, search: Search) -> ChargingFloor:
     """Solve the pooled case, with and without whole numbers."""
     if pays_to_split(case):
         return ChargingFloor()
+    form = choose_formulation(case)
     m = formulate(pooled(case), form, tight=True)
     whole = search.solve(m, _FLOOR_GAP[form], time_share=0.2)
     if whole.bound is None:

@@ -1,47 +1,41 @@
 """Bound the cost, find a good plan, then search only the sites where a better one can stand."""
 
 import math
-from collections.abc import Collection, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import compress
+from functools import cache
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pyomo.environ import ConcreteModel
+from pyomo.environ import ConcreteModel, Suffix, value
 
 from voltway.algorithms.errors import LimitError
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import Solution
 from voltway.algorithms.solvers.registry import milp_solver
 from voltway.algorithms.swapping.bounds import ChargingFloor, charging_floor, lagrangian_bound
+from voltway.algorithms.swapping.extended import prepare, solve_extended
 from voltway.algorithms.swapping.feasibility import no_plan, require_feasible
 from voltway.algorithms.swapping.reduction import undominated_sites, with_sites
-from voltway.algorithms.swapping.relax_and_fix import fixed, relax_and_fix, shortlist
+from voltway.algorithms.swapping.relax_and_fix import relax_and_fix, shortlist
 from voltway.algorithms.swapping.replay import read_plan, replay, without_surplus
-from voltway.algorithms.swapping.result import (
-    SwapResult,
-    allocation_table,
-    schedule_table,
-    station_costs,
-    station_table,
-)
+from voltway.algorithms.swapping.result import SwapResult, swap_result, total_costs
 from voltway.algorithms.swapping.search import Search
-from voltway.instances.base import Flags, Floats, Id
+from voltway.algorithms.swapping.solved_model import (
+    as_modelled,
+    check_constraints,
+    model_of_plan,
+    with_duals,
+)
 from voltway.instances.errors import InputError
 from voltway.instances.swap_rates import daily_rates
 from voltway.instances.swapping import SwapInstance
-from voltway.models.swapping import (
-    COSTS,
-    Extension,
-    build_swapping,
-    choose_formulation,
-    extend_model,
-    formulate,
-)
+from voltway.models.extension import Function
 from voltway.models.swapping.cuts import add_charging_floor
+from voltway.models.swapping.extended import ExtendedModel
+from voltway.models.swapping.formulation import choose_formulation, formulate
 
 DEFAULT_TOL = 1e-6
 _SETUP_PER_BUILD = 4
@@ -56,30 +50,44 @@ class SwapOptions:
     solver: str = "auto"
     tol: float | None = None
     """The relative gap at which a plan counts as solved; None stands for `DEFAULT_TOL`."""
-    extend: Extension | None = None
+    extend: Function | None = None
     solver_options: Mapping[str, Any] = field(default_factory=dict)
 
 
 def solve_swapping(case: SwapInstance, options: SwapOptions, run: Run) -> SwapResult:
     """Find the cheapest plan, or the best one within the run's limits."""
-    extended = options.extend is not None
-    form = choose_formulation(case, options.formulation, extended=extended)
-    search = Search(
-        tol=_checked_tol(options.tol),
-        solver=milp_solver(options.solver),
-        solver_options=options.solver_options,
-        run=run,
-    )
+    form, search = choose_formulation(case, options.formulation), _new_search(options, run)
+    if options.extend is not None:
+        search.announce("building the model")
+        model, floor = prepare(case, options.formulation, options.extend, search)
+        last = solve_extended(model, floor, search)
+        _require_plan(model.case, search, last, extended=True)
+        return _extended_result(model, search, last)
     require_feasible(case)
-    if not case.slot_swaps.any():  # There is nothing to bound.
-        m = build_swapping(case, formulation=form, extend=options.extend)
-        last = _branch_and_bound(m, len(case.sites), search)
-    elif options.extend is None:
+    if case.slot_swaps.any():
         last = _solve_reduced(case, form, search)
-    else:
-        last = _solve_extended(case, form, options.extend, search)
+    else:  # There is nothing to bound.
+        last = _branch_and_bound(formulate(case, form, tight=True), len(case.sites), search)
+    _require_plan(case, search, last, extended=False)
+    return _plain_result(case, form, search, last)
+
+
+def model_to_solve(case: SwapInstance, options: SwapOptions, run: Run) -> ConcreteModel:
+    """The one MILP, with every site and with the cuts that hold, that `solve_swapping` solves."""
+    form, search = choose_formulation(case, options.formulation), _new_search(options, run)
+    if options.extend is not None:
+        return prepare(case, options.formulation, options.extend, search)[0].m
+    return _model(case, form, charging_floor(case, search))
+
+
+def _new_search(options: SwapOptions, run: Run) -> Search:
+    tol, solver = _checked_tol(options.tol), milp_solver(options.solver)
+    return Search(tol=tol, solver=solver, solver_options=options.solver_options, run=run)
+
+
+def _require_plan(case: SwapInstance, search: Search, last: Solution, *, extended: bool) -> None:
     if search.incumbent:
-        return _result(case, form, search, last, extended=extended)
+        return
     if last.status == "infeasible":
         raise no_plan(case, extended=extended)
     raise LimitError(f"No plan was found before the search stopped: {search.why_stopped}.")
@@ -89,21 +97,23 @@ def _solve_reduced(case: SwapInstance, form: str, search: Search) -> Solution:
     """Solve the model as it stands, by way of smaller ones."""
     case = with_sites(case, undominated_sites(case))
     search.announce("bounding the cost")
-    floor, lagrangian = charging_floor(case, form, search), lagrangian_bound(case, search.run)
+    floor, lagrangian = charging_floor(case, search), lagrangian_bound(case, search.run)
     search.raise_bound(floor.cost + lagrangian.bound)
     search.record("bound", len(case.sites))
 
     small = shortlist(case, lagrangian, floor, search.run)
     before = search.run.seconds
-    first = _model(small, form, floor, tight=True)
+    first = _model(small, form, floor)
     pace = _SETUP_PER_BUILD * (search.run.seconds - before) / _size(small, form)
-    _first_plan(first, case, len(small.sites), search)
+    search.announce(f"finding a first plan among {len(small.sites)} sites")
+    relax_and_fix(first, search, whole_swaps=case.whole_swaps)
+    search.record("start", len(small.sites))
     if search.is_over:
         return Solution(status="limit")
 
-    rest = with_sites(case, _may_improve(floor.cost + lagrangian.bound_if_open, search))
+    rest = with_sites(case, search.may_improve(floor.cost + lagrangian.bound_if_open))
     if pace * (_size(rest, form) - _size(small, form)) < search.run.remaining:
-        return _branch_and_bound(_model(rest, form, floor, tight=True), len(rest.sites), search)
+        return _branch_and_bound(_model(rest, form, floor), len(rest.sites), search)
     search.announce(f"improving the plan among {len(small.sites)} sites")
     search.improve(first, search.tol)
     search.record("improve", len(small.sites))
@@ -111,60 +121,17 @@ def _solve_reduced(case: SwapInstance, form: str, search: Search) -> Solution:
     return Solution(status="limit")
 
 
-def _solve_extended(case: SwapInstance, form: str, extend: Extension, search: Search) -> Solution:
-    """Solve one model with every site, since an extension can make any of them the best.
-
-    The bounds hold for all that the extension admits, so long as it only adds to the model.
-    """
-    search.announce("building the model")
-    floor = charging_floor(case, form, search)
-    m = _model(case, form, floor, tight=False)
-    only_adds = extend_model(m, extend, case)
-    lagrangian = lagrangian_bound(case, search.run)
-    if only_adds:
-        search.raise_bound(floor.cost + lagrangian.bound)
-        search.record("bound", len(case.sites))
-    elif floor.is_cut:
-        m.charging_floor.deactivate()
-
-    def only(sites: Collection[Id]) -> AbstractContextManager[None]:
-        return fixed((m.station[site] for site in case.sites if site not in sites), 0)
-
-    promising = set(shortlist(case, lagrangian, floor, search.run).sites)
-    with only(promising):
-        _first_plan(m, case, len(promising), search)
-    if search.is_over:
-        return Solution(status="limit")
-
-    rest = _may_improve(floor.cost + lagrangian.bound_if_open, search) | (not only_adds)
-    with only(set(compress(case.sites, rest))):
-        return _branch_and_bound(m, int(rest.sum()), search)
-
-
-def _model(case: SwapInstance, form: str, floor: ChargingFloor, *, tight: bool) -> ConcreteModel:
-    m = formulate(case, form, tight=tight)
+def _model(case: SwapInstance, form: str, floor: ChargingFloor) -> ConcreteModel:
+    m = formulate(case, form, tight=True)
     if floor.is_cut:
         add_charging_floor(m, floor.cost)
     return m
 
 
-def _first_plan(m: ConcreteModel, case: SwapInstance, sites: int, search: Search) -> None:
-    search.announce(f"finding a first plan among {sites} sites")
-    relax_and_fix(m, search, whole_swaps=case.whole_swaps)
-    search.record("start", sites)
-
-
-def _may_improve(bound_if_open: Floats, search: Search) -> Flags:
-    """A plan with a station at any other site costs more than the incumbent."""
-    return ~(bound_if_open > search.objective + 1e-7 * abs(search.objective))
-
-
 def _branch_and_bound(m: ConcreteModel, sites: int, search: Search) -> Solution:
     search.announce(f"searching {sites} sites")
     found = search.improve(m, search.tol)
-    if found.bound is not None:
-        search.raise_bound(found.bound)
-    search.record("search", sites)
+    search.finish(found, sites)
     return found
 
 
@@ -174,41 +141,61 @@ def _size(case: SwapInstance, form: str) -> int:
     return int(np.isfinite(case.distance).sum()) * (8 + slots) + 100 * len(case.sites) * slots
 
 
-def _result(
-    case: SwapInstance, form: str, search: Search, last: Solution, *, extended: bool
-) -> SwapResult:
+def _plain_result(case: SwapInstance, form: str, search: Search, last: Solution) -> SwapResult:
     """Replay the incumbent, and cost it."""
     rates, plan = daily_rates(case), read_plan(search.incumbent, case)
-    if not extended:
-        plan = without_surplus(rates, plan, replay(case, rates, plan))
+    plan = without_surplus(rates, plan, replay(case, rates, plan))
     days = replay(case, rates, plan)
-    by_station = [station_costs(case, rates, *each) for each in zip(plan, days, strict=True)]
-    costs = {part: math.fsum(cost[part] for cost in by_station) for part in COSTS}
-    if not extended:
-        search.reprice(math.fsum(costs.values()))
+    costs = total_costs(case, plan, days)
+    search.reprice(math.fsum(costs.values()))
+    return swap_result(
+        case,
+        plan,
+        days,
+        costs=costs,
+        solved_model=cache(lambda: with_duals(model_of_plan(case, form, plan, days), search)),
+        **_outcome(search, last, form, extended=False),
+    )
+
+
+def _extended_result(model: ExtendedModel, search: Search, last: Solution) -> SwapResult:
+    """Check the incumbent against all that is in force, and report the model's own figures."""
+    case, plan = model.case, read_plan(search.incumbent, model.case)
+    days = replay(case, daily_rates(case), plan, lifted=model.edits.loosened)
+    model.release()
+    check_constraints(model)
+    solved_model = cache(lambda: with_duals(model.m, search))
+    if isinstance(model.m.component("dual"), Suffix):
+        solved_model()  # The extension may have kept the model, to read its duals.
+    return swap_result(
+        case,
+        plan,
+        [as_modelled(model, station, day) for station, day in zip(plan, days, strict=True)],
+        costs={part: float(value(cost)) for part, cost in model.ours.cost.items()},
+        solved_model=solved_model,
+        **_outcome(search, last, "steady" if model.is_steady else "slots", extended=True),
+    )
+
+
+def _outcome(search: Search, last: Solution, form: str, *, extended: bool) -> dict[str, Any]:
     solved = search.is_solved(last)
-    return SwapResult(
-        status="solved" if solved else "limit",
-        message="" if solved else search.why_stopped,
-        objective=search.objective,
-        bound=search.bound if math.isfinite(search.bound) else math.nan,
-        gap=search.gap if math.isfinite(search.gap) else math.nan,
-        solver=search.solver.name,
-        settings={
+    return {
+        "status": "solved" if solved else "limit",
+        "message": "" if solved else search.why_stopped,
+        "objective": search.objective,
+        "bound": search.bound if math.isfinite(search.bound) else math.nan,
+        "gap": search.gap if math.isfinite(search.gap) else math.nan,
+        "solver": search.solver.name,
+        "settings": {
             "formulation": form,
             "solver": search.solver.name,
             "solver_options": dict(search.solver_options),
             "tol": search.tol,
             "extend": extended,
         },
-        case=case,
-        costs=costs,
-        stations=station_table(case, plan, days, by_station),
-        allocation=allocation_table(case, rates, plan),
-        schedule=schedule_table(case, rates, plan, days),
-        history=pd.DataFrame(search.history),
-        seconds=search.run.seconds,
-    )
+        "history": pd.DataFrame(search.history),
+        "seconds": search.run.seconds,
+    }
 
 
 def _checked_tol(tol: object) -> float:

@@ -4,18 +4,17 @@ Solvers are slow to find whole numbers of equipment while the sites are still op
 These steps only restrict or relax a model for a while, so they suit an extended one too.
 """
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
-from pyomo.environ import ConcreteModel, NonNegativeReals, Var
+from pyomo.environ import ConcreteModel, Var
 
 from voltway.algorithms.run import Run
 from voltway.algorithms.swapping.bounds import ChargingFloor, LagrangianBound, lagrangian_bound
 from voltway.algorithms.swapping.feasibility import overloading_depots
 from voltway.algorithms.swapping.reduction import with_nearest, with_sites
 from voltway.algorithms.swapping.search import Search
+from voltway.algorithms.swapping.temporary import continuous, fixed
 from voltway.instances.base import Flags
 from voltway.instances.swap_rates import daily_rates
 from voltway.instances.swapping import SwapInstance
@@ -57,7 +56,7 @@ def relax_and_fix(m: ConcreteModel, search: Search, *, whole_swaps: bool) -> Non
     gap = max(_GAP, search.tol / 4)
 
     def allocate(*relaxed: Var, warm: bool = False) -> bool:
-        with _continuous(m.chargers, m.batteries, m.starts, *relaxed):
+        with continuous(m.chargers, m.batteries, m.starts, *relaxed):
             return search.solve(m, gap, time_share=0.3, warm=warm).objective is not None
 
     def equip() -> None:
@@ -72,28 +71,3 @@ def relax_and_fix(m: ConcreteModel, search: Search, *, whole_swaps: bool) -> Non
             equip()
         if not search.is_over:
             search.improve(m, gap, time_share=0.3)
-
-
-@contextmanager
-def fixed(variables: Iterable[Var], value: float | None = None) -> Iterator[None]:
-    """Fix the free variables for a while: at `value`, or else at what they hold."""
-    free = [variable for variable in variables if not variable.fixed]
-    for variable in free:
-        variable.fix((variable.value or 0) if value is None else value, skip_validation=True)
-    try:
-        yield
-    finally:
-        for variable in free:
-            variable.unfix()
-
-
-@contextmanager
-def _continuous(*components: Var) -> Iterator[None]:
-    domains = [(v, v.domain) for each in components for v in each.values() if v.is_integer()]
-    for variable, _ in domains:
-        variable.domain = NonNegativeReals
-    try:
-        yield
-    finally:
-        for variable, domain in domains:
-            variable.domain = domain

@@ -1,6 +1,7 @@
 """What `swap` returns: the costs and the tables of a replayed plan."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +9,11 @@ import pandas as pd
 
 from voltway.algorithms.results import Result
 from voltway.algorithms.swapping.replay import Slot, Station
-from voltway.instances.swap_rates import HOURS_PER_DAY, Rates
+from voltway.instances.base import Id
+from voltway.instances.errors import InputError
+from voltway.instances.swap_rates import HOURS_PER_DAY, Rates, daily_rates
 from voltway.instances.swapping import SwapInstance
+from voltway.models.swapping.formulation import COSTS
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -17,6 +21,7 @@ class SwapResult(Result):
     """A costed plan of swap stations, which has passed its replay."""
 
     case: SwapInstance
+    """With any edits that an extension made to the data."""
     bound: float
     """No plan has a better objective than this. NaN where no bound is known."""
     costs: Mapping[str, float]
@@ -27,14 +32,26 @@ class SwapResult(Result):
     """The swaps that each depot sends to each station."""
     schedule: pd.DataFrame
     """Each station slot by slot."""
+    solved_model: Callable[[], Any] | None = None
+    """Gives `model`, which takes a build and a solve, and so is made when it is first asked for."""
+
+    @property
+    def model(self) -> Any:
+        """The Pyomo model, which holds this plan, and in `dual` the duals of its LP."""
+        if self.solved_model is None:
+            raise InputError("a result that was pickled has no model. Solve it again to get one.")
+        return self.solved_model()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: part for name, part in vars(self).items() if name != "solved_model"}
 
     def summary(self) -> dict[str, Any]:
         return super().summary() | {
             "bound": self.bound,
             "stations": len(self.stations),
             "swaps": float(self.case.slot_swaps.sum()),
-            "robots": int(self.stations["robots"].sum()),
-            "batteries": int(self.stations["batteries"].sum()),
+            "robots": _total(self.stations["robots"]),
+            "batteries": _total(self.stations["batteries"]),
             "costs": dict(self.costs),
         }
 
@@ -53,30 +70,50 @@ class SwapResult(Result):
         )
 
 
-def station_costs(
-    case: SwapInstance, rates: Rates, station: Station, day: list[Slot]
-) -> dict[str, float]:
-    """The cost of a station's day, by part."""
-    site = case.sites.index(station.site)
-    bus_km = sum(
-        rates.depot_swaps[row] * station.shares[depot] * case.distance[row, site]
-        for row, depot in enumerate(case.depots)
-        if depot in station.shares
+def swap_result(
+    case: SwapInstance, plan: list[Station], days: list[list[Slot]], **outcome: Any
+) -> SwapResult:
+    """The result with the tables of this plan."""
+    rates = daily_rates(case)
+    return SwapResult(
+        case=case,
+        stations=_station_table(case, plan, days),
+        allocation=_allocation_table(case, rates, plan),
+        schedule=_schedule_table(case, rates, plan, days),
+        **outcome,
     )
-    return {
-        "land": float(rates.land[site] + rates.robot_land[site] * station.robots),
-        "fixed": float(case.fixed_cost[site]),
-        "transport": float(case.cost_per_km * bus_km),
-        "chargers": float(rates.charger @ list(station.chargers.values())),
-        "batteries": rates.battery * station.batteries,
-        "robots": rates.robot * station.robots,
-        "energy": float(case.energy_price @ [slot.energy_kwh for slot in day]),
-    }
 
 
-def station_table(
-    case: SwapInstance, plan: list[Station], days: list[list[Slot]], costs: list[dict[str, float]]
-) -> pd.DataFrame:
+def total_costs(
+    case: SwapInstance, plan: list[Station], days: list[list[Slot]]
+) -> dict[str, float]:
+    """The cost of a day, by part."""
+    by_station = list(_station_costs(case, plan, days))
+    return {part: math.fsum(cost[part] for cost in by_station) for part in COSTS}
+
+
+def _station_costs(
+    case: SwapInstance, plan: list[Station], days: list[list[Slot]]
+) -> Iterator[dict[str, float]]:
+    rates, row, column = daily_rates(case), _positions(case.depots), _positions(case.sites)
+    for station, day in zip(plan, days, strict=True):
+        site, is_open = column[station.site], station.is_open
+        bus_km = sum(
+            rates.depot_swaps[row[depot]] * share * case.distance[row[depot], site]
+            for depot, share in station.shares.items()
+        )
+        yield {
+            "land": float(rates.land[site] * is_open + rates.robot_land[site] * station.robots),
+            "fixed": float(case.fixed_cost[site] * is_open),
+            "transport": float(case.cost_per_km * bus_km),
+            "chargers": float(rates.charger @ list(station.chargers.values())),
+            "batteries": rates.battery * station.batteries,
+            "robots": rates.robot * station.robots,
+            "energy": float(case.energy_price @ [slot.energy_kwh for slot in day]),
+        }
+
+
+def _station_table(case: SwapInstance, plan: list[Station], days: list[list[Slot]]) -> pd.DataFrame:
     """One row for each open site."""
     names = dict(zip(case.sites, case.site_name, strict=True))
     rows = [
@@ -86,25 +123,25 @@ def station_table(
             max(slot.energy_kwh for slot in day) * case.slots / HOURS_PER_DAY,
             sum(cost.values()),
         ]
-        for station, day, cost in zip(plan, days, costs, strict=True)
+        for station, day, cost in zip(plan, days, _station_costs(case, plan, days), strict=True)
     ]
     equipment = ["robots", "batteries", *_by_type(case, "chargers")]
     return pd.DataFrame(rows, columns=["site", "name", "swaps", *equipment, "peak_kw", "cost"])
 
 
-def allocation_table(case: SwapInstance, rates: Rates, plan: list[Station]) -> pd.DataFrame:
+def _allocation_table(case: SwapInstance, rates: Rates, plan: list[Station]) -> pd.DataFrame:
     """One row for each depot and each station that serves it."""
-    column = {site: index for index, site in enumerate(case.sites)}
+    row, column = _positions(case.depots), _positions(case.sites)
+    shares = [(row[i], column[s.site], share) for s in plan for i, share in s.shares.items()]
     rows = [
-        [depot, station.site, share, share * swaps, case.distance[row, column[station.site]]]
-        for row, (depot, swaps) in enumerate(zip(case.depots, rates.depot_swaps, strict=True))
-        for station in plan
-        if swaps and (share := station.shares.get(depot))
+        [case.depots[i], case.sites[j], share, share * rates.depot_swaps[i], case.distance[i, j]]
+        for i, j, share in sorted(shares)
+        if rates.depot_swaps[i]
     ]
     return pd.DataFrame(rows, columns=["depot", "site", "share", "swaps", "distance"])
 
 
-def schedule_table(
+def _schedule_table(
     case: SwapInstance, rates: Rates, plan: list[Station], days: list[list[Slot]]
 ) -> pd.DataFrame:
     """One row for each station and slot."""
@@ -125,3 +162,12 @@ def schedule_table(
 
 def _by_type(case: SwapInstance, prefix: str) -> list[str]:
     return [f"{prefix}_{kind.name}" for kind in case.charger_types]
+
+
+def _positions(ids: Sequence[Id]) -> dict[Id, int]:
+    return {each: index for index, each in enumerate(ids)}
+
+
+def _total(counts: pd.Series) -> float:
+    total = float(counts.sum())
+    return int(total) if total.is_integer() else total

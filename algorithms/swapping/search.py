@@ -1,17 +1,21 @@
 """Solve a sequence of swapping models, and keep the incumbent and the best bound."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pyomo.environ import ConcreteModel, Objective, Var
 
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import Solution, Solver, SolverOptions
 from voltway.algorithms.swapping.replay import Values
+from voltway.instances.base import Flags
 
 _ROUNDING = 1e-6
+_GRACE_SECONDS = 1.0
 
 
 @dataclass(kw_only=True)
@@ -46,7 +50,13 @@ class Search:
         return self.run.stop_reason or self.shortfall
 
     def solve(
-        self, m: ConcreteModel, gap: float, *, time_share: float = 1.0, warm: bool = False
+        self,
+        m: ConcreteModel,
+        gap: float,
+        *,
+        time_share: float = 1.0,
+        warm: bool = False,
+        duals: bool = False,
     ) -> Solution:
         """Solve a model within that share of the time that is left."""
         run = self.run
@@ -59,22 +69,58 @@ class Search:
                 gap=gap,
                 threads=run.threads,
                 raw=self.solver_options,
+                duals=duals,
                 start_from_values=warm,
                 interrupted=run.interrupted,
             ),
         )
 
-    def improve(self, m: ConcreteModel, gap: float, *, time_share: float = 1.0) -> Solution:
-        """Solve a model from the incumbent, and keep its own if that is no worse."""
+    def improve(
+        self,
+        m: ConcreteModel,
+        gap: float,
+        *,
+        time_share: float = 1.0,
+        is_plan: Callable[[], bool] = lambda: True,
+    ) -> Solution:
+        """Solve a model from the incumbent, and keep its own if that is a plan and no worse."""
         if self.incumbent:
-            self._load_incumbent(m)
+            self.load_incumbent(m)
         found = self.solve(m, gap, time_share=time_share, warm=bool(self.incumbent))
-        if found.objective is not None:
+        if found.objective is not None and is_plan():
             sense = int(next(m.component_data_objects(Objective, active=True)).sense)
             if not sense * found.objective > sense * self.objective:
-                self.objective = found.objective
-                self.incumbent = {v.name: v.extract_values() for v in m.component_objects(Var)}
+                self.keep(m, found.objective)
         return found
+
+    def keep(self, m: ConcreteModel, objective: float) -> None:
+        """Make the solution that a model holds the incumbent."""
+        self.objective = objective
+        self.incumbent = {v.name: v.extract_values() for v in m.component_objects(Var)}
+
+    def with_grace(self) -> "Search":
+        """A copy that has a moment in which to finish a plan, even if the time is up."""
+        if self.run.remaining >= _GRACE_SECONDS:
+            return self
+        return replace(self, run=replace(self.run, time_limit=self.run.seconds + _GRACE_SECONDS))
+
+    def is_as_good(self, relaxation: Solution, sense: int) -> bool:
+        """Whether a relaxation shows that none of its plans beats the incumbent by over `tol`."""
+        best = relaxation.bound
+        if best is None and relaxation.status == "solved":
+            best = relaxation.objective
+        margin = max(self.tol * abs(self.objective), 1e-9)
+        return best is not None and sense * (self.objective - best) <= margin
+
+    def may_improve(self, bound_if_open: ArrayLike) -> Flags:
+        """A plan with a station at any other site costs more than the incumbent."""
+        return ~(np.asarray(bound_if_open) > self.objective + 1e-7 * abs(self.objective))
+
+    def finish(self, last: Solution, sites: int) -> None:
+        """Take the bound of the branch and bound."""
+        if last.bound is not None:
+            self.raise_bound(last.bound)
+        self.record("search", sites)
 
     def raise_bound(self, bound: float) -> None:
         """Take a bound, if it is the first or is higher than the last."""
@@ -100,7 +146,7 @@ class Search:
         figures = {"objective": self.objective, "bound": self.bound, "gap": self.gap}
         self.history.append({"step": step, "sites": sites, **figures, "seconds": self.run.seconds})
 
-    def _load_incumbent(self, m: ConcreteModel) -> None:
+    def load_incumbent(self, m: ConcreteModel) -> None:
         """The sites that the incumbent's model lacked are closed."""
         for variables in m.component_objects(Var):
             known = self.incumbent[variables.name]

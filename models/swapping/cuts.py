@@ -1,14 +1,27 @@
 """Big-Ms and valid inequalities. Each holds only as long as what it is derived from does."""
 
 import numpy as np
-from pyomo.environ import ConcreteModel, Constraint, Expression, quicksum
+from pyomo.environ import ConcreteModel, Constraint, Expression, Param, quicksum
 
 from voltway.instances.base import Floats, Id
 from voltway.instances.swap_rates import Rates, daily_rates, round_up
 from voltway.instances.swapping import SwapInstance
+from voltway.models.swapping.operation import OPERATION
 
+DEMAND = frozenset({"depot_served", "share", "arrivals", "arrivals_swapped", "swaps"})
+"""What makes the stations swap for every bus."""
+PREMISES = {
+    "total_swaps": DEMAND,
+    "total_robots": DEMAND | {"robot_capacity", "robots"},
+    "charging_floor": DEMAND
+    | OPERATION
+    | {"chargers", "batteries", "cost[chargers]", "cost[batteries]", "cost[energy]"},
+}
+"""Each cut, with the components that it is derived from."""
+CEILINGS = {f"{equipment}_if_open": equipment for equipment in ("robots", "chargers", "batteries")}
+"""Each big-M constraint, with the variable that it limits."""
 ROOM = 10_000
-"""The equipment that an extension may ask for at a site, beyond all that the demand can need."""
+"""The equipment for which a site has room at first, beyond all that the demand can need."""
 
 
 def add_ceilings(m: ConcreteModel, case: SwapInstance, *, tight: bool) -> None:
@@ -17,8 +30,9 @@ def add_ceilings(m: ConcreteModel, case: SwapInstance, *, tight: bool) -> None:
     Each M is derived from the swaps within reach of the site, its `site_capacity` and
     `grid_capacity`, the times of a swap and a charge, and an objective that buys no spares.
     """
+    m.equipment_room = Param(initialize=0 if tight else ROOM, mutable=True)
     most_robots, most_chargers, most_batteries = (
-        dict(zip(case.sites, (most + (0 if tight else ROOM)).tolist(), strict=True))
+        {j: need + m.equipment_room for j, need in zip(case.sites, most.tolist(), strict=True)}
         for most in _greatest_needs(case, daily_rates(case), steady=len(m.SLOTS) == 1)
     )
 
@@ -37,11 +51,7 @@ def add_ceilings(m: ConcreteModel, case: SwapInstance, *, tight: bool) -> None:
 
 
 def add_totals(m: ConcreteModel, case: SwapInstance) -> None:
-    """All stations together need at least the whole swaps and robots that a single one would.
-
-    `total_swaps` is derived from `slot_swaps`, `depot_served`, `arrivals_swapped` and whole
-    `swaps`. `total_robots` needs `swap_minutes`, `robot_capacity` and whole `robots` as well.
-    """
+    """All stations together need at least the whole swaps and robots that a single one would."""
     whole = round_up(case.slot_swaps.sum(axis=0), 1e-6).tolist()
 
     def total_swaps(m: ConcreteModel, t: int) -> Expression:
@@ -55,8 +65,7 @@ def add_totals(m: ConcreteModel, case: SwapInstance) -> None:
 def add_charging_floor(m: ConcreteModel, floor: float) -> None:
     """All stations together spend at least what a single one would on charging their batteries.
 
-    The floor is the optimum of the model for one pooled station. So it is derived from
-    `depot_served`, the whole operation, whole `chargers` and `batteries`, and these three costs.
+    The floor is the optimum of the model for one pooled station, or minus infinity if unknown.
     """
     spent = m.cost["batteries"] + m.cost["chargers"] + m.cost["energy"]
     m.charging_floor = Constraint(expr=spent >= floor - 1e-9 * abs(floor))

@@ -12,6 +12,7 @@ from pyomo.environ import (
 
 from voltway.instances.base import Id
 from voltway.instances.swap_rates import DAYS_PER_YEAR
+from voltway.models.swapping.parameters import land_growth_factor
 
 
 def add_design(m: ConcreteModel) -> None:
@@ -62,11 +63,10 @@ def design_costs(m: ConcreteModel) -> dict[str, Expression]:
     def area(j: Id) -> Expression:
         return m.land_area * m.station[j] + m.land_per_robot * m.robots[j]
 
+    land = quicksum(m.land_price[j] * area(j) for j in m.SITES)
     battery_price = m.battery_kwh * m.battery_price_per_kwh
     return {
-        "land": quicksum(
-            daily(m.land_price[j] * m.land_growth_factor, m.land_life) * area(j) for j in m.SITES
-        ),
+        "land": daily(land_growth_factor(m), m.land_life) * land,
         "fixed": quicksum(m.fixed_cost[j] * m.station[j] for j in m.SITES),
         "chargers": quicksum(
             daily(m.charger_price[a], m.charger_life[a]) * m.chargers[j, a] for j, a in m.chargers

@@ -23,6 +23,20 @@ from pyomo.environ import (
 
 from voltway.instances.base import Id
 
+BY_SLOT = ("swaps", "starts", "full", "waiting")
+"""The variables of a day. The slot is the last index of each."""
+SLOT_LIMITS = (
+    *("arrivals_swapped", "rounded_only"),
+    *("robot_capacity", "charger_capacity", "grid_capacity"),
+)
+SLOT_STOCK = ("no_bus_waits", "full_balance", "waiting_balance", "battery_count")
+STEADY_STOCK = ("steady_charging", "steady_stock")
+OPERATION = frozenset(
+    ("arrivals", "charging", "energy", "site_capacity", *BY_SLOT, *SLOT_LIMITS)
+).union(SLOT_STOCK, STEADY_STOCK)
+"""Every component of a day."""
+_LARGEST_FACTOR = 1e6
+
 
 def add_operation(m: ConcreteModel, day: Block, form: str) -> None:
     """Add a day on which no bus waits."""
@@ -30,7 +44,7 @@ def add_operation(m: ConcreteModel, day: Block, form: str) -> None:
     _add_swap_limits(m, day)
     _add_charges(m, day)
     if form == "steady":
-        _add_steady_stock(m, day)
+        add_steady_stock(m, day)
     else:
         _add_slot_stock(m, day)
 
@@ -81,14 +95,14 @@ def _add_swaps(m: ConcreteModel, day: Block) -> None:
 
 def _add_swap_limits(m: ConcreteModel, day: Block) -> None:
     """A site takes at most `max_swaps` buses a day, and in a slot what its robots can serve."""
-    all_swaps = value(m.slot_repeats) * sum(map(value, day.slot_swaps.values()))
 
     def site_capacity(day: Block, j: Id) -> Expression:
         if math.isinf(value(m.max_swaps[j])):
             return Constraint.Skip
-        # A huge limit would be a coefficient that no solver takes.
-        most = m.max_swaps[j] if value(m.max_swaps[j]) <= all_swaps else all_swaps
-        return m.slot_repeats * quicksum(day.arrivals[j, t] for t in m.SLOTS) <= most * m.station[j]
+        buses = m.slot_repeats * quicksum(day.arrivals[j, t] for t in m.SLOTS)
+        if value(m.max_swaps[j]) > _LARGEST_FACTOR:  # Solvers refuse a huge coefficient.
+            return buses <= m.max_swaps[j]
+        return buses <= m.max_swaps[j] * m.station[j]
 
     def robot_capacity(day: Block, j: Id, t: int) -> Expression:
         return m.swap_minutes / 60 / m.slot_hours * day.swaps[j, t] <= m.robots[j]
@@ -113,7 +127,7 @@ def _add_charges(m: ConcreteModel, day: Block) -> None:
         return day.charging[j, a, t] <= m.charges_per_slot[a] * m.chargers[j, a]
 
     def grid_capacity(day: Block, j: Id, t: int) -> Expression:
-        if math.isinf(value(m.grid_limit[j])) or not value(m.battery_kwh):
+        if math.isinf(value(m.grid_limit[j])):
             return Constraint.Skip
         return day.energy[j, t] <= m.grid_limit[j] * m.slot_hours
 
@@ -123,7 +137,7 @@ def _add_charges(m: ConcreteModel, day: Block) -> None:
     day.grid_capacity = Constraint(m.SITES, m.SLOTS, rule=grid_capacity)
 
 
-def _add_steady_stock(m: ConcreteModel, day: Block) -> None:
+def add_steady_stock(m: ConcreteModel, day: Block) -> None:
     """Each battery is put on charge as it arrives, and is swapped as soon as it is full."""
 
     def steady_charging(day: Block, j: Id) -> Expression:

@@ -9,9 +9,11 @@ import pytest
 
 from benchmarks.swapping_baseline import build_baseline
 from tests.swap_cases import optimum, random_case, small_case
+from voltway.instances import load
 from voltway.instances.errors import InputError
-from voltway.models.swapping import build_swapping, extend_model, formulate
+from voltway.models.swapping import build_swapping
 from voltway.models.swapping.cuts import add_charging_floor
+from voltway.models.swapping.formulation import formulate
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -87,9 +89,6 @@ def test_a_quick_charger_finishes_a_whole_number_of_batteries_in_a_slot(form, ho
 def test_the_ceilings_and_totals_cut_off_no_optimum(seed):
     case = random_case(seed, even=False, sites=3)
     plain = build_swapping(case)
-    plain.total_robots.deactivate()
-    if case.whole_swaps:
-        plain.total_swaps.deactivate()
     assert optimum(formulate(case, "slots", tight=True)) == pytest.approx(optimum(plain))
 
 
@@ -106,29 +105,47 @@ def test_the_steady_form_refuses_a_day_that_varies(data):
         build_swapping(small_case([[0]], **{"swaps": 5} | data), formulation="steady")
 
 
-def _add_to_cost(m):
-    m.cost["robots"] += m.robots[0]
-
-
-def _add_to_objective(m):
-    m.objective.expr += m.robots[0]
+def test_the_built_model_has_no_cut_that_a_later_edit_could_falsify():
+    m = build_swapping(small_case([[0]], swaps=48))  # 12 swaps of an hour in a slot of 6 hours
+    m.robot_capacity.deactivate()
+    optimum(m)
+    assert m.robots[0].value == 1
 
 
 @pytest.mark.parametrize(
-    ("extend", "only_adds"),
+    ("name", "key", "number"),
     [
-        (lambda m: m.station[0].fix(0), True),
-        (lambda m: m.add_component("few", pyo.Constraint(expr=m.robots[0] <= 1)), True),
-        (_add_to_cost, False),
-        (_add_to_objective, False),
-        (lambda m: m.objective.deactivate(), False),
-        (lambda m: m.objective.set_sense(pyo.maximize), False),
-        (lambda m: m.one_robot[1].deactivate(), False),
-        (lambda m: m.del_component("one_robot"), False),
+        *[("cost_per_km", None, 3), ("swap_minutes", None, 200), ("battery_kwh", None, 12)],
+        *[("battery_price_per_kwh", None, 2), ("battery_life", None, 1), ("robot_price", None, 1)],
+        *[("robot_life", None, 1), ("land_area", None, 5), ("land_per_robot", None, 3)],
+        *[("land_life", None, 20), ("land_growth", None, 0.03), ("land_price", 0, 90_000)],
+        *[("fixed_cost", 0, 4), ("max_swaps", 0, 3), ("grid_limit", 0, 1), ("energy_price", 2, 0)],
+        *[("charger_price", "slow", 9), ("charger_life", "slow", 1), ("distance", (0, 0), 2)],
     ],
 )
-def test_an_extension_that_changes_the_model_is_noticed(extend, only_adds):
-    assert extend_model(build_swapping(small_case([[1, 3]], swaps=8)), extend) is only_adds
+def test_an_edit_to_the_built_models_data_counts(name, key, number):
+    data = {"land_price": 9000, "land_area": 1, "land_growth": 0.01, "energy_price": [1, 2, 1, 1]}
+    case = small_case([[1, 3]], swaps=8, max_swaps=20, grid_limit=50, **data)
+    m = build_swapping(case)
+    before = optimum(m)
+    m.component(name)[key] = number
+    edited = load(case, set={name: number if key is None else {key: number}})
+    assert optimum(m) == pytest.approx(optimum(build_swapping(edited)))
+    assert optimum(m) != pytest.approx(before)
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "number"),
+    [
+        *[("charge_hours", "slow", 1), ("whole_swaps", None, 1), ("slots", None, 8)],
+        *[("grid_limit", 0, 5), ("max_swaps", 0, 5), ("distance", (0, 1), 2), ("site_lat", 0, 9)],
+        *[("circuity", None, 2), ("land_growth", None, 0.1), ("slot_swaps", (1, 1), 2)],
+    ],
+)
+def test_an_edit_that_would_reshape_the_built_model_is_refused_by_name(name, key, number):
+    m = build_swapping(small_case([[1, np.inf], [1, 1]], swaps=[8, 0])).clone()
+    with pytest.raises(InputError, match=f"change to {name} needs"):
+        m.component(name)[key] = number
 
 
 def test_the_manual_names_every_component():
@@ -136,11 +153,10 @@ def test_the_manual_names_every_component():
     section = page.split("## The model")[1].split("\n## ")[0]
     case = small_case([[1, np.inf]], swaps=8, whole_swaps=1, energy_price=-1)
     built = {pyo.Constraint: set(), pyo.Var: set(), pyo.Expression: set(), pyo.Objective: set()}
-    for form in ("steady", "slots"):
-        m = build_swapping(case, formulation=form, extend=lambda m: m.share[0, 1])
-        add_charging_floor(m, 0)
-        for kind, names in built.items():
-            names.update(component.name for component in m.component_objects(kind))
+    m = build_swapping(case, extend=lambda m: m.share[0, 1])
+    add_charging_floor(m, 0)
+    for kind, names in built.items():
+        names.update(component.name for component in m.component_objects(kind))
     equations = re.findall(r"^\| \((\d+)\) \| `(\w+)`", section, re.MULTILINE)
     assert [int(number) for number, _ in equations] == list(range(1, len(equations) + 1))
     assert {name for _, name in equations} == built[pyo.Constraint] | built[pyo.Objective]

@@ -48,24 +48,6 @@ def test_only_a_site_without_limits_dominates():
     assert kept(max_swaps={0: 3}, grid_limit={1: 500}) == [True] * 4
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_an_extension_gets_the_optimum_of_its_own_model(seed):
-    case, calls = random_case(seed, even=seed < 4, sites=5), []
-
-    def extend(m):
-        calls.append(m)
-        m.both = pyo.Constraint(expr=m.station[3] + m.station[4] >= 1 + seed % 2)
-        m.few_slow = pyo.Constraint(expr=m.chargers[0, "slow"] <= 1)
-        if seed % 3 == 0:
-            m.objective.expr -= 40 * m.station[1]
-
-    plan = solve(case, extend=extend)
-    assert len(calls) == 1
-    expected = optimum(build_swapping(case, formulation="slots", extend=extend))
-    assert (plan.status, plan.objective) == ("solved", pytest.approx(expected))
-    assert plan.bound == pytest.approx(expected)
-
-
 def test_an_extension_can_force_a_dominated_site_and_spare_equipment():
     def extend(m):
         m.station[0].fix(0)
@@ -188,10 +170,11 @@ def test_a_bad_tolerance_is_refused(tol):
         solve(small_case([[1]], swaps=4), tol=tol)
 
 
-def test_a_plan_that_breaks_a_limit_is_never_returned():
-    case = small_case([[1]], slot_swaps=[[8, 0, 0, 0]])
+@pytest.mark.parametrize("extend", [None, lambda m: m.one_robot.deactivate()])
+def test_a_plan_that_breaks_a_limit_is_never_returned(extend):
+    careless = {"mip_feasibility_tolerance": 0.4}
     with pytest.raises(SolverError, match="fails its replay"):
-        solve(case, extend=lambda m: m.no_bus_waits.deactivate())
+        solve(small_case([[1]], swaps=26), extend=extend, solver_options=careless)
 
 
 def test_a_rule_that_an_extension_returns_without_adding_it_is_refused():

@@ -1,0 +1,87 @@
+"""The Pyomo model that a result gives back: it holds the reported plan, and its duals."""
+
+from dataclasses import replace
+from typing import Any
+
+from pyomo.environ import ConcreteModel, Constraint, Suffix, Var, value
+from pyomo.repn import generate_standard_repn
+
+from voltway.algorithms.run import Run
+from voltway.algorithms.swapping.replay import TOLERANCE, Slot, Station, broken
+from voltway.algorithms.swapping.search import Search
+from voltway.algorithms.swapping.temporary import fixed
+from voltway.instances.swapping import SwapInstance
+from voltway.models.swapping import build_swapping
+from voltway.models.swapping.extended import ExtendedModel
+from voltway.models.swapping.operation import STEADY_STOCK
+
+
+def model_of_plan(
+    case: SwapInstance, form: str, plan: list[Station], days: list[list[Slot]]
+) -> ConcreteModel:
+    """The model with every site, for a plan that was found by way of smaller ones."""
+    m = build_swapping(case, formulation=form)
+    for variable in m.component_data_objects(Var):
+        variable.set_value(0)
+
+    def put(variable: Var, amount: float) -> None:
+        variable.set_value(round(amount) if variable.is_integer() else amount, skip_validation=True)
+
+    for station, day in zip(plan, days, strict=True):
+        j = station.site
+        put(m.station[j], 1)
+        put(m.robots[j], station.robots)
+        put(m.batteries[j], station.batteries)
+        for i, share in station.shares.items():
+            put(m.share[i, j], share)
+        for a, chargers in station.chargers.items():
+            put(m.chargers[j, a], chargers)
+        for t, slot in zip(m.SLOTS, day, strict=False):
+            put(m.swaps[j, t], slot.swaps)
+            for a, starts in station.starts.items():
+                put(m.starts[j, a, t], starts[t - 1])
+            if form == "slots":
+                put(m.full[j, t], slot.full)
+                put(m.waiting[j, t], slot.waiting)
+    return m
+
+
+def check_constraints(model: ExtendedModel) -> None:
+    """Evaluate what the replay knows nothing of: new constraints, and ours if any were edited."""
+    everything = model.m.component_data_objects(Constraint, active=True)
+    for row in everything if model.edits.loosened else model.edits.rules:
+        terms = generate_standard_repn(row.body, quadratic=False)
+        pairs = zip(terms.linear_coefs, terms.linear_vars, strict=True)
+        amounts = [terms.constant, *(factor * (v.value or 0) for factor, v in pairs)]
+        below = 0 if row.lb is None else row.lb - sum(amounts)
+        above = 0 if row.ub is None else sum(amounts) - row.ub
+        if max(below, above) > TOLERANCE * max(1, *(abs(amount) / 10 for amount in amounts)):
+            raise broken(f"it breaks {row.name} by {max(below, above):.6g}")
+
+
+def as_modelled(model: ExtendedModel, station: Station, day: list[Slot]) -> list[Slot]:
+    """A replayed day with the model's own figures, which an extension may have bound or edited."""
+    ours, j = model.ours, station.site
+
+    def figures(t: int) -> dict[str, Any]:
+        found = {"arrivals": ours.arrivals[j, t], "energy_kwh": ours.energy[j, t]}
+        if model.keeps(STEADY_STOCK):
+            found |= {"full": ours.full[j, t], "waiting": ours.waiting[j, t]}
+        return {name: float(value(figure)) for name, figure in found.items()}
+
+    return [replace(slot, **figures(t)) for t, slot in zip(ours.SLOTS, day, strict=True)]
+
+
+def with_duals(m: ConcreteModel, search: Search) -> ConcreteModel:
+    """Fill the Suffix `dual` from the LP with the whole numbers fixed. The plan stays as it is."""
+    plan = [(variable, variable.value) for variable in m.component_data_objects(Var)]
+    with fixed(variable for variable, _ in plan if variable.is_integer()):
+        found = replace(search, run=Run(threads=search.run.threads)).solve(m, 0, duals=True)
+    for variable, amount in plan:
+        variable.set_value(amount, skip_validation=True)
+    if m.component("dual") is None:
+        m.dual = Suffix(direction=Suffix.IMPORT)
+    if isinstance(m.dual, Suffix) and found.duals:
+        for row in m.component_data_objects(Constraint, active=True):
+            m.dual[row] = found.duals.get(row, 0.0)
+    return m
