@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.indexed_component import normalize_index
+from pyomo.core.base.param import IndexedParam, ScalarParam
 
 from voltway.instances import load
 from voltway.instances.base import Instance
@@ -19,6 +20,22 @@ from voltway.instances.symbols import SYMBOLS, Rule, symbols_of
 from voltway.models.base import own
 
 Case = TypeVar("Case", bound=Instance)
+
+
+class _Number(ScalarParam):  # type: ignore[misc]
+    """Given `m.price *= 2`, Pyomo's own Param would store an expression that refers to itself."""
+
+    def set_value(self, value: Any, *index: Any) -> None:
+        super().set_value(_evaluated(value), *index)
+
+
+class _Numbers(IndexedParam):  # type: ignore[misc]
+    def __setitem__(self, index: Any, value: Any) -> Any:
+        return super().__setitem__(index, _evaluated(value))
+
+
+def _evaluated(value: Any) -> Any:
+    return pyo.value(value) if isinstance(value, pyo.NumericValue) else value
 
 
 def add_data(
@@ -59,9 +76,9 @@ def add_data(
         elif symbol.axes:
             # Pyomo asks `default` for an entry at its first use, so the others cost nothing.
             index = map(m.component, symbol.axes)
-            add(name, pyo.Param(*index, default=entries.at, mutable=True, within=pyo.Any))
+            add(name, _Numbers(*index, default=entries.at, mutable=True, within=pyo.Any))
         else:
-            add(name, pyo.Param(initialize=entries[()], mutable=True, within=pyo.Any))
+            add(name, _Number(initialize=entries[()], mutable=True, within=pyo.Any))
 
 
 def add_index_sets(m: pyo.ConcreteModel, case: Instance, declared: Declarations) -> None:
@@ -89,7 +106,7 @@ def add_declared(m: pyo.ConcreteModel, case: Instance | None, declared: Declarat
             values = _Declared(entries or {}, declared.defaults.get(name))
             source = {"default": values.at} if index else {"initialize": values.at(m)}
             sets = [m.component(each) if each in declared.sets else own(m, each) for each in index]
-            component = pyo.Param(*sets, **source, mutable=True, within=pyo.Any)
+            component = (_Numbers if index else _Number)(*sets, **source, mutable=True, within=pyo.Any)
         try:
             m.add_component(name, component)
         except (RuntimeError, ValueError):

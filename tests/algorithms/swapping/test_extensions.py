@@ -122,7 +122,7 @@ def test_a_depot_out_of_reach_can_be_left_out():
 def test_an_edit_to_the_data_counts_once_and_reaches_what_follows_from_it():
     def edit(m):
         m.circuity *= 2
-        m.charge_hours["fast"] = pyo.value(m.charge_hours["fast"]) * 2
+        m.charge_hours["fast"] *= 2
         m.slot_swaps[0, 2] = 9
 
     places = {"depot_lat": 50, "depot_lon": 8, "site_lat": 50.1, "site_lon": 8}
@@ -220,3 +220,29 @@ def test_the_model_holds_the_reported_plan_and_is_never_pickled(formulation, ext
     assert b"pyomo" not in pickle.dumps(plan)
     with pytest.raises(vw.InputError, match="pickled"):
         _ = pickle.loads(pickle.dumps(plan)).model
+
+
+def test_a_user_may_take_the_names_that_are_new(caplog):
+    names = ["distance", "slots", "fixed_cost", "equipment_room", "steady", "second_objective"]
+
+    def extend(m):
+        m.cost_per_km = 2
+        for name in [*names, "cost_per_km", "SITES_OF", "dual"]:
+            setattr(m, name, pyo.Var(bounds=(1, 1)))
+        m.objective.expr = m.cost["transport"] + sum(m.component(name) for name in names)
+
+    plan = solve(small_case([[1, 2]], swaps=8), extend=extend)
+    assert (plan.objective, plan.stations["batteries"][0]) == (2 * 8 + len(names), 4)
+    assert plan.model.distance.value == 1
+    assert not caplog.records
+
+
+def test_a_declared_symbol_outlasts_an_edit_to_the_data():
+    @vw.extension(params={"spares": "SITES"})
+    def extend(m):
+        m.battery_price_per_kwh *= 2
+        m.spares[0] += 1
+        m.stock = pyo.Constraint(expr=m.batteries[0] >= m.spares[0])
+
+    plan = vw.swap(small_case([[0]], swaps=8), {"spares": [9]}, extend=extend, quiet=True)
+    assert plan.costs["batteries"] == pytest.approx(10 * 20)
