@@ -106,7 +106,9 @@ def add_declared(m: pyo.ConcreteModel, case: Instance | None, declared: Declarat
             values = _Declared(entries or {}, declared.defaults.get(name))
             source = {"default": values.at} if index else {"initialize": values.at(m)}
             sets = [m.component(each) if each in declared.sets else own(m, each) for each in index]
-            component = (_Numbers if index else _Number)(*sets, **source, mutable=True, within=pyo.Any)
+            component = (_Numbers if index else _Number)(
+                *sets, **source, mutable=True, within=pyo.Any
+            )
         try:
             m.add_component(name, component)
         except (RuntimeError, ValueError):

@@ -29,6 +29,7 @@ from voltway.algorithms.swapping.solved_model import (
     model_of_plan,
     with_duals,
 )
+from voltway.instances.base import require_instance
 from voltway.instances.errors import InputError
 from voltway.instances.swap_rates import daily_rates
 from voltway.instances.swapping import SwapInstance
@@ -74,6 +75,7 @@ def solve_swapping(case: SwapInstance, options: SwapOptions, run: Run) -> SwapRe
 
 def model_to_solve(case: SwapInstance, options: SwapOptions, run: Run) -> ConcreteModel:
     """The one MILP, with every site and with the cuts that hold, that `solve_swapping` solves."""
+    require_instance(case, SwapInstance)
     form, search = choose_formulation(case, options.formulation), _new_search(options, run)
     if options.extend is not None:
         return prepare(case, options.formulation, options.extend, search)[0].m

@@ -196,7 +196,7 @@ def _drop_unpriced_equipment(model: ExtendedModel, search: Search) -> None:
         *((amount, rates.battery) for amount in ours.batteries.values()),
         *((amount, charger[kind]) for (_, kind), amount in ours.chargers.items()),
     ]
-    terms = generate_standard_repn(objective.sense * objective.expr, quadratic=False)
+    terms = generate_standard_repn(int(objective.sense) * objective.expr, quadratic=False)
     priced = {id(v) for v, c in zip(terms.linear_vars, terms.linear_coefs, strict=True) if c > 0}
     if all(id(amount) in priced or amount.fixed or not amount.value for amount, _ in prices):
         return
@@ -207,7 +207,7 @@ def _drop_unpriced_equipment(model: ExtendedModel, search: Search) -> None:
         block.objective = Objective(expr=cost, sense=minimize)
         found = search.with_grace().solve(model.m, max(search.tol, _EQUIPMENT_GAP), warm=True)
     if found.objective is not None:
-        gained = objective.sense * (value(objective) - search.objective) < 0
+        gained = int(objective.sense) * (value(objective) - search.objective) < 0
         search.keep(model.m, value(objective) if gained else search.objective)
 
 
@@ -219,5 +219,7 @@ def _among_the_best(model: ExtendedModel, search: Search) -> Iterator[Any]:
     with removed_after(block), inactive([objective]):
         if search.incumbent:
             slack = 1e-10 * max(1, abs(search.objective))
-            block.held = Constraint(expr=objective.sense * (objective - search.objective) <= slack)
+            block.held = Constraint(
+                expr=int(objective.sense) * (objective - search.objective) <= slack
+            )
         yield block

@@ -1,7 +1,7 @@
 """The model with every slot and site, after an extension, and what is known still to hold."""
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any

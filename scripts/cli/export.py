@@ -43,12 +43,17 @@ def _export(job: str, inputs: list[str], out: str, **given: Any) -> ExitCode:
 def _swapping_model(
     inputs: list[str], formulation: str, extend: Any, set: Any, quiet: bool, **of_solve: Any
 ) -> Any:
+    from voltway.algorithms.run import Run
+    from voltway.algorithms.swapping.driver import SwapOptions, model_to_solve
+    from voltway.models.extension import as_extension
+
     if unused := [f"`{name}`" for name, value in of_solve.items() if value not in (None, "auto")]:
         warn(
             f"the model is written without a solve, so it is the same without {', '.join(unused)}."
         )
-    case = vw.load(*inputs, set=set, extend=extend)
-    return vw.models.build_swapping(case, formulation=formulation, extend=extend)
+    case: Any = vw.load(*inputs, set=set, extend=extend)
+    options = SwapOptions(formulation=formulation, extend=as_extension(extend))
+    return model_to_solve(case, options, Run())
 
 
 def _with_flags_of(job: Callable[..., ExitCode]) -> Callable[..., ExitCode]:

@@ -60,7 +60,11 @@ def test_a_loss_is_seen_and_an_addition_is_not():
 
 @pytest.mark.parametrize("part", ["surface", "flags", "models"])
 def test_names_are_kept(part):
-    assert_kept(stored(part), getattr(observe, part)())
+    old, new = stored(part), getattr(observe, part)()
+    if part == "models":  # An extension of `swap` got one slot, and now gets the others too.
+        for component in [*old["swap steady"].values(), *new["swap steady"].values()]:
+            component["text"] = component.pop("index")
+    assert_kept(old, new)
 
 
 def test_new_arguments_are_optional():

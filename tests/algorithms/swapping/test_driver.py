@@ -174,7 +174,9 @@ def test_a_bad_tolerance_is_refused(tol):
 def test_a_plan_that_breaks_a_limit_is_never_returned(extend):
     careless = {"solve_relaxation": True}
     with pytest.raises(SolverError, match="fails its replay"):
-        solve(small_case([[1, 9], [9, 1]], swaps=[4.6, 5.2]), extend=extend, solver_options=careless)
+        solve(
+            small_case([[1, 9], [9, 1]], swaps=[4.6, 5.2]), extend=extend, solver_options=careless
+        )
 
 
 def test_a_rule_that_an_extension_returns_without_adding_it_is_refused():

@@ -128,7 +128,9 @@ def test_an_edit_to_the_data_counts_once_and_reaches_what_follows_from_it():
     places = {"depot_lat": 50, "depot_lon": 8, "site_lat": 50.1, "site_lon": 8}
     case = small_case([[np.inf]], swaps=8, **places)
     changes = {"circuity": 2, "charge_hours[fast]": 12, "swaps": None}
-    expected = solve(vw.load(case, set=changes | {"slot_swaps": {(0, t): 2 + 7 * (t == 2) for t in range(1, 5)}}))
+    expected = solve(
+        vw.load(case, set=changes | {"slot_swaps": {(0, t): 2 + 7 * (t == 2) for t in range(1, 5)}})
+    )
     plan = solve(case, extend=edit)
     assert plan.costs == pytest.approx(expected.costs)
     assert plan.case.fingerprint() == expected.case.fingerprint()
