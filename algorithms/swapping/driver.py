@@ -84,7 +84,13 @@ def model_to_solve(case: SwapInstance, options: SwapOptions, run: Run) -> Concre
 
 def _new_search(options: SwapOptions, run: Run) -> Search:
     tol, solver = _checked_tol(options.tol), milp_solver(options.solver)
-    return Search(tol=tol, solver=solver, solver_options=options.solver_options, run=run)
+    return Search(
+        choice=options.solver,
+        tol=tol,
+        solver=solver,
+        solver_options=options.solver_options,
+        run=run,
+    )
 
 
 def _require_plan(case: SwapInstance, search: Search, last: Solution, *, extended: bool) -> None:

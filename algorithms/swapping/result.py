@@ -10,7 +10,6 @@ import pandas as pd
 from voltway.algorithms.results import Result
 from voltway.algorithms.swapping.replay import Slot, Station
 from voltway.instances.base import Id
-from voltway.instances.errors import InputError
 from voltway.instances.swap_rates import HOURS_PER_DAY, Rates, daily_rates
 from voltway.instances.swapping import SwapInstance
 from voltway.models.swapping.formulation import COSTS
@@ -37,10 +36,8 @@ class SwapResult(Result):
 
     @property
     def model(self) -> Any:
-        """The Pyomo model, which holds this plan, and in `dual` the duals of its LP."""
-        if self.solved_model is None:
-            raise InputError("a result that was pickled has no model. Solve it again to get one.")
-        return self.solved_model()
+        """The Pyomo model, which holds this plan and its LP's duals. None in a pickled result."""
+        return None if self.solved_model is None else self.solved_model()
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: part for name, part in vars(self).items() if name != "solved_model"}

@@ -22,6 +22,8 @@ _GRACE_SECONDS = 1.0
 class Search:
     """What is known so far. `objective` and `bound` are NaN until something is."""
 
+    choice: object
+    """The solver as the caller gave it."""
     solver: Solver
     solver_options: Mapping[str, Any]
     tol: float
@@ -50,13 +52,7 @@ class Search:
         return self.run.stop_reason or self.shortfall
 
     def solve(
-        self,
-        m: ConcreteModel,
-        gap: float,
-        *,
-        time_share: float = 1.0,
-        warm: bool = False,
-        duals: bool = False,
+        self, m: ConcreteModel, gap: float, *, time_share: float = 1.0, warm: bool = False
     ) -> Solution:
         """Solve a model within that share of the time that is left."""
         run = self.run
@@ -69,7 +65,6 @@ class Search:
                 gap=gap,
                 threads=run.threads,
                 raw=self.solver_options,
-                duals=duals,
                 start_from_values=warm,
                 interrupted=run.interrupted,
             ),

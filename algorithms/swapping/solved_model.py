@@ -1,15 +1,17 @@
 """The Pyomo model that a result gives back: it holds the reported plan, and its duals."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from pyomo.environ import ConcreteModel, Constraint, Suffix, Var, value
+from pyomo.environ import ConcreteModel, Constraint, Var, value
 from pyomo.repn import generate_standard_repn
 
-from voltway.algorithms.run import Run
+from voltway.algorithms.errors import SolverError
+from voltway.algorithms.solvers.any_model import duals_of
+from voltway.algorithms.solvers.base import SolverOptions
 from voltway.algorithms.swapping.replay import TOLERANCE, Slot, Station, broken
 from voltway.algorithms.swapping.search import Search
-from voltway.algorithms.swapping.temporary import fixed
 from voltway.instances.swapping import SwapInstance
 from voltway.models.swapping import build_swapping
 from voltway.models.swapping.extended import ExtendedModel
@@ -73,15 +75,9 @@ def as_modelled(model: ExtendedModel, station: Station, day: list[Slot]) -> list
 
 
 def with_duals(m: ConcreteModel, search: Search) -> ConcreteModel:
-    """Fill the Suffix `dual` from the LP with the whole numbers fixed. The plan stays as it is."""
-    plan = [(variable, variable.value) for variable in m.component_data_objects(Var)]
-    with fixed(variable for variable, _ in plan if variable.is_integer()):
-        found = replace(search, run=Run(threads=search.run.threads)).solve(m, 0, duals=True)
-    for variable, amount in plan:
-        variable.set_value(amount, skip_validation=True)
-    if m.component("dual") is None:
-        m.dual = Suffix(direction=Suffix.IMPORT)
-    if isinstance(m.dual, Suffix) and found.duals:
-        for row in m.component_data_objects(Constraint, active=True):
-            m.dual[row] = found.duals.get(row, 0.0)
+    """Fill the Suffix `dual`. It stays empty if the solver gives no duals: the plan stands."""
+    with suppress(SolverError):
+        duals_of(
+            m, search.choice, SolverOptions(threads=search.run.threads, raw=search.solver_options)
+        )
     return m

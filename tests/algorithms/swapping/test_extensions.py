@@ -220,8 +220,7 @@ def test_the_model_holds_the_reported_plan_and_is_never_pickled(formulation, ext
     for row in m.component_data_objects(pyo.Constraint, active=True):
         assert row.slack() >= -1e-6 and row in m.dual
     assert b"pyomo" not in pickle.dumps(plan)
-    with pytest.raises(vw.InputError, match="pickled"):
-        _ = pickle.loads(pickle.dumps(plan)).model
+    assert pickle.loads(pickle.dumps(plan)).model is None
 
 
 def test_a_user_may_take_the_names_that_are_new(caplog):
