@@ -1,6 +1,6 @@
 """What the results of all three jobs share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -26,6 +26,19 @@ class Result:
     """Why the status is `limit`."""
     notes: tuple[str, ...] = ()
     """Warnings that the user should see beside the result."""
+    solved_model: Callable[[], Any] | None = None
+    """Gives `model`, which may take a build and a solve, and so waits until it is asked for."""
+
+    @property
+    def model(self) -> Any:
+        """The Pyomo model, which holds the reported solution, and its duals in `dual`.
+
+        It is None in a result that was pickled.
+        """
+        return self.solved_model and self.solved_model()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: part for name, part in vars(self).items() if name != "solved_model"}
 
     def summary(self) -> dict[str, Any]:
         """The headline figures, as in `summary.json`."""

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, Literal
 
+import pandas as pd
+
 from voltway._assign import TABLES, Equilibrium
 from voltway._job import Job
 from voltway._result import PublicResult
@@ -28,6 +30,15 @@ class LocationResult(PublicResult, plain.LocationResult):
 
     def _view(self) -> LayoutView:
         return LayoutView(self)
+
+    def _users_tables(self) -> dict[str, pd.DataFrame]:
+        """Those of both levels. Where they share a name, the lower's is `equilibrium.NAME`."""
+        tables = super()._users_tables()
+        for name, lower in self.equilibrium._users_tables().items():
+            upper, names = tables.get(name, lower[:0]), lower["component"]
+            names = names.mask(names.isin(upper["component"]), "equilibrium." + names.astype(str))
+            tables[name] = pd.concat([upper, lower.assign(component=names)], ignore_index=True)
+        return tables
 
 
 def locate(

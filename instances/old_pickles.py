@@ -84,6 +84,12 @@ def _listed_paths(store: Any) -> dict[str, Any]:
     return {"group": store.group, "link_start": link_start, "links": np.concatenate(links)[order]}
 
 
+def result_state(state: dict[str, Any]) -> dict[str, Any]:
+    """The state of any job's result. An extended one had no values and no duals to keep."""
+    nothing: dict[str, Any] = {"answers": {"value": {}, "dual": {}, "tables": {}}}
+    return nothing | state if state["settings"].get("extend") else state
+
+
 def sweep_state(state: dict[str, Any]) -> dict[str, Any]:
     """The state of a `SweepResult`, three of whose fields were private."""
     return {name.removeprefix("_"): value for name, value in state.items()}

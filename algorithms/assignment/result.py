@@ -91,7 +91,8 @@ class Equilibrium(Result):
 
     def __getstate__(self) -> dict[str, Any]:
         """The public fields, and the paths as plain arrays."""
-        state = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "_outcome"}
+        names = (f.name for f in fields(self) if f.name not in ("_outcome", "solved_model"))
+        state = {name: getattr(self, name) for name in names}
         return state | {"solution": _as_arrays(self._outcome)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

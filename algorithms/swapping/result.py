@@ -1,7 +1,7 @@
 """What `swap` returns: the costs and the tables of a replayed plan."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,16 +31,6 @@ class SwapResult(Result):
     """The swaps that each depot sends to each station."""
     schedule: pd.DataFrame
     """Each station slot by slot."""
-    solved_model: Callable[[], Any] | None = None
-    """Gives `model`, which takes a build and a solve, and so is made when it is first asked for."""
-
-    @property
-    def model(self) -> Any:
-        """The Pyomo model, which holds this plan and its LP's duals. None in a pickled result."""
-        return None if self.solved_model is None else self.solved_model()
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: part for name, part in vars(self).items() if name != "solved_model"}
 
     def summary(self) -> dict[str, Any]:
         return super().summary() | {
