@@ -18,6 +18,7 @@ from voltway.models.swapping.formulation import choose_formulation, formulate
 _FLOOR_GAP = {"steady": 1e-9, "slots": 1e-4}
 _MOST_STEPS = 1500
 _PATIENCE = 20
+_TIME_SHARE = 0.4
 _SMALLEST_STEP = 1e-3
 
 
@@ -60,6 +61,8 @@ class LagrangianBound:
     """By site: the bound for the plans that have a station there."""
     open_frequency: Floats
     """By site: how often it paid to open in the last steps, between 0 and 1."""
+    was_cut_short: bool
+    """Whether the steps ran out of time, and so may favour the wrong sites."""
 
 
 def lagrangian_bound(case: SwapInstance, run: Run) -> LagrangianBound:
@@ -69,6 +72,7 @@ def lagrangian_bound(case: SwapInstance, run: Run) -> LagrangianBound:
     site decides alone whether it pays to open. Any multipliers give a bound, and subgradient steps
     improve them.
     """
+    deadline = math.inf if run.time_limit is None else run.seconds + _TIME_SHARE * run.remaining
     sites = _SiteSubproblems(case, daily_rates(case))
     needed, most_subsidy = least_robots(case), float(sites.robot.min())
     # This weight puts a shortage of robots on the scale of the unserved shares.
@@ -91,7 +95,7 @@ def lagrangian_bound(case: SwapInstance, run: Run) -> LagrangianBound:
         lacking += 0.3 * (needed - robots[opens].sum() - lacking)
         can_move = subsidy < most_subsidy if lacking > 0 else subsidy > 0
         length = unserved @ unserved + can_move * weight * lacking**2
-        if step < _SMALLEST_STEP or length < 1e-12 or run.stop_reason:
+        if step < _SMALLEST_STEP or length < 1e-12 or run.stop_reason or run.seconds > deadline:
             break
         move = (
             step
@@ -100,7 +104,12 @@ def lagrangian_bound(case: SwapInstance, run: Run) -> LagrangianBound:
         )
         prices = prices + move * unserved
         subsidy = float(np.clip(subsidy + move * weight * lacking, 0, most_subsidy))
-    return LagrangianBound(bound=float(best), bound_if_open=if_open, open_frequency=open_frequency)
+    return LagrangianBound(
+        bound=float(best),
+        bound_if_open=if_open,
+        open_frequency=open_frequency,
+        was_cut_short=run.seconds > deadline,
+    )
 
 
 class _SiteSubproblems:
@@ -108,9 +117,10 @@ class _SiteSubproblems:
 
     def __init__(self, case: SwapInstance, rates: Rates) -> None:
         busy = rates.depot_swaps > 0
-        swaps, allowed = rates.depot_swaps[busy], np.isfinite(case.distance[busy])
-        km = np.where(allowed, case.distance[busy], 0)
-        self.trips = np.where(allowed, case.cost_per_km * swaps[:, None] * km, np.inf)
+        swaps, self.trips = rates.depot_swaps[busy], case.distance[busy].astype(float, copy=False)
+        per_km = case.cost_per_km * swaps[:, None]
+        np.multiply(per_km, self.trips, out=self.trips, where=np.isfinite(self.trips))
+        self.reach = np.full(len(swaps), -np.inf)
         self.part = swaps / swaps.sum()
         self.opening = rates.land + case.fixed_cost
         self.robot = rates.robot + rates.robot_land
@@ -127,12 +137,21 @@ class _SiteSubproblems:
 
     def first_prices(self) -> Floats:
         """Each depot's trips to its best site, and its part in the cost of one station."""
-        overhead = np.outer(self.part, self.opening + self.robot)
-        return np.asarray((self.trips + overhead).min(axis=1))
+        station, rows = self.opening + self.robot, zip(self.trips, self.part, strict=True)
+        return np.array([(trips + part * station).min() for trips, part in rows])
+
+    def _gainful(self, prices: Floats) -> tuple[Offsets, Offsets]:
+        """The pairs whose trips cost less than the price. Only those within reach are looked at."""
+        if (prices > self.reach).any():
+            self.reach = 2 * np.abs(prices) + np.abs(prices).mean()
+            self.near = np.nonzero(self.trips < self.reach[:, None])
+            self.near_trips = self.trips[self.near]
+        gains = self.near_trips < prices[self.near[0]]
+        return self.near[0][gains], self.near[1][gains]
 
     def solve(self, prices: Floats, subsidy: float) -> tuple[Floats, Floats, Floats]:
         """Each site's net cost and robots if it opens, and the share of each depot left over."""
-        depot, site = np.nonzero(self.trips < prices[:, None])
+        depot, site = self._gainful(prices)
         gain, robot = prices[depot] - self.trips[depot, site], self.robot - subsidy
         solved = [_knapsack(site, gain, load[depot], most, robot) for load, most in self.capacities]
         costs, robots, shares = (np.array(part) for part in zip(*solved, strict=True))

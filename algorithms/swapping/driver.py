@@ -15,10 +15,16 @@ from voltway.algorithms.errors import LimitError
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import Solution
 from voltway.algorithms.solvers.registry import milp_solver
-from voltway.algorithms.swapping.bounds import ChargingFloor, charging_floor, lagrangian_bound
+from voltway.algorithms.swapping.bounds import (
+    ChargingFloor,
+    LagrangianBound,
+    charging_floor,
+    lagrangian_bound,
+)
 from voltway.algorithms.swapping.extended import prepare, solve_extended
 from voltway.algorithms.swapping.feasibility import no_plan, require_feasible
-from voltway.algorithms.swapping.reduction import undominated_sites, with_sites
+from voltway.algorithms.swapping.greedy import greedy_plan
+from voltway.algorithms.swapping.reduction import undominated_sites, with_nearest, with_sites
 from voltway.algorithms.swapping.relax_and_fix import relax_and_fix, shortlist
 from voltway.algorithms.swapping.replay import read_plan, replay, without_surplus
 from voltway.algorithms.swapping.result import SwapResult, swap_result, total_costs
@@ -41,6 +47,8 @@ from voltway.models.swapping.formulation import choose_formulation, formulate
 DEFAULT_TOL = 1e-6
 _SETUP_PER_BUILD = 4
 """Building, compiling and presolving a model take about this many times its building alone."""
+_SECONDS_PER_TERM = 5e-5
+"""Roughly what a first plan takes, for each term of its model."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +102,7 @@ def _new_search(options: SwapOptions, run: Run) -> Search:
 
 
 def _require_plan(case: SwapInstance, search: Search, last: Solution, *, extended: bool) -> None:
-    if search.incumbent:
+    if search.incumbent or search.fallback:
         return
     if last.status == "infeasible":
         raise no_plan(case, extended=extended)
@@ -109,7 +117,10 @@ def _solve_reduced(case: SwapInstance, form: str, search: Search) -> Solution:
     search.raise_bound(floor.cost + lagrangian.bound)
     search.record("bound", len(case.sites))
 
-    small = shortlist(case, lagrangian, floor, search.run)
+    small = _affordable_shortlist(case, form, lagrangian, floor, search)
+    if small is None:
+        search.shortfall = "the time limit is too short for a solver, so this is a greedy plan"
+        return Solution(status="limit")
     before = search.run.seconds
     first = _model(small, form, floor)
     pace = _SETUP_PER_BUILD * (search.run.seconds - before) / _size(small, form)
@@ -127,6 +138,31 @@ def _solve_reduced(case: SwapInstance, form: str, search: Search) -> Solution:
     search.record("improve", len(small.sites))
     search.shortfall = f"the time limit is too short to search all {len(rest.sites)} sites"
     return Solution(status="limit")
+
+
+def _affordable_shortlist(
+    case: SwapInstance, form: str, lagrangian: LagrangianBound, floor: ChargingFloor, search: Search
+) -> SwapInstance | None:
+    """The case for a first plan, made smaller if time is short. A greedy plan then stands by."""
+    run = search.run
+    if run.stop_reason:
+        return None
+    small = None if lagrangian.was_cut_short else shortlist(case, lagrangian, floor, run)
+    if run.time_limit is None:
+        return small
+
+    def fits(small: SwapInstance) -> bool:
+        return _SECONDS_PER_TERM * _size(small, form) < run.remaining
+
+    order = np.lexsort((lagrangian.bound_if_open, -lagrangian.open_frequency))
+    search.fallback = greedy_plan(case, order)
+    if search.fallback is None:
+        return small or shortlist(case, lagrangian, floor, run)
+    if small is not None and fits(small):
+        return small
+    used = {station.site for station in search.fallback}
+    small = with_sites(case, np.array([site in used for site in case.sites]))
+    return next(filter(fits, (with_nearest(small, count) for count in (8, 3, 1))), None)
 
 
 def _model(case: SwapInstance, form: str, floor: ChargingFloor) -> ConcreteModel:
@@ -150,11 +186,16 @@ def _size(case: SwapInstance, form: str) -> int:
 
 
 def _plain_result(case: SwapInstance, form: str, search: Search, last: Solution) -> SwapResult:
-    """Replay the incumbent, and cost it."""
-    rates, plan = daily_rates(case), read_plan(search.incumbent, case)
-    plan = without_surplus(rates, plan, replay(case, rates, plan))
-    days = replay(case, rates, plan)
-    costs = total_costs(case, plan, days)
+    """Replay the incumbent, or the greedy plan if that is cheaper, and cost it."""
+    rates, plans = daily_rates(case), []
+    if search.incumbent:
+        plan = read_plan(search.incumbent, case)
+        plans.append(without_surplus(rates, plan, replay(case, rates, plan)))
+    if search.fallback and not (search.incumbent and search.is_solved(last)):
+        plans.append(search.fallback)
+    lived = ((plan, replay(case, rates, plan)) for plan in plans)
+    costed = ((total_costs(case, plan, days), plan, days) for plan, days in lived)
+    costs, plan, days = min(costed, key=lambda each: sum(each[0].values()))
     search.reprice(math.fsum(costs.values()))
     return swap_result(
         case,

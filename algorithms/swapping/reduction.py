@@ -38,6 +38,8 @@ def pays_to_split(case: SwapInstance) -> bool:
 
 def with_sites(case: SwapInstance, chosen: Flags) -> SwapInstance:
     """The case with some of its sites."""
+    if chosen.all():
+        return case
     columns = np.flatnonzero(chosen)
     return replace(
         case,

@@ -11,7 +11,7 @@ from pyomo.environ import ConcreteModel, Objective, Var
 
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import Solution, Solver, SolverOptions
-from voltway.algorithms.swapping.replay import Values
+from voltway.algorithms.swapping.replay import Station, Values
 from voltway.instances.base import Flags
 
 _ROUNDING = 1e-6
@@ -30,6 +30,8 @@ class Search:
     run: Run
     incumbent: Values = field(default_factory=dict)
     """The best plan so far."""
+    fallback: list[Station] | None = None
+    """A plan that was made without the solver, in case that finds no better one in time."""
     objective: float = math.nan
     bound: float = math.nan
     shortfall: str = "the solver reached one of its own limits"
