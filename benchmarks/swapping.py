@@ -24,6 +24,7 @@ from voltway.instances.formats.gtfs import is_feed
 from voltway.instances.swapping import SwapInstance
 
 BASELINE_SECONDS = 300
+SHORT_SECONDS = 10
 LARGE_SECONDS, LARGE_GIGABYTES = 600, 8
 
 Checks = Iterator[tuple[bool, str]]
@@ -77,6 +78,14 @@ def large() -> Checks:
     yield gigabytes < LARGE_GIGABYTES, f"peak memory {gigabytes:.2f} GB"
 
 
+def time_limit() -> Checks:
+    """Thousands of sites, with too little time for a solver. The limit is on the clock."""
+    even = cases.scattered(6881, 6919)
+    for name, case in {"even": even, "two peaks, tariff": cases.with_peaks(even)}.items():
+        plan, _ = _solve(case, time_limit=SHORT_SECONDS)
+        yield plan.seconds < 1.25 * SHORT_SECONDS, _line(f"{case} {name}", plan, plan.seconds)
+
+
 def feeds(folder: Path) -> Checks:
     """Each GTFS feed in a folder, evenly and by its timetable, to a gap of 1%."""
     warnings.simplefilter("ignore", VoltwayWarning)
@@ -116,6 +125,7 @@ def main() -> int:
         "baseline": lambda _: against_baseline(whole_swaps=False),
         "baseline-whole": lambda _: against_baseline(whole_swaps=True),
         "large": lambda _: large(),
+        "time-limit": lambda _: time_limit(),
         "or-library": or_library,
         "feeds": feeds,
     }

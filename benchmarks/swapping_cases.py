@@ -109,6 +109,24 @@ def ten_cities(city: SwapInstance, seed: int = 0) -> SwapInstance:
     )
 
 
+def scattered(depots: int, sites: int, seed: int = 0) -> SwapInstance:
+    """Melbourne's equipment, on free land, in a region with a site at each depot and a few more."""
+    random = np.random.default_rng(seed)
+    lat, lon = random.normal(47, 0.3, sites).tolist(), random.normal(8, 0.4, sites).tolist()
+    places = {
+        "DEPOTS": [f"d{number}" for number in range(depots)],
+        "SITES": [f"s{number}" for number in range(sites)],
+        "swaps": random.integers(1, 12, depots).tolist(),
+        "depot_lat": lat[:depots],
+        "depot_lon": lon[:depots],
+        "site_lat": lat,
+        "site_lon": lon,
+        "land_price": 0,
+    }
+    case: SwapInstance = load("melbourne", places)
+    return case
+
+
 def with_peaks(case: SwapInstance) -> SwapInstance:
     """The same swaps in two daily peaks, under a tariff."""
     swaps = np.outer(case.slot_swaps.sum(axis=1), PEAKS) / sum(PEAKS)

@@ -152,6 +152,22 @@ def test_a_search_that_cannot_be_set_up_in_time_proves_nothing():
     assert plan.bound == plan.history["bound"][0]
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_with_no_time_for_a_solver_a_greedy_plan_is_returned(seed):
+    class Hurried(Run):
+        remaining = 1e-9
+
+    case = load(random_case(seed, even=seed < 3), set={"grid_limit": INF})
+    plan = solve(case, Hurried(time_limit=1000, threads=1))
+    assert (plan.status, "greedy" in plan.message) == ("limit", True)
+    m = plan.model
+    assert all(
+        row.slack() >= -1e-6 for row in m.component_data_objects(pyo.Constraint, active=True)
+    )
+    assert pyo.value(m.objective) == pytest.approx(plan.objective)
+    assert not plan.bound > optimum(m) + 1e-6
+
+
 def test_a_stop_before_any_plan_says_so():
     with pytest.raises(LimitError, match="time limit"):
         solve(load("melbourne"), Run(time_limit=1e-9))
