@@ -79,8 +79,11 @@ def assign(case, **options):
     return solve_equilibrium(case, options, Run(threads=1))
 
 
-def measures(case, links, nodes, paths="all", **options):
-    """The unserved trips and three of the objectives, from the table of paths alone."""
+def measures(case, links, nodes, paths="all", passing=None, **options):
+    """The unserved trips and three of the objectives, from the table of paths alone.
+
+    `passing`, a `Counter`, receives the electric flow of each ("link", id) and ("node", id).
+    """
     case = built(case, links, nodes)
     traffic = assign(case, paths=paths, **options)
     electric = {vehicles.name for vehicles in case.classes if vehicles.electric}
@@ -92,6 +95,9 @@ def measures(case, links, nodes, paths="all", **options):
         if vehicles in electric:
             visited = [case.nodes[node] for node in (case.tail[path[0]], *case.head[path])]
             passed = sum(case.links[a] in links for a in path) + sum(n in nodes for n in visited)
+            for site in [*(("link", case.links[a]) for a in path), *(("node", n) for n in visited)]:
+                if passing is not None:
+                    passing[site] += flow
             found["link-flow"] += flow * passed
             found["captured"] += flow * (plain.chargers_passed(case, path) > 0)
     time = link_flow @ plain.link_times(case, link_flow)

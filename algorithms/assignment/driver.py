@@ -79,6 +79,11 @@ def solve_equilibrium(
         )
 
 
+def case_as_extended(case: NetworkInstance, options: EquilibriumOptions) -> NetworkInstance:
+    """The case after the extension's edits to its data. The subproblem has no data to edit."""
+    return case
+
+
 def _start(
     network: Network, options: EquilibriumOptions, earlier: Equilibrium | None, run: Run
 ) -> Flows:

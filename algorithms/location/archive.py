@@ -21,8 +21,6 @@ class Termination(NamedTuple):
     """Why it stopped early, if it did."""
     proven: bool = False
     gap: float = math.nan
-    objective: float | None = None
-    """The value of an objective that the user put in place of ours."""
     notes: tuple[str, ...] = ()
 
 
@@ -32,7 +30,18 @@ class Archive:
     Only the evaluations that a method reads are entered, so every mapper gives the same result.
     """
 
-    def __init__(self, lower: LowerLevel, mapper: Mapper = map) -> None:
+    def __init__(
+        self,
+        lower: LowerLevel,
+        mapper: Mapper = map,
+        *,
+        review: Callable[[Evaluation], Evaluation] | None = None,
+        needs_flows: bool = False,
+        own_objective: bool = False,
+    ) -> None:
+        """`review` is what the user's model makes of an evaluation. It runs in this process."""
+        self.is_reviewed, self._review = review is not None, review or (lambda found: found)
+        self._needs_flows, self.own_objective = needs_flows, own_objective
         self.lower, self.mapper, self.run = lower, mapper, lower.run
         self.evaluations: dict[Layout, Evaluation] = {}
         self.incumbent: Evaluation | None = None
@@ -55,7 +64,7 @@ class Archive:
     def evaluate(self, layouts: Sequence[Layout]) -> Iterator[Evaluation]:
         """From a cold start, in order, until the run must stop."""
         layouts = list(dict.fromkeys(layouts))
-        new = {layout: Task(layout) for layout in layouts if layout not in self.evaluations}
+        new = {each: self._task(each) for each in layouts if each not in self.evaluations}
         arriving = iter(self.mapper(self.lower, list(new.values())) if new else ())
         for layout in layouts:
             if self.must_stop:
@@ -72,18 +81,22 @@ class Archive:
     def evaluate_here(self, layout: Layout) -> Evaluation:
         """In this process, even if the run must stop."""
         if layout not in self.evaluations:
-            self._enter(self.lower(Task(layout)))
+            self._enter(self.lower(self._task(layout)))
         return self.evaluations[layout]
 
     def try_out(self, layouts: Sequence[Layout], near: Layout) -> Iterator[Evaluation]:
         """Warm-started trials, which are never reported."""
-        for trial in self.mapper(self.lower, [Task(layout, near) for layout in layouts]):
+        for trial in self.mapper(self.lower, [self._task(layout, near) for layout in layouts]):
             if trial.stopped:
                 self._stopped_by = trial.failure
             if self.must_stop:
                 return
             self.trials += 1
-            yield trial
+            yield self._review(trial)
+
+    def may_beat(self, layout: Layout, fewest_unserved: float, rival: Evaluation) -> bool:
+        """The bound of our objective says nothing of the user's own."""
+        return self.lower.may_beat(layout, fewest_unserved, rival, by_value=not self.own_objective)
 
     def best_of(self, layouts: Sequence[Layout]) -> Evaluation | None:
         best = None
@@ -100,7 +113,7 @@ class Archive:
                 "step": step,
                 "chargers": " ".join(map(as_word, links)),
                 "charger_nodes": " ".join(map(as_word, nodes)),
-                "objective": found.scores.get(self.lower.objective.name, math.nan),
+                "objective": found.value,
                 "unserved": math.nan if found.travel_time is None else found.unserved,
                 **{o.column: found.scores.get(o.name, math.nan) for o in self.lower.bilevel},
                 "scored": len(self.evaluations),
@@ -109,12 +122,15 @@ class Archive:
             }
         )
 
+    def make_incumbent(self, found: Evaluation) -> None:
+        self.incumbent, self.incumbent_equilibrium = found, self.lower.at_hand(found.layout)
+
+    def _task(self, layout: Layout, near: Layout | None = None) -> Task:
+        return Task(layout, near, self._needs_flows)
+
     def _enter(self, found: Evaluation) -> None:
-        self.evaluations[found.layout] = found
-        if self.incumbent is None or found.is_preferred_to(self.incumbent):
-            self.incumbent, self.incumbent_equilibrium = found, self.lower.at_hand(found.layout)
-        count, best = (
-            len(self.evaluations),
-            self.incumbent.scores.get(self.lower.objective.name, math.nan),
-        )
+        self.evaluations[found.layout] = found = self._review(found)
+        if found.is_preferred_to(self.incumbent):
+            self.make_incumbent(found)
+        count, best = len(self.evaluations), (self.incumbent or found).value
         self.run.report(f"{self.activity}: {count:,} layouts scored, best {best:.8g}")

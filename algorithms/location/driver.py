@@ -1,27 +1,33 @@
 """Locates chargers: checks the options, runs the chosen method, and reports its incumbent."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from voltway.algorithms.assignment.result import Equilibrium
-from voltway.algorithms.errors import InfeasibleError
-from voltway.algorithms.location.alternate import CoveringFlows, alternate
+from voltway.algorithms.errors import InfeasibleError, LimitError
+from voltway.algorithms.location.alternate import alternate
 from voltway.algorithms.location.archive import Archive, Mapper, Termination
 from voltway.algorithms.location.exact import MOST_LAYOUTS, Enumeration, require_few
 from voltway.algorithms.location.feasible import FeasibleLayouts
+from voltway.algorithms.location.final_model import final_model
 from voltway.algorithms.location.layout_model import DEFAULT_TOL, GRACE, LayoutModel
 from voltway.algorithms.location.lower_level import Evaluation, LowerLevel
-from voltway.algorithms.location.objectives.base import SingleLevelObjective
+from voltway.algorithms.location.needless import drop_needless_chargers
+from voltway.algorithms.location.objectives.base import BilevelObjective, listed_objectives
 from voltway.algorithms.location.objectives.served import Served
 from voltway.algorithms.location.options import LocationOptions, checked_case
 from voltway.algorithms.location.result import LocationResult
 from voltway.algorithms.location.search import ExchangeSearch, budget
 from voltway.algorithms.location.single_level import solve_single_level
 from voltway.algorithms.location.sites import Layout, candidate_sites, ids_of, with_layout
+from voltway.algorithms.location.upper_level import UpperLevel
 from voltway.algorithms.routes.jit import compiling_off_the_clock
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.registry import milp_solver
+from voltway.instances.errors import InputError, counted
 from voltway.instances.network import NetworkInstance
 from voltway.models.location.served import add_service
 
@@ -34,17 +40,22 @@ def solve_location(
 ) -> LocationResult:
     """Find the best layout that the method can. Every layout is evaluated through `mapper`."""
     case, solver = checked_case(case, options), milp_solver(options.solver).name
-    lower = LowerLevel(case, options.objective, options.equilibrium, run)
-    archive = Archive(lower, mapper)
+    is_bilevel = issubclass(listed_objectives()[options.objective], BilevelObjective)
+    if is_bilevel and options.method == "exact" and options.extend is None:
+        require_few(math.comb(len(candidate_sites(case)), case.stations or 0))
     with compiling_off_the_clock(run):
-        end = _run_method(archive, options)
-        assert archive.incumbent is not None
-        layout = archive.incumbent.layout
-        equilibrium = _equilibrium_of(archive.incumbent, archive, end.method)
+        upper = UpperLevel(case, options, run)
+        archive, lower, case = upper.archive(mapper), upper.lower, upper.lower.case
+        end = _run_method(archive, upper)
+        if upper.model.extended.count_changed:
+            drop_needless_chargers(archive, upper.relaxation)
+        best = _admitted_incumbent(archive, end)
+        layout, equilibrium = best.layout, _equilibrium_of(best, archive)
+        solved_model, on_the_model = final_model(upper, layout, equilibrium)
         measures = {each.name: float(each.score(layout, equilibrium)) for each in lower.bilevel}
         measures |= {each.name: each.score(layout, run) for each in lower.single_level}
 
-    message, notes = end.message, [*end.notes, *equilibrium.notes]
+    message, notes = end.message, [*end.notes, *on_the_model, *equilibrium.notes]
     if not message and equilibrium.status == "limit":
         message = f"in the equilibrium of the best layout, {equilibrium.message}"
     if not (options.seed is None or options.method in ("auto", "search") or lower.is_sampled):
@@ -53,7 +64,7 @@ def solve_location(
     return LocationResult(
         status="limit" if message else "solved",
         message=message,
-        objective=measures[options.objective] if end.objective is None else end.objective,
+        objective=best.value if upper.ranks else measures[options.objective],
         gap=end.gap,
         proven=end.proven,
         solver=solver,
@@ -77,30 +88,40 @@ def solve_location(
         measures=measures,
         layouts_scored=len(archive.evaluations),
         equilibrium=equilibrium,
+        solved_model=solved_model,
     )
 
 
-def _run_method(archive: Archive, options: LocationOptions) -> Termination:
-    lower, case, method = archive.lower, archive.lower.case, options.method
-    if isinstance(lower.objective, SingleLevelObjective) and method != "alternate":
-        return solve_single_level(archive, lower.objective.milp(archive.run), options)
-    if method == "exact" and options.extend is None:
-        require_few(math.comb(len(candidate_sites(case)), case.stations or 0))
+def first_model(case: NetworkInstance, options: LocationOptions, run: Run) -> Any:
+    """The extended model, unsolved: the objective's own, or the covering of the lifted flows."""
+    case = checked_case(case, options)
+    if options.method != "alternate":
+        options = replace(options, method="exact")
+    with compiling_off_the_clock(run):
+        upper = UpperLevel(case, options, run)
+        if upper.milp is not None and upper.milp.too_large:
+            raise InputError(f"the model {upper.milp.too_large}")
+        return (upper.at(upper.flows.lifted) if upper.is_covering else upper.model).m
 
-    flows = CoveringFlows(lower)
-    covering = LayoutModel.covering(case, flows.lifted, options, archive.run)
+
+def _run_method(archive: Archive, upper: UpperLevel) -> Termination:
+    lower, options, method = archive.lower, upper.options, upper.options.method
+    if upper.milp is not None:
+        return solve_single_level(archive, upper, upper.milp)
     if method == "alternate":
-        return alternate(archive, flows, covering)
-    covering.refuse_replaced_objective(remedy="alternate")
+        return alternate(archive, upper)
+    covering = upper.relaxation.set_flows(upper.flows.lifted)
     feasible = FeasibleLayouts(covering)
 
     can_prove = not lower.is_sampled and feasible.count <= MOST_LAYOUTS
     if method == "exact" or (method == "auto" and can_prove):
-        layouts = Enumeration(archive, feasible, appeal=flows.lifted)
+        layouts = Enumeration(archive, feasible, appeal=upper.flows.lifted)
         if method == "exact" or layouts.needs_at_most(budget(lower)):
+            if archive.own_objective:  # at other flows than a layout's own, it may be unbounded
+                return layouts.prove(feasible.some_layout)
             return layouts.prove(covering.require_layout(covering.solve(covering.tol, insist=True)))
 
-    alternate(archive, flows, covering, feasible.admits)
+    alternate(archive, upper, feasible.admits)
     search = ExchangeSearch(archive, feasible)
     if archive.incumbent is not None:
         search.climb(archive.incumbent.layout, "alternate start")
@@ -111,13 +132,14 @@ def _run_method(archive: Archive, options: LocationOptions) -> Termination:
 
 def _serving_most(lower: LowerLevel, covering: LayoutModel, feasible: FeasibleLayouts) -> Layout:
     """A start that leaves few trips unserved, within the constraints of a covering model."""
-    run, archive = lower.run, Archive(LowerLevel(lower.case, Served.name, lower.options, lower.run))
+    run = lower.run
+    archive = Archive(LowerLevel(lower.case, Served.name, lower.options, run, driven=lower.driven))
     served = archive.lower.objective
     assert isinstance(served, Served)
     if served.listing(run).size and served.milp(run).is_quick:
         run.report("finding the layout that serves most")
         with covering.another_objective() as block:
-            add_service(block, lower.case, served.paths(run))
+            add_service(block, lower.driven, served.paths(run))
             seconds = min(_START_SECONDS, run.remaining / 4)
             if covering.solve(_START_GAP, most_seconds=seconds).objective is not None:
                 return covering.layout
@@ -125,12 +147,30 @@ def _serving_most(lower: LowerLevel, covering: LayoutModel, feasible: FeasibleLa
     return feasible.some_layout if archive.incumbent is None else archive.incumbent.layout
 
 
-def _equilibrium_of(best: Evaluation, archive: Archive, method: str) -> Equilibrium:
-    if math.isinf(best.unserved):
+def _admitted_incumbent(archive: Archive, end: Termination) -> Evaluation:
+    best, tried = archive.incumbent, counted(len(archive.evaluations), "layout")
+    assert best is not None
+    if math.isfinite(best.unserved):
+        return best
+    if not any(each.rejected for each in archive.evaluations.values()):
         raise InfeasibleError(
-            f"none of the {len(archive.evaluations):,} layouts that {method} tried has an "
+            f"none of the {len(archive.evaluations):,} layouts that {end.method} tried has an "
             f"equilibrium. With the first of them, {best.failure}"
         )
+    example = f"With one of them, {best.failure.rstrip('.')}."
+    if end.proven:
+        raise InfeasibleError(
+            f"the constraints that extend adds admit no layout at its own flows. Of {tried}, none "
+            f"meets them. {example} Loosen them."
+        )
+    raise LimitError(
+        f"No layout was found that meets the constraints at its own flows: {end.method} tried "
+        f"{tried}. {example} One may still exist: "
+        f"{end.message or '`method=exact` would tell'}."
+    )
+
+
+def _equilibrium_of(best: Evaluation, archive: Archive) -> Equilibrium:
     kept, run, lower = archive.incumbent_equilibrium, archive.run, archive.lower
     if kept is not None and (kept.status == "solved" or best.failure):
         return kept

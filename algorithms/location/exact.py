@@ -45,8 +45,11 @@ class Enumeration:
         if self._feasible.count <= budget:
             return True
         # Where congestion strands trips, the bounds cannot tell how many layouts are left.
-        classes = self._archive.lower.case.classes
-        if any(c.battery is not None and c.energy_per_time for c in classes):
+        # Nor can they where the user's model rejects some at their own flows.
+        classes = self._archive.lower.driven.classes
+        if self._archive.is_reviewed or any(
+            c.battery is not None and c.energy_per_time for c in classes
+        ):
             return False
         count, fewest = 0, math.inf
         for layout, unserved in self._queue:
@@ -63,7 +66,7 @@ class Enumeration:
         contenders, size, recorded = chain([first], self._contenders()), 1, None
         while batch := list(islice(contenders, size)):
             for found in archive.evaluate(batch):
-                if found is archive.incumbent and found is not recorded:
+                if found is archive.incumbent and found is not recorded and not found.rejected:
                     archive.record("exact", recorded := found)
             size = min(2 * size, _LARGEST_BATCH)
         doubt = archive.stop_reason or self._doubt()
@@ -93,7 +96,7 @@ class Enumeration:
             if self._archive.must_stop:
                 return
             best = self._archive.incumbent
-            may_win = best is None or self._archive.lower.may_beat(layout, unserved, best)
+            may_win = best is None or self._archive.may_beat(layout, unserved, best)
             if may_win and self._feasible.admits(layout):
                 yield layout
 
@@ -101,6 +104,8 @@ class Enumeration:
         if self._feasible.undecided:
             return "the solver reached one of its own limits while it checked the constraints"
         evaluations = self._archive.evaluations.values()
+        if doubt := next((e.doubt for e in evaluations if e.doubt), ""):
+            return doubt
         if inexact := [e for e in evaluations if e.failure and math.isfinite(e.unserved)]:
             return (
                 f"the equilibria of {counted(len(inexact), 'layout')} did not meet the tolerance. "

@@ -1,13 +1,13 @@
 """Which layouts are feasible in a model that the user may have extended."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from voltway.algorithms.location.layout_model import LayoutModel
 from voltway.algorithms.location.sites import Layout, layout_of
-from voltway.algorithms.solvers.program import FEASIBILITY, compile_model
+from voltway.algorithms.solvers.base import Solution
+from voltway.algorithms.solvers.program import FEASIBILITY
 from voltway.instances.errors import InputError
 
 _DRAWS = 50
@@ -17,27 +17,19 @@ class FeasibleLayouts:
     """Every feasible layout has the `forced` sites and some `free` ones, and one of the `sizes`."""
 
     def __init__(self, model: LayoutModel) -> None:
-        compiled = compile_model(model.m)
+        self._model, self._completer = model, model.completer
+        compiled = self._completer.compiled
         for row in compiled.nonlinear_rows:
             raise InputError(
                 f"{compiled.constraints[row].name} is not linear, and "
                 f"`method={model.options.method}` checks layouts against linear constraints only. "
                 "Write it in a linear form."
             )
-        self._model, self._program = model, compiled.program
-        self._column = {
-            site: compiled.columns.position[id(variable)]
-            for site, variable in model.variables.items()
-            if not variable.fixed
-        }
-        self._is_site = np.isin(np.arange(len(self._program.cost)), list(self._column.values()))
-        self._on_sites_alone = abs(self._program.matrix) @ ~self._is_site == 0
         self._admitted: dict[Layout, bool] = {}
         self.undecided = 0
         """How many layouts were turned down because the solver stopped at a limit."""
 
-        self.some_layout, most = self._smallest_and_largest_size()
-        self.sizes = range(len(self.some_layout), max(len(self.some_layout), most) + 1)
+        self.some_layout, self.sizes = self._some_layout_and_the_sizes()
         self.forced, self.free = self._forced_and_free()
 
     @property
@@ -62,20 +54,29 @@ class FeasibleLayouts:
         found = self._model.cheapest(rng.normal(size=len(self._model.variables)))
         return self.some_layout if found.objective is None else self._model.layout
 
-    def _smallest_and_largest_size(self) -> tuple[Layout, int]:
+    def _some_layout_and_the_sizes(self) -> tuple[Layout, range]:
         """Sizes differ only if the user has changed `station_count`."""
         model, ones = self._model, np.ones(len(self._model.variables))
+        stations = model.case.stations or 0
         if model.options.extend is None:
-            return tuple(model.variables)[: model.case.stations], 0
+            return tuple(model.variables)[:stations], range(stations, stations + 1)
         smallest = model.cheapest(ones, insist=True)
-        layout, largest = model.require_layout(smallest), model.cheapest(-ones)
-        self.undecided += (smallest.status, largest.status).count("limit")
-        return layout, round(-(largest.objective or 0))
+        layout = model.require_layout(smallest)
+        if not model.extended.count_changed:
+            return layout, range(stations, stations + 1)
+        least, most = self._bound(smallest, 0), -self._bound(model.cheapest(-ones), -len(ones))
+        return layout, range(max(least, 0), min(most, len(ones)) + 1)
+
+    def _bound(self, found: Solution, otherwise: int) -> int:
+        """Under the user's options, a solver may call a layout solved that is not the best."""
+        is_best = found.status == "solved" and not self._model.options.solver_options
+        bound = found.objective if is_best else found.bound
+        return otherwise if bound is None or math.isinf(bound) else math.ceil(bound - 0.01)
 
     def _forced_and_free(self) -> tuple[Layout, Layout]:
         """A site is settled by its bounds, or by a row that one of its values alone would break."""
-        program = self._program
-        rows = np.flatnonzero(self._on_sites_alone)
+        program = self._completer.compiled.program
+        rows = np.flatnonzero(self._completer.on_sites_alone)
         matrix = program.matrix[rows].tocoo()
         entry, row, column = matrix.data, matrix.row, matrix.col
         lower, upper = program.lower.copy(), program.upper.copy()
@@ -87,30 +88,16 @@ class FeasibleLayouts:
 
         forced, free = list[int](), list[int]()
         for site, variable in self._model.variables.items():
-            at = self._column.get(site)
+            at = self._completer.column.get(site)
             low, high = (variable.value,) * 2 if at is None else (lower[at], upper[at])
-            if high > 0.5:
-                (forced if low > 0.5 else free).append(site)
+            if high >= 1 - FEASIBILITY:
+                (forced if low > FEASIBILITY else free).append(site)
         return tuple(forced), tuple(free)
 
     def _is_feasible(self, layout: Layout) -> bool:
-        chosen, program = set(layout), self._program
+        chosen = set(layout)
         if not chosen.issuperset(self.forced) or not chosen.issubset(self.forced + self.free):
             return False
-        x = np.where(self._is_site, 0.0, np.clip(0, program.lower, program.upper))
-        x[[self._column[site] for site in layout if site in self._column]] = 1
-        rows = program.matrix @ x
-        broken = np.maximum(program.row_lower - rows, rows - program.row_upper) > FEASIBILITY
-        if not broken.any() or broken[self._on_sites_alone].any():
-            return not broken.any()
-
-        # The model has other variables, which may be able to mend the broken rows.
-        fixed = replace(
-            program,
-            cost=np.zeros_like(x),
-            lower=np.where(self._is_site, x, program.lower),
-            upper=np.where(self._is_site, x, program.upper),
-        )
-        outcome = self._model.solver.solve_program(fixed, self._model.limits(0.0))
-        self.undecided += outcome.x is None and outcome.status == "limit"
-        return outcome.x is not None
+        found = self._completer.complete(layout, self._model.limits(0.0), optimise=False)
+        self.undecided += found.value is None and found.status == "limit"
+        return found.value is not None

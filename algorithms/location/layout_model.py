@@ -1,27 +1,32 @@
 """A built covering or `served` model, and the questions that a MILP solver answers about it."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
+from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr import identify_variables
 
 from voltway.algorithms.errors import InfeasibleError, LimitError
+from voltway.algorithms.location.completion import Completer, Completion
 from voltway.algorithms.location.options import LocationOptions
-from voltway.algorithms.location.sites import Layout, candidate_sites, ids_of
+from voltway.algorithms.location.sites import Layout, by_id, candidate_sites, ids_of
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import Solution, SolverOptions
-from voltway.algorithms.solvers.program import FEASIBILITY, active_objective
+from voltway.algorithms.solvers.program import (
+    FEASIBILITY,
+    ModelKindError,
+    active_objective,
+    compile_model,
+)
 from voltway.algorithms.solvers.registry import milp_solver
 from voltway.instances.base import Floats
-from voltway.instances.errors import InputError, counted
-from voltway.instances.network import NetworkInstance
-from voltway.models.extension import apply_extension
-from voltway.models.location.covering import build_covering
+from voltway.instances.errors import counted
+from voltway.models.location.extended import Extended
 
 DEFAULT_TOL = 1e-6
 TIE = 1e-6
@@ -31,48 +36,60 @@ GRACE = 5.0
 
 
 class LayoutModel:
-    """Builds a model, and lets the user extend it."""
+    """A model as the user's extension has left it. No question leaves a component behind."""
 
-    def __init__(
-        self,
-        case: NetworkInstance,
-        build: Callable[[], pyo.ConcreteModel],
-        options: LocationOptions,
-        run: Run,
-    ) -> None:
-        self.case, self.options, self.run = case, options, run
+    def __init__(self, extended: Extended, options: LocationOptions, run: Run) -> None:
+        self.extended, self.options, self.run = extended, options, run
+        self.m, self.case = m, case = extended.m, extended.case
         self.solver, self.tol = milp_solver(options.solver), options.tol or DEFAULT_TOL
-        self.m = m = build()
+        self.sense = int(active_objective(m).sense)
         sites = candidate_sites(case)
         links, nodes = ids_of(case, sites)
         variables = [m.charger[a] for a in links] + [m.node_charger[n] for n in nodes]
         self.variables = dict(zip(sites, variables, strict=True))
-        self.objective_replaced = self._has_start = False
-        self._site_rules: list[Any] = []
-        if options.extend is not None:
-            self._extend(options.extend)
-
-    def _extend(self, extend: Callable[[Any], object]) -> None:
-        m, sites = self.m, ComponentSet(self.variables.values())
-        objective, terms = m.objective, _terms(m.objective)
-        ours = ComponentSet(m.component_data_objects(pyo.Constraint))
-        apply_extension(m, extend, self.case)
-        self.objective_replaced = active_objective(m) is not objective or _terms(objective) != terms
+        self.caveat = ""
+        """Why a layout that the model refuses may yet be feasible."""
+        self._has_start, is_site = False, ComponentSet(variables).__contains__
         self._site_rules = [
             rule
-            for rule in m.component_data_objects(pyo.Constraint, active=True)
-            if rule not in ours and all(v in sites for v in identify_variables(rule.expr, False))
+            for rule in extended.rules
+            if all(map(is_site, identify_variables(rule.expr, False)))
         ]
-        m.add_component("_ruled_out", pyo.ConstraintList())
 
-    @classmethod
-    def covering(
-        cls, case: NetworkInstance, flow: Floats, options: LocationOptions, run: Run
-    ) -> "LayoutModel":
-        """The covering model of the flows by site."""
-        on_link = dict(zip(case.links, flow[: len(case.links)].tolist(), strict=True))
-        at_node = dict(zip(case.nodes, flow[len(case.links) :].tolist(), strict=True))
-        return cls(case, lambda: build_covering(case, on_link, at_node), options, run)
+    def set_flows(self, flow: Floats) -> "LayoutModel":
+        """Put flows by site into a covering model."""
+        for param, values in zip(
+            (self.m.flow, self.m.node_flow), by_id(self.case, flow), strict=True
+        ):
+            param.store_values({site: values[site] for site in param})
+        vars(self).pop("completer", None)
+        return self
+
+    @cached_property
+    def completer(self) -> Completer:
+        return Completer(compile_model(self.m), self.variables, self.solver)
+
+    def complete(self, layout: Layout, *, optimise: bool, insist: bool = False) -> Completion:
+        """Whether the model admits a layout and, with `optimise`, at what objective."""
+        with suppress(ModelKindError):
+            if self.completer.compiled.is_linear:
+                limits = self.limits(0.0, insist=insist)
+                return self.completer.complete(layout, limits, optimise=optimise)
+        found = self.hold(layout)
+        return Completion(found.status, found.objective)
+
+    def hold(self, layout: Layout) -> Solution:
+        """Put a layout into the site variables, and solve for the others."""
+        free = {site: var for site, var in self.variables.items() if not var.fixed}
+        if any(var.value != (site in layout) for site, var in self.variables.items() if var.fixed):
+            return Solution(status="infeasible")
+        try:
+            for site, variable in free.items():
+                variable.fix(int(site in layout), skip_validation=True)
+            return self.solve(0.0, insist=True)
+        finally:
+            for variable in free.values():
+                variable.unfix()
 
     @property
     def layout(self) -> Layout:
@@ -98,21 +115,27 @@ class LayoutModel:
                 return found
         if not (insist and self.run.stop_reason):
             return Solution(status="limit")
-        grace = GRACE if self.solver.takes_time_limit else None
-        late = replace(self.limits(gap), time_limit=grace, interrupted=None)
-        return self._solve_to_the_letter(lambda: late)
+        return self._solve_to_the_letter(lambda: self.limits(gap, insist=True))
 
     def _solve_to_the_letter(self, limits: Callable[[], SolverOptions]) -> Solution:
         """A solver may take 0.9999999 for 1, and so slip a layout past a budget in the millions."""
-        while (found := self.solver.solve(self.m, limits())).objective is not None:
-            if all(rule.slack() >= -FEASIBILITY for rule in self._site_rules):
-                break
-            self.m.component("_ruled_out").add(self._changes(self.layout) >= 1)
-        return found
+        slipped: list[Layout] = []
+        while True:
+            with self.excluding(slipped):
+                found = self.solver.solve(self.m, limits())
+            if found.objective is None or all(r.slack() >= -FEASIBILITY for r in self._site_rules):
+                return found
+            slipped.append(self.layout)
 
-    def limits(self, gap: float, most_seconds: float = math.inf) -> SolverOptions:
+    def limits(
+        self, gap: float, most_seconds: float = math.inf, *, insist: bool = False
+    ) -> SolverOptions:
+        """With `insist`, a run that must stop still gets a moment."""
+        is_late = insist and bool(self.run.stop_reason)
+        most = GRACE if is_late else most_seconds
         seconds = min(
-            self.run.remaining, most_seconds if self.solver.takes_time_limit else math.inf
+            math.inf if is_late else self.run.remaining,
+            most if self.solver.takes_time_limit else math.inf,
         )
         return SolverOptions(
             time_limit=None if math.isinf(seconds) else seconds,
@@ -120,24 +143,24 @@ class LayoutModel:
             threads=self.run.threads if self.solver.threaded else None,
             raw=self.options.solver_options,
             start_from_values=self._has_start,
-            interrupted=self.run.interrupted,
+            interrupted=None if is_late else self.run.interrupted,
         )
-
-    def refuse_replaced_objective(self, remedy: str) -> None:
-        if self.objective_replaced:
-            raise InputError(
-                f"extend changed the model's objective, but `method={self.options.method}` ranks "
-                f"layouts by `objective={self.options.objective}` alone. Add only constraints, "
-                f"or use `method={remedy}`, which solves the model as you leave it."
-            )
 
     def require_layout(self, found: Solution) -> Layout:
         """The layout of a solve that the run cannot do without."""
+        if found.status == "infeasible" and self.caveat:
+            raise LimitError(
+                "No layout was found that meets the constraints that extend adds. One may still "
+                f"exist: {self.caveat}"
+            )
         if found.status == "infeasible":
+            size = f" of {counted(self.case.stations or 0, 'station')}"
+            size, remedy = (
+                ("", "") if self.extended.count_changed else (size, ", or change `stations`")
+            )
             raise InfeasibleError(
-                f"the constraints that extend adds admit no layout of "
-                f"{counted(self.case.stations or 0, 'station')} on the "
-                f"{counted(len(self.variables), 'candidate')}. Loosen them, or change `stations`."
+                f"the constraints that extend adds admit no layout{size} on the "
+                f"{counted(len(self.variables), 'candidate')}. Loosen them{remedy}."
             )
         if found.objective is None:
             raise LimitError(f"No layout was found before {self.solver.name} stopped: {self.why}.")
@@ -149,16 +172,33 @@ class LayoutModel:
         return self.run.stop_reason or f"{self.solver.name} reached one of its own limits"
 
     @contextmanager
+    def excluding(self, layouts: Iterable[Layout]) -> Iterator[None]:
+        """Rule out some layouts for a while."""
+        with self._block() as block:
+            block.is_new = pyo.ConstraintList()
+            for layout in layouts:
+                block.is_new.add(self._changes(layout) >= 1)
+            yield
+
+    @contextmanager
     def another_objective(self) -> Iterator[Any]:
         """A block for another objective and more constraints, which is removed afterwards."""
-        objective, block = active_objective(self.m), pyo.Block()
-        self.m.add_component("_another_objective", block)
+        objective = active_objective(self.m)
         objective.deactivate()
+        try:
+            with self._block() as block:
+                yield block
+        finally:
+            objective.activate()
+
+    @contextmanager
+    def _block(self) -> Iterator[Any]:
+        block = pyo.Block()
+        self.m.add_component(unique_component_name(self.m, "_for_a_while"), block)
         try:
             yield block
         finally:
             self.m.del_component(block)
-            objective.activate()
 
     def cheapest(self, price: Floats, *, insist: bool = False) -> Solution:
         """Find the feasible layout whose candidates cost least."""
@@ -196,7 +236,3 @@ class LayoutModel:
     def _changes(self, layout: Layout) -> Any:
         """The number of sites at which the variables differ from a layout."""
         return sum(1 - var if site in layout else var for site, var in self.variables.items())
-
-
-def _terms(objective: Any) -> tuple[Any, str]:
-    return objective.sense, str(objective.expr)

@@ -3,26 +3,33 @@
 import math
 import uuid
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from voltway.algorithms.assignment.driver import solve_equilibrium
+import numpy as np
+
+from voltway.algorithms.assignment.driver import case_as_extended, solve_equilibrium
 from voltway.algorithms.assignment.options import EquilibriumOptions
 from voltway.algorithms.assignment.result import Equilibrium
 from voltway.algorithms.errors import InfeasibleError
 from voltway.algorithms.location.bounds import ROUNDING, Bounds
-from voltway.algorithms.location.flows import affected_groups
+from voltway.algorithms.location.flows import affected_groups, site_flows
 from voltway.algorithms.location.objectives.base import (
     BilevelObjective,
     Objective,
     SingleLevelObjective,
     listed_objectives,
 )
-from voltway.algorithms.location.sites import Layout, with_layout
+from voltway.algorithms.location.sites import Layout, candidate_sites, has_charger, with_layout
 from voltway.algorithms.run import Run
+from voltway.instances import load
+from voltway.instances.base import Floats
 from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance
+from voltway.models.base import own
+from voltway.models.extension import as_extension
 
 _TRIAL_TOL = 1e-3
 _SAMPLED_TRIAL_TOL = 0.02
@@ -33,6 +40,7 @@ class Task(NamedTuple):
 
     layout: Layout
     near: Layout | None = None
+    with_flow: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +49,8 @@ class Evaluation:
 
     layout: Layout
     unserved: float = math.inf
-    """Infinite if the layout has no equilibrium within the user's limits on flows."""
+    """Infinite if the layout has no equilibrium within the user's limits on flows, or is
+    `rejected`."""
     loss: float = math.inf
     """The objective, with the sign that makes less better."""
     scores: dict[str, float] = field(default_factory=dict)
@@ -51,6 +60,14 @@ class Evaluation:
     """Why the equilibrium does not exist, or did not meet its tolerance."""
     stopped: bool = False
     """Whether the time limit or the user cut the solve short."""
+    value: float = math.nan
+    """The objective that it is ranked by."""
+    flow: Floats | None = None
+    """The electric flow by site, if the task asked for it."""
+    rejected: bool = False
+    """Whether it breaks the user's constraints at its own flows."""
+    doubt: str = ""
+    """Why what the user's model says of it may be wrong."""
 
     def beats(self, other: "Evaluation", margin: float = ROUNDING) -> bool:
         """Fewer unserved trips win. With as many, the objective must be better by the margin."""
@@ -59,12 +76,13 @@ class Evaluation:
         return self.loss < other.loss - margin * abs(other.loss)
 
     def is_preferred_to(self, other: "Evaluation | None") -> bool:
-        """A tie goes to the layout with less travel time, and then to the earlier sites."""
+        """A tie goes to less travel time, then to fewer sites, and then to the earlier ones."""
         if other is None or self.beats(other):
             return True
         mine, theirs = self.travel_time or 0.0, other.travel_time or 0.0
         is_tied = math.isclose(mine, theirs, rel_tol=ROUNDING)
-        return not other.beats(self) and (self.layout < other.layout if is_tied else mine < theirs)
+        is_first = (len(self.layout), self.layout) < (len(other.layout), other.layout)
+        return not other.beats(self) and (is_first if is_tied else mine < theirs)
 
 
 class LowerLevel:
@@ -77,16 +95,20 @@ class LowerLevel:
         options: EquilibriumOptions,
         run: Run,
         listed: Mapping[str, type[Objective]] | None = None,
+        driven: NetworkInstance | None = None,
     ) -> None:
         self.case, self.options, self.run = case, replace(options, allow_unserved=True), run
         listed = listed or listed_objectives()
-        objectives = {name: kind(case) for name, kind in listed.items()}
+        self.driven = driven or _as_driven(case, self.options)
+        """The case with the data that the equilibrium's extension edits. Shortcuts rest on it."""
+        objectives = {name: kind(self.driven) for name, kind in listed.items()}
         self.objective = objectives[objective]
         self.bilevel = [o for o in objectives.values() if isinstance(o, BilevelObjective)]
         self.single_level = [o for o in objectives.values() if isinstance(o, SingleLevelObjective)]
         self.needs_equilibrium = isinstance(self.objective, BilevelObjective)
         self.is_sampled = options.is_sampled
-        self._token, self._arguments = uuid.uuid4().hex, (case, objective, options, listed)
+        self._token = uuid.uuid4().hex
+        self._arguments = case, objective, options, listed, self.driven
         self._last: tuple[Layout, Equilibrium] | None = None
         self._near: tuple[Layout, Equilibrium] | None = None
 
@@ -95,33 +117,53 @@ class LowerLevel:
         return _revived, (self._token, limits, self._arguments)
 
     def __call__(self, task: Task) -> Evaluation:
-        (layout, near), objective = task, self.objective
+        (layout, near, with_flow), objective = task, self.objective
+        scores: dict[str, float] = {}
         if isinstance(objective, SingleLevelObjective):
-            scores = {objective.name: objective.score(layout, self.run)}
-            return Evaluation(layout, 0.0, self._loss(scores), scores)
+            scores[objective.name] = value = objective.score(layout, self.run)
+            if not with_flow:
+                return Evaluation(layout, 0.0, self._loss(scores), scores, value=value)
         try:
             found = self.equilibrium(layout) if near is None else self._trial(layout, near)
         except InfeasibleError as error:
             return Evaluation(layout, failure=str(error))
-        scores = {each.name: float(each.score(layout, found)) for each in self.bilevel}
+        scores |= {each.name: float(each.score(layout, found)) for each in self.bilevel}
         return Evaluation(
             layout,
-            found.unserved_trips,
+            found.unserved_trips if self.needs_equilibrium else 0.0,
             self._loss(scores),
             scores,
-            found.total_travel_time,
+            found.total_travel_time if self.needs_equilibrium else None,
             failure=found.message,
             stopped=bool(found.message and self.run.stop_reason),
+            value=scores[objective.name],
+            flow=site_flows(found) if with_flow else None,
         )
+
+    def with_edits_of(self, m: Any) -> "LowerLevel":
+        """The lower level of the trips that a single-level objective's own model holds."""
+        assert isinstance(self.objective, SingleLevelObjective)
+        demand = self.objective.demand_in(m)
+        if np.array_equal(demand, self.driven.demand):
+            return self
+        if not np.array_equal(self.case.demand, self.driven.demand):
+            raise InputError("both `extend` and `extend_equilibrium` edit the demand. Keep one.")
+        case = load(replace(self.case, demand=demand))
+        return LowerLevel(case, self.objective.name, self.options, self.run)
 
     @cached_property
     def bounds(self) -> Bounds:
-        return Bounds(self.case)
+        return Bounds(self.driven)
 
-    def may_beat(self, layout: Layout, fewest_unserved: float, rival: Evaluation) -> bool:
+    def may_beat(
+        self, layout: Layout, fewest_unserved: float, rival: Evaluation, *, by_value: bool = True
+    ) -> bool:
         """False only if the bounds show that the layout cannot be better than the rival."""
         if abs(fewest_unserved - rival.unserved) > self.bounds.slack:
             return fewest_unserved < rival.unserved
+        # An objective's relaxation rests on the equilibrium's own constraints.
+        if not by_value or self.options.extend is not None:
+            return True
         bound = self.objective.bound(layout, self.bounds)
         return bound is None or Evaluation(
             layout, rival.unserved, self.objective.sense * bound
@@ -148,12 +190,22 @@ class LowerLevel:
     def solve(self, case: NetworkInstance, run: Run | None = None) -> Equilibrium:
         return solve_equilibrium(case, self.options, _silent(run or self.run))
 
+    def solve_without_ranges(self) -> Equilibrium:
+        """The equilibrium if no class were electric."""
+        if self.driven is self.case:
+            lifted = tuple(replace(c, driving_range=None, battery=None) for c in self.case.classes)
+            return self.solve(replace(self.case, classes=lifted))
+        assert self.options.extend is not None
+        options = replace(self.options, extend=as_extension([self.options.extend, _lift_ranges]))
+        return solve_equilibrium(self.case, options, _silent(self.run))
+
     def _trial(self, layout: Layout, near: Layout) -> Equilibrium:
         """Loosely, from a warm start, with new paths only for the groups that the move affects."""
         start, case = self.keep(near), with_layout(self.case, layout)
+        moved = with_layout(self.driven, layout)
         loose = _SAMPLED_TRIAL_TOL if self.is_sampled else _TRIAL_TOL
         options = replace(self.options, tol=max(start.settings["tol"], loose))
-        affected = None if start.settings["paths"] == "all" else affected_groups(start, case)
+        affected = None if start.settings["paths"] == "all" else affected_groups(start, moved)
         return solve_equilibrium(case, options, _silent(self.run), start, affected)
 
     def _loss(self, scores: Mapping[str, float]) -> float:
@@ -163,6 +215,42 @@ class LowerLevel:
                 f"`objective={name}` scores a layout {scores[name]}, which has no rank."
             )
         return self.objective.sense * scores[name]
+
+
+def _as_driven(case: NetworkInstance, options: EquilibriumOptions) -> NetworkInstance:
+    """The extension is asked with every candidate built, and with none, and must agree."""
+    if options.extend is None:
+        return case
+    sites = candidate_sites(case)
+    built = with_layout(case, sites)
+    edited = case_as_extended(built, options)
+    flags = "link_has_charger", "node_has_charger", "link_is_candidate", "node_is_candidate"
+    driven = replace(edited, **{name: getattr(case, name) for name in flags})
+    driven = case if edited is built else load(driven)
+    bare = driven
+    with suppress(LookupError):  # it may name a group that is unserved without chargers
+        bare = case_as_extended(case, options)
+    if (
+        edited.stations != case.stations
+        or not np.array_equal(has_charger(edited), has_charger(built))
+        or not np.array_equal(has_charger(bare), has_charger(case))
+    ):
+        raise InputError(
+            "`extend_equilibrium` changes CHARGERS, CHARGER_NODES or `stations`, which belong to "
+            "the layout. Change them in `extend`, or in the input."
+        )
+    if bare is not driven and load(bare).fingerprint() != load(driven).fingerprint():
+        raise InputError(
+            "`extend_equilibrium` edits the data differently from one layout to another, which "
+            "`locate` cannot compare. Make the same edit for every layout."
+        )
+    return driven
+
+
+def _lift_ranges(m: Any) -> None:
+    for name in ("driving_range", "battery"):
+        for vehicles in m.CLASSES:
+            own(m, name)[vehicles] = None
 
 
 def _silent(run: Run) -> Run:
@@ -177,7 +265,7 @@ def _revived(token: str, limits: tuple[float | None, int | None], arguments: Any
     lower = _in_this_process.get(token)
     if lower is None:
         _in_this_process.clear()
-        case, objective, options, listed = arguments
-        lower = _in_this_process[token] = LowerLevel(case, objective, options, Run(), listed)
+        case, objective, options, *rest = arguments
+        lower = _in_this_process[token] = LowerLevel(case, objective, options, Run(), *rest)
     lower.run = Run(*limits)
     return lower

@@ -9,7 +9,7 @@ from voltway.algorithms.checks import check_one_of, check_whole
 from voltway.algorithms.location.objectives import OBJECTIVES
 from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance, electric_classes
-from voltway.models.location.covering import require_stations
+from voltway.models.location.sites import require_stations
 
 METHODS = ("auto", "alternate", "search", "exact")
 
@@ -30,21 +30,26 @@ class LocationOptions:
 
 
 def checked_case(case: NetworkInstance, options: LocationOptions) -> NetworkInstance:
-    """The case with the number of stations in force. What cannot work is refused here."""
+    """The case with the number of stations in force. What cannot work is refused here.
+
+    What an extension may yet mend is refused after it has run.
+    """
     check_one_of("`objective`", options.objective, OBJECTIVES)
     check_one_of("`method`", options.method, METHODS)
     check_whole("`stations`", options.stations, 0)
     check_whole("`seed`", options.seed, 0)
     check_options(case, options.equilibrium)
     check_options(case, replace(options.equilibrium, tol=options.tol))
-    _require_electric_trips(case)
+    if options.extend is None and options.equilibrium.extend is None:
+        require_electric_trips(case)
     if options.stations is not None:
         case = replace(case, stations=int(options.stations))
-    require_stations(case)
+    if options.extend is None:
+        require_stations(case)
     return case
 
 
-def _require_electric_trips(case: NetworkInstance) -> None:
+def require_electric_trips(case: NetworkInstance) -> None:
     electric = electric_classes(case)
     if not electric.any():
         raise InputError(

@@ -18,7 +18,7 @@ class LocationResult(Result):
     """A layout of chargers, with the traffic that it brings about."""
 
     case: NetworkInstance
-    """The case without the new chargers. `equilibrium.case` has them."""
+    """With the edits of `extend`, and without the new chargers. `equilibrium.case` has those."""
     chargers: list[Id]
     """The links of the new chargers."""
     charger_nodes: list[Id]

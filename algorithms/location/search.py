@@ -26,7 +26,7 @@ _GAIN = 1e-7
 
 def budget(lower: LowerLevel) -> int:
     """How many layouts a search may evaluate, counting its trials."""
-    groups = np.count_nonzero(lower.case.demand)
+    groups = np.count_nonzero(lower.driven.demand)
     layouts = next(layouts for most_groups, layouts in BUDGETS.items() if groups <= most_groups)
     if not lower.needs_equilibrium:
         return layouts
@@ -91,7 +91,7 @@ class ExchangeSearch:
         archive, has_traffic = self._archive, current.travel_time is not None
         screen = self._screen(current.layout) if math.isfinite(current.unserved) else None
         # Without a screen, the first few exchanges are no likelier to gain than the rest.
-        takes_all = self._tries_all or (screen is None and has_traffic)
+        takes_all = self._tries_all or (screen is None and math.isfinite(current.loss))
         neighbours = list(
             islice(self._neighbourhood(current, screen), None if takes_all else SCREENED_EXCHANGES)
         )
@@ -122,6 +122,8 @@ class ExchangeSearch:
         return None
 
     def _screen(self, near: Layout) -> Screen | None:
+        if self._archive.own_objective:
+            return None
         return self._lower.objective.screen(lambda: self._lower.keep(near), self._lower.run)
 
     def _neighbourhood(self, current: Evaluation, screen: Screen | None) -> Iterator[Layout]:
@@ -143,7 +145,7 @@ class ExchangeSearch:
         estimate = unserved = tier = np.zeros((len(bases), len(incoming)))
         if screen is not None:
             estimate = np.array([screen(base)[incoming] for base in bases])
-        elif math.isfinite(current.unserved):
+        elif math.isfinite(current.loss):
             # In the order of the sites, a small budget would never reach the later ones.
             estimate = np.random.default_rng(layout).random(estimate.shape)
         if lower.needs_equilibrium:
@@ -154,6 +156,8 @@ class ExchangeSearch:
                 return
             base, site = divmod(move, len(incoming))
             neighbour, fewest = layout_of((*bases[base], incoming[site])), unserved[base, site]
-            may_gain = not lower.needs_equilibrium or lower.may_beat(neighbour, fewest, current)
+            may_gain = not lower.needs_equilibrium or self._archive.may_beat(
+                neighbour, fewest, current
+            )
             if may_gain and feasible.admits(neighbour):
                 yield neighbour

@@ -48,6 +48,12 @@ def ids_of(case: NetworkInstance, layout: Layout) -> tuple[list[Id], list[Id]]:
     return links, [case.nodes[site - first_node] for site in layout[len(links) :]]
 
 
+def by_id(case: NetworkInstance, by_site: Floats) -> tuple[dict[Id, float], dict[Id, float]]:
+    """Numbers by site, as those of the links and those of the nodes."""
+    on_link, at_node = (part.tolist() for part in np.split(by_site, [len(case.links)]))
+    return dict(zip(case.links, on_link, strict=True)), dict(zip(case.nodes, at_node, strict=True))
+
+
 def passes(paths: PathSet, sites: Flags) -> Floats:
     """How many of some sites each path passes, counting the nodes at both of its ends."""
     on_link, at_node = np.split(sites.astype(float), [len(paths.graph.head)])

@@ -1,6 +1,6 @@
 """The flow-refuelling location model in its arc-cover form: serve the most electric trips."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
@@ -9,25 +9,35 @@ from pyomo.common.gc_manager import PauseGC
 from voltway.instances.base import Id, require_instance
 from voltway.instances.network import NetworkInstance
 from voltway.models.base import Model
-from voltway.models.extension import apply_extension
-from voltway.models.location.covering import add_sites
-from voltway.models.location.stretches import Group, Stretches, find_stretches
+from voltway.models.extension import Extend
+from voltway.models.location.extended import extend_model
+from voltway.models.location.plain_numbers import add_numbers
+from voltway.models.location.sites import add_network, add_sites
+from voltway.models.location.stretches import Group, Stretches, check_paths, find_stretches
 
 Paths = Mapping[Group, Sequence[Sequence[Id]]]
 
 
 def build_served(
-    case: NetworkInstance, paths: Paths, *, extend: Callable[[Any], object] | None = None
+    case: NetworkInstance, paths: Paths, *, extend: Extend = None
 ) -> pyo.ConcreteModel:
     """Choose `case.stations` candidates that let the most trips drive one of their `paths`.
 
     `paths` maps (class, origin, destination) to that group's paths, each a list of link ids.
     """
     require_instance(case, NetworkInstance)
+    check_paths(case, paths)
+    return extend_model(lambda edited: served_model(edited, paths, given=case), case, extend).m
+
+
+def served_model(
+    case: NetworkInstance, paths: Paths, *, given: NetworkInstance
+) -> pyo.ConcreteModel:
+    """The model of `case`, with the data of `given` for an extension to edit."""
     m = Model(name="served")
-    add_sites(m, case)
+    add_sites(m, case, given)
     add_service(m, case, paths)
-    apply_extension(m, extend, case)
+    add_network(m, given)
     return m
 
 
@@ -71,7 +81,7 @@ def add_paths(m: Any, stretches: Stretches) -> None:
 def add_groups(m: Any, stretches: Stretches) -> None:
     """A group, which is one class on one pair, is served when one of its paths is feasible."""
     m.GROUPS = pyo.Set(initialize=list(stretches.demand), dimen=3)
-    m.demand = pyo.Param(m.GROUPS, initialize=stretches.demand)
+    add_numbers(m, "demand", m.GROUPS, stretches.demand)
     m.served = pyo.Var(m.GROUPS, bounds=(0, 1))
 
     def group_has_path(m: Any, *group: Any) -> Any:

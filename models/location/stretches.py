@@ -31,16 +31,14 @@ def find_stretches(
     found = Stretches()
     stretch_number: dict[Sites, int] = {}
     path_number: dict[frozenset[Sites], int] = {}
-    ends = zip(case.origin.tolist(), case.destination.tolist(), strict=True)
-    pairs = [(case.nodes[origin], case.nodes[destination]) for origin, destination in ends]
-    _check_paths(case, set(pairs), paths)
+    pairs = case.ids("PAIRS")
     for vehicles, demand in zip(case.classes, case.demand.tolist(), strict=True):
         if not vehicles.electric:
             continue
         road = _Road(case, vehicles)
         for pair, trips in zip(pairs, demand, strict=True):
             if trips > 0:
-                group = (vehicles.name, *pair)
+                group = (vehicles.name, pair[0], pair[1])
                 needs = dict.fromkeys(road.needs(path) for path in paths.get(group, ()))
                 # No layout can cover a stretch that has no candidate.
                 found.paths[group] = [
@@ -57,9 +55,9 @@ def find_stretches(
     return found
 
 
-def _check_paths(
-    case: NetworkInstance, pairs: set[tuple[Id, Id]], paths: Mapping[Group, Sequence[Sequence[Id]]]
-) -> None:
+def check_paths(case: NetworkInstance, paths: Mapping[Group, Sequence[Sequence[Id]]]) -> None:
+    """Refuse a path that does not lead from its group's origin to its destination."""
+    pairs = set(case.ids("PAIRS"))
     nodes, classes = case.nodes, {vehicles.name for vehicles in case.classes}
     tail = {link: nodes[node] for link, node in zip(case.links, case.tail.tolist(), strict=True)}
     head = {link: nodes[node] for link, node in zip(case.links, case.head.tolist(), strict=True)}

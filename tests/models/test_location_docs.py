@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 from tests.layouts import nguyen_dupuis
+from voltway.instances.symbols import SYMBOLS
 from voltway.models.location.covering import build_covering
 from voltway.models.location.served import build_served
 
@@ -22,4 +23,5 @@ def test_the_equations_name_the_components(title, build):
         c.name for c in m.component_objects([pyo.Constraint, pyo.Objective])
     )
     sites = {"charger", "node_charger", "CANDIDATES", "CANDIDATE_NODES"}
-    assert set(re.findall(r"`(\w+)`", text)) | sites == {c.name for c in m.component_objects()}
+    named, data = set(re.findall(r"`(\w+)`", text)), set(SYMBOLS)
+    assert named | sites | data == {c.name for c in m.component_objects()} | data

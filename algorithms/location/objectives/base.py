@@ -11,6 +11,7 @@ from voltway.algorithms.location.objectives import OBJECTIVES
 from voltway.algorithms.location.screen import Screen
 from voltway.algorithms.location.sites import Layout
 from voltway.algorithms.run import Run
+from voltway.instances.base import Floats
 from voltway.instances.network import NetworkInstance
 
 MINIMISE, MAXIMISE = 1, -1
@@ -49,7 +50,8 @@ class BilevelObjective(Objective, ABC):
 class Milp(NamedTuple):
     """A single-level objective's own model, with the variables of `add_sites`."""
 
-    build: Callable[[], Any]
+    build: Callable[[NetworkInstance], Any]
+    """It takes the instance whose data the `Param`s start from."""
     is_quick: bool
     too_large: str = ""
     """Why it cannot be built."""
@@ -65,6 +67,10 @@ class SingleLevelObjective(Objective, ABC):
 
     @abstractmethod
     def milp(self, run: Run) -> Milp: ...
+
+    def demand_in(self, m: Any) -> Floats:
+        """The trips by class and pair, after any edit to them on the objective's own model."""
+        return self.case.demand
 
 
 def listed_objectives() -> dict[str, type[Objective]]:

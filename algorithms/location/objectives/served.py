@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyomo.environ as pyo
 
 from voltway.algorithms.assignment.result import Equilibrium
 from voltway.algorithms.location.objectives.base import MAXIMISE, Milp, SingleLevelObjective
@@ -20,7 +21,7 @@ from voltway.algorithms.run import Run
 from voltway.instances.base import Flags, Floats, Id
 from voltway.instances.errors import counted
 from voltway.instances.network import electric_classes
-from voltway.models.location.served import build_served
+from voltway.models.location.served import served_model
 from voltway.models.location.stretches import Group
 from voltway.models.route import Charge, empty_road_consumption
 
@@ -68,11 +69,22 @@ class Served(SingleLevelObjective):
             "layout is not proven the best. A smaller detour avoids this."
         )
         return Milp(
-            build=lambda: build_served(self.case, self.paths(run)),
-            is_quick=size <= min(MOST_MILP_PATHS, QUICK_SIZE / len(candidate_sites(self.case))),
+            build=lambda given: served_model(self.case, self.paths(run), given=given),
+            is_quick=size
+            <= min(MOST_MILP_PATHS, QUICK_SIZE / max(1, len(candidate_sites(self.case)))),
             too_large=too_large if size > MOST_MILP_PATHS else "",
             inexact=inexact if capped else "",
         )
+
+    def demand_in(self, m: Any) -> Floats:
+        demand = np.array(self.case.demand)
+        row, column = (
+            {member: at for at, member in enumerate(self.case.ids(name))}
+            for name in ("CLASSES", "PAIRS")
+        )
+        for group, trips in m.demand.items():
+            demand[row[group[0]], column[group[1:]]] = pyo.value(trips())
+        return demand
 
     def listing(self, run: Run) -> Listing:
         if self._listing is None:

@@ -7,7 +7,7 @@ import pytest
 from tests.layouts import locate, nguyen_dupuis
 from tests.networks import network
 from voltway.algorithms.assignment.options import EquilibriumOptions
-from voltway.algorithms.location.alternate import CoveringFlows
+from voltway.algorithms.location.covering_flows import CoveringFlows
 from voltway.algorithms.location.lower_level import LowerLevel
 from voltway.algorithms.run import Run
 from voltway.instances.network import VehicleClass

@@ -25,10 +25,10 @@ METHODS = ["alternate", "search", "exact"]
         ({"stations": 2.5}, "`stations` must be a whole number"),
         ({"stations": "3"}, "`stations` must be a whole number"),
         ({"seed": -1}, "`seed` must be a whole number"),
-        ({"tol": 0}, "--tol must be"),
+        ({"tol": 0}, "`tol` must be"),
         ({"objective": "money"}, "`objective` must be one of .* not 'money'"),
         ({"method": "best"}, "`method` must be one of .* not 'best'"),
-        ({"paths": 0, "objective": "served"}, "--paths must be"),
+        ({"paths": 0, "objective": "served"}, "`paths` must be"),
     ],
 )
 def test_bad_options(options, message):

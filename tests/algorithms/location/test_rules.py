@@ -132,9 +132,9 @@ def turn_objective(m):
 
 @pytest.mark.parametrize("extend", [replace_objective, add_to_objective, turn_objective])
 @pytest.mark.parametrize("method", METHODS[1:])
-def test_a_changed_objective_is_refused(method, extend):
+def test_a_changed_objective_is_refused_where_another_is_asked_for(method, extend):
     with pytest.raises(InputError, match=r"changed the model's objective.*`method=alternate`"):
-        locate(CASE, method=method, extend=extend)
+        locate(CASE, objective="travel-time", method=method, extend=extend)
 
 
 def test_a_nonlinear_constraint_is_refused_by_name():

@@ -144,7 +144,7 @@ def test_a_user_can_require_that_a_pair_is_served(method):
     assert plan.objective == most < locate(case, objective="served").objective
 
 
-def test_only_auto_takes_a_replaced_objective():
+def test_every_method_takes_a_replaced_objective():
     def fewest_stations_that_serve_all(m):
         m.served.fix(1)
         m.station_count.deactivate()
@@ -162,14 +162,14 @@ def test_only_auto_takes_a_replaced_objective():
         locate(nguyen_dupuis(), objective="served", stations=len(plan.chargers) - 1).objective
         < 1000
     )
+    few = nguyen_dupuis(CANDIDATES=sorted({1, 2, 19, *plan.chargers}))
     for method in ("exact", "search"):
-        with pytest.raises(InputError, match="changed the model's objective"):
-            locate(nguyen_dupuis(), method=method, **options)
+        assert locate(few, method=method, **options).objective == plan.objective
 
 
 def test_the_size_decides_the_method(monkeypatch):
     monkeypatch.setattr(served, "MOST_MILP_PATHS", 2)
     plan = locate(nguyen_dupuis(), objective="served")
     assert (plan.settings["method"], plan.proven, plan.objective) == ("search", False, 1000)
-    with pytest.raises(InputError, match="`method` search"):
+    with pytest.raises(InputError, match="`method=search`"):
         locate(nguyen_dupuis(), objective="served", method="exact")
