@@ -7,15 +7,22 @@ PYTHON ?= $(shell for name in python3 python python3.14 python3.13 python3.12 py
 DEMO := .venv
 DEV := .venv-dev
 
-.PHONY: demo test lint clean
+.PHONY: demo solvers test lint clean
 
 demo: $(DEMO)/installed
 	$(DEMO)/bin/voltway assign sioux-falls --out out/assign
 	$(DEMO)/bin/voltway locate nguyen-dupuis --out out/locate
 	$(DEMO)/bin/voltway swap melbourne --out out/swap
 
+# The tests use the solvers that are there, and end by saying how to get the rest.
 test: $(DEV)/installed
-	PATH="$(CURDIR)/$(DEV)/bin:$$PATH" $(DEV)/bin/python -m pytest -n auto --maxprocesses 4 $(ARGS)
+	PATH="$(CURDIR)/$(DEV)/bin:$$PATH" $(DEV)/bin/python -m pytest -n auto --maxprocesses 4 $(ARGS); \
+	status=$$?; $(DEV)/bin/python -m tests.solvers; exit $$status
+
+# The solvers that pip can add to the tests. cyipopt is built against the system's Ipopt.
+solvers: $(DEV)/installed
+	$(DEV)/bin/python -m pip install --quiet --editable ".[solvers]"
+	if pkg-config --exists ipopt; then $(DEV)/bin/python -m pip install --quiet cyipopt; fi
 
 # mypy cannot follow the package_dir mapping of setup.cfg, so it reads a copy laid out as installed.
 lint: $(DEV)/installed
@@ -27,7 +34,7 @@ lint: $(DEV)/installed
 	MYPYPATH=build/typed $(DEV)/bin/mypy -p voltway
 
 clean:
-	rm -rf $(DEMO) $(DEV) build dist *.egg-info .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(DEMO) $(DEV) .venv-solvers build dist *.egg-info .mypy_cache .pytest_cache .ruff_cache
 
 $(DEV)/installed: EXTRAS := [dev]
 $(DEMO)/installed $(DEV)/installed: setup.cfg pyproject.toml

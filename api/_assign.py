@@ -38,7 +38,7 @@ def assign(
     draws: int | None = None,
     extend: Extend = None,
     warm_start: Equilibrium | None = None,
-    solver: str = "auto",
+    solver: Any = "auto",
     solver_options: Mapping[str, Any] | None = None,
     tol: float | None = None,
     time_limit: float | None = None,
@@ -59,7 +59,7 @@ def assign(
         extend: Called with each newly built Pyomo subproblem, which it may change.
             A function, one that `extension` has decorated, or a list of them.
         warm_start: An earlier result on the same network, to start from.
-        solver: "auto", "native", "highs", "glpk", "ipopt" or another name that Pyomo knows.
+        solver: "auto", "native", a name such as "highs" or "ipopt", or a Pyomo solver object.
         solver_options: Options in the solver's own words.
         tol: The gap at which to stop.
         time_limit: Seconds after which to return the best result so far.

@@ -11,6 +11,7 @@ from voltway._result import PublicResult
 from voltway.algorithms.checks import check_whole
 from voltway.algorithms.errors import InfeasibleError, LimitError
 from voltway.algorithms.run import Run, ctrl_c
+from voltway.algorithms.solvers.objects import solver_name
 from voltway.instances import load
 from voltway.instances.base import Instance
 from voltway.instances.errors import InputError, shown, warn
@@ -131,7 +132,7 @@ def check_solver_options(given: object) -> None:
 def _settings(options: Any) -> dict[str, Any]:
     """The options as they were given, with an extension reduced to the fact that there is one."""
     given = {member.name: getattr(options, member.name) for member in fields(options)}
-    given["extend"] = options.extend is not None
+    given |= {"extend": options.extend is not None, "solver": solver_name(options.solver)}
     return {name: _settings(v) if is_dataclass(v) else v for name, v in given.items()}
 
 

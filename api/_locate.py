@@ -52,8 +52,8 @@ def locate(
     draws: int | None = None,
     extend: Extend = None,
     extend_equilibrium: Extend = None,
-    solver: str = "auto",
-    equilibrium_solver: str = "auto",
+    solver: Any = "auto",
+    equilibrium_solver: Any = "auto",
     solver_options: Mapping[str, Any] | None = None,
     tol: float | None = None,
     time_limit: float | None = None,
@@ -76,7 +76,7 @@ def locate(
             A function, one that `extension` has decorated, or a list of them.
         extend_equilibrium: The same for the subproblem of each equilibrium.
         solver: The solver of the layout's model, which `solver_options` are for.
-        equilibrium_solver: The solver of each equilibrium.
+        equilibrium_solver: The solver of each equilibrium. Both take a name or a Pyomo object.
         tol: The gap of each equilibrium, and the relative gap of the layout's model.
         workers: Score the layouts on a local Dask cluster of this many processes.
         scheduler: Score them on your own Dask cluster, given by its address or as a `Client`.

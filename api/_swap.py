@@ -30,7 +30,7 @@ def swap(
     *inputs: Any,
     formulation: str = "auto",
     extend: Extend = None,
-    solver: str = "auto",
+    solver: Any = "auto",
     solver_options: Mapping[str, Any] | None = None,
     tol: float | None = None,
     time_limit: float | None = None,
@@ -45,7 +45,7 @@ def swap(
         formulation: "slots", "steady" (for even demand at one price) or "auto".
         extend: Called with the newly built Pyomo model, which it may change.
             A function, one that `extension` has decorated, or a list of them.
-        solver: "auto", "highs", "glpk" or another MILP solver that Pyomo knows.
+        solver: "auto", the name of a MILP solver such as "glpk", or a Pyomo solver object.
         tol: The relative gap at which to stop.
 
     The other arguments, and the errors, are those of `assign`.

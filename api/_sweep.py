@@ -11,6 +11,7 @@ from voltway._sweep_result import SweepResult
 from voltway._sweep_study import EXTENSIONS, JOBS, Study, is_default, options_of, verb_of
 from voltway.algorithms.cluster.executor import wants_cluster
 from voltway.algorithms.run import Run, ctrl_c
+from voltway.algorithms.solvers.objects import SolverChoice, as_data
 from voltway.algorithms.sweeping.grid import Scenario, Vary, read_axes, scenarios
 from voltway.algorithms.sweeping.rows import column_of, overall_status, sweep_table
 from voltway.instances import load
@@ -65,6 +66,7 @@ def sweep(
     varied = [factor.target for axis in axes for factor in axis if factor.kind == "option"]
     _check_options(job, options, varied)
     wants_cluster(workers, scheduler)
+    options = {name: as_data(value) for name, value in options.items()}
     grid = list(scenarios(axes, options))
     with progress_line(quiet) as report:
         report("reading the input")
@@ -162,6 +164,8 @@ def _as_inputs(changes: Overrides | None) -> list[Mapping[str, Any]]:
 
 def _setting(value: object) -> object:
     """An extension or a warm start is reduced to the fact that there is one."""
+    if isinstance(value, SolverChoice):
+        return value.name
     return value if value is None or isinstance(value, str | int | float | Mapping) else True
 
 

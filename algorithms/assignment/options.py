@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from voltway.algorithms.checks import check_one_of, check_whole, is_whole
+from voltway.algorithms.solvers.objects import solver_name
 from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance
 from voltway.models.route_choice import CHOICES
@@ -123,7 +124,7 @@ def _solver(case: NetworkInstance, options: EquilibriumOptions) -> str:
         if added or other:
             raise InputError(
                 f"{asked} has no Pyomo subproblem, so it cannot use "
-                f"{added or f'the solver {options.solver}'}. Leave that out, or use "
+                f"{added or f'the solver {solver_name(options.solver)}'}. Leave that out, or use "
                 "`method=auto` with a `choice` that draws no samples."
             )
     if added and options.solver == "native":

@@ -5,10 +5,12 @@ Pyomo's interface to cyipopt needs a compiled library that pip does not install.
 
 import importlib
 import io
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
@@ -19,13 +21,14 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 from voltway.algorithms.errors import SolverError
 from voltway.algorithms.results import Status
 from voltway.algorithms.solvers.base import (
+    NoOptimumError,
     Solution,
     Solver,
     SolverOptions,
     load_solution,
     unbounded,
 )
-from voltway.algorithms.solvers.nonlinear import NonlinearProgram, Start
+from voltway.algorithms.solvers.nonlinear import NO_TERMS, NonlinearProgram, Start
 from voltway.algorithms.solvers.process import find_executable, last_lines, run_executable
 from voltway.algorithms.solvers.program import CompiledModel, Outcome, compile_model
 from voltway.algorithms.solvers.pyomo_interface import numbered_model, row_duals
@@ -36,6 +39,8 @@ _MOST_ITERATIONS = 400
 # Each attempt's share of the gap, and how many nearly converged iterations end it. These are the
 # slowest on a degenerate model, and seldom needed.
 _ATTEMPTS = ((1e-3, 3), (1e-6, 15))
+# Iterates that grow by this factor may be following a ray.
+_RUNAWAY = 1e8
 # Bounds are kept exactly, because a logarithm is not defined just beyond zero.
 _DEFAULTS = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0.0}
 
@@ -108,17 +113,57 @@ class Ipopt(Solver):
                 raise SolverError(f"Ipopt does not accept {value!r} for an option {name!r}.")
             if isinstance(value, bool):
                 words[name] = "yes" if value else "no"
+        options, started = replace(options, raw=words), time.perf_counter()
+        far = {"diverging_iterates_tol": _RUNAWAY * (1 + float(np.abs(start).max(initial=0)))}
+        try:
+            return self._run(program, replace(options, raw=far | words), start)
+        except NoOptimumError:
+            return self._after_runaway(program, options.less_time_since(started), start)
+
+    def _run(self, program: NonlinearProgram, options: SolverOptions, start: Floats) -> Outcome:
         if executable := self.choice.executable or find_executable("ipopt"):
-            return _run_executable(executable, program, replace(options, raw=words), start)
-        return _run_cyipopt(program, replace(options, raw=words), start)
+            return _run_executable(executable, program, options, start)
+        return _run_cyipopt(program, options, start)
+
+    def _after_runaway(
+        self, program: NonlinearProgram, options: SolverOptions, start: Floats
+    ) -> Outcome:
+        """Ipopt follows a ray before it looks for a feasible point, at times for ever."""
+        rays = program.straight_part().rays()
+        directions = replace(program, linear=rays, objective_terms=NO_TERMS, row_terms=NO_TERMS)
+        with suppress(NoOptimumError):
+            rules = self._run(program.with_linear_cost(0 * rays.cost), options, start)
+            if rules.status != "solved":
+                return Outcome(status=rules.status)
+            best = self._run(directions, options, 0 * start)
+            if best.status != "solved" or best.x is None or rays.value(best.x) > -1e-6:
+                return self._run(program, options, start)  # the optimum may just be far away
+        raise unbounded(self.name)
 
 
 def _outcome(ending: _Ending, x: Floats, duals: Floats) -> Outcome:
     if ending == "unbounded":
-        raise unbounded("ipopt")
+        raise NoOptimumError
     if ending == "infeasible":
         return Outcome(status=ending)
     return Outcome(status=ending, x=x, duals=duals)
+
+
+def _failure(cause: str, options: SolverOptions) -> SolverError:
+    message = f"Ipopt failed: {cause.strip().rstrip('.')}."
+    if (library := options.raw.get("linear_solver", "mumps")) != "mumps":
+        message += (
+            f" The linear solver {library} needs a library, such as HSL, that most builds of Ipopt "
+            "lack. Install it, or leave out the option linear_solver."
+        )
+    return SolverError(message)
+
+
+@cache
+def _knows_wall_time(executable: str) -> bool:
+    """Before 3.14 it counted CPU time only."""
+    listing = run_executable([executable, "--print-options"], {}, SolverOptions(time_limit=20))
+    return "max_wall_time" in listing.log
 
 
 def _run_executable(
@@ -126,7 +171,10 @@ def _run_executable(
 ) -> Outcome:
     model, text = numbered_model(program.linear, start, program), io.StringIO()
     written = NLWriter().write(model, text, linear_presolve=False, scale_model=False)
-    settings = [f"{name} {value}\n" for name, value in options.raw.items()]
+    words = {**options.raw, "print_level": max(int(options.raw["print_level"]), 1)}  # its errors
+    if "max_cpu_time" in words and _knows_wall_time(executable):
+        words.setdefault("max_wall_time", words["max_cpu_time"])
+    settings = [f"{name} {value}\n" for name, value in words.items()]
     files = {"model.nl": [text.getvalue()], "ipopt.opt": settings}
     log, solution, cut_short = run_executable([executable, "model.nl", "-AMPL"], files, options)
     if cut_short:
@@ -135,8 +183,8 @@ def _run_executable(
         solution and "OPTION_INVALID" not in log and parse_asl_sol_file(io.StringIO(solution))
     )
     if not found or found.solve_code not in _AMPL_CODES:
-        refused = [line for line in log.splitlines() if "Read Option" in line]
-        raise SolverError(f"Ipopt failed: {last_lines(refused[0] if refused else log)}")
+        cause = re.search(r"^Setting: .*|(?<=Exception message: ).*", log, re.MULTILINE)
+        raise _failure(cause[0] if cause else last_lines(log), options)
     x = np.clip(start, program.linear.lower, program.linear.upper)
     for variable, value in zip(written.variables, found.primals, strict=True):
         if variable is not model.zero:
@@ -169,7 +217,7 @@ def _run_cyipopt(program: NonlinearProgram, options: SolverOptions, start: Float
     x, info = problem.solve(start)
     code = info["status"]
     if code not in _RETURN_CODES:
-        raise SolverError(f"Ipopt failed: {info['status_msg'].decode()}")
+        raise _failure(info["status_msg"].decode(), options)
     return _outcome(_RETURN_CODES[code], x, -info["mult_g"])
 
 

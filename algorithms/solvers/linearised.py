@@ -105,7 +105,7 @@ class Linearised:
             return
         segments = Piecewise(program, start)
         for count in itertools.count():
-            if count == _LOOK_FOR_RAY and self._has_ray(program, options()):
+            if count == _LOOK_FOR_RAY and self.solver.has_ray(program.straight_part(), options()):
                 raise unbounded(self.name)
             outcome = segments.improve(lambda lp: self._solve(lp, self._boxed(options())))
             if outcome.status == "infeasible":
@@ -116,13 +116,6 @@ class Linearised:
             yield outcome
             if outcome.x is None:
                 return
-
-    def _has_ray(self, program: NonlinearProgram, options: SolverOptions) -> bool:
-        """Whether the variables outside the curved terms can lower the objective without end."""
-        linear = program.linear
-        curved = np.isin(np.arange(len(linear.cost)), program.objective_terms.columns)
-        lower, upper = (np.where(curved, 0.0, bounds) for bounds in (linear.lower, linear.upper))
-        return self.solver.has_ray(replace(linear, lower=lower, upper=upper), options)
 
     def _boxed(self, options: SolverOptions) -> SolverOptions:
         if self.solver.choice.options:
@@ -154,10 +147,11 @@ def _settled(program: NonlinearProgram, outcomes: Iterator[Outcome], gap: float 
         if outcome.x is None:
             return outcome if best.x is None else best
         value, rows, linear = program.objective(outcome.x), program.rows(outcome.x), program.linear
-        excess = np.maximum(linear.row_lower - rows, rows - linear.row_upper).max(initial=0)
+        excess = np.maximum(linear.row_lower - rows, rows - linear.row_upper).clip(0)
         found = Solution(status="limit", objective=value, bound=outcome.bound)
         distance = math.inf if outcome.bound is None else abs(value - outcome.bound)
-        error = max(distance / max(abs(value), 1e-3), excess / 1e3)
+        distance += 0 if outcome.duals is None else np.abs(outcome.duals) @ excess
+        error = max(distance / max(abs(value), 1e-3), excess.max(initial=0) / 1e3)
         if linear.admits(outcome.x, rows) and math.isfinite(value) and error <= least:
             bound = outcome.bound and min(outcome.bound, value)
             best = replace(outcome, status="solved" if found.gap <= gap else "limit", bound=bound)

@@ -79,7 +79,17 @@ class NonlinearProgram:
     def with_linear_cost(self, cost: Floats) -> "NonlinearProgram":
         """The same constraints under another objective."""
         linear = replace(self.linear, cost=cost, offset=0.0)
-        return replace(self, linear=linear, objective_terms=Terms({}, lambda row, variable: 0))
+        return replace(self, linear=linear, objective_terms=NO_TERMS)
+
+    def straight_part(self) -> Program:
+        """The linear program with the variables of nonlinear terms held at 0. Its rays are ours."""
+        linear, curved = (
+            self.linear,
+            np.append(self.objective_terms.columns, self.row_terms.columns),
+        )
+        is_curved = np.isin(np.arange(len(linear.cost)), curved)
+        lower, upper = (np.where(is_curved, 0.0, ends) for ends in (linear.lower, linear.upper))
+        return replace(linear, lower=lower, upper=upper)
 
     def objective(self, x: Floats) -> float:
         """The objective at `x`."""
@@ -196,6 +206,9 @@ class _Batch:
 
 def _join(parts: Iterable[Any], kind: type = float) -> NDArray[Any]:
     return np.concatenate([np.empty(0, kind), *(part.ravel() for part in parts)])
+
+
+NO_TERMS = Terms({}, lambda row, variable: 0)
 
 
 def summands(node: Any, weight: float) -> Iterator[tuple[float, Any]]:

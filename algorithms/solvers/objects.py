@@ -1,12 +1,11 @@
-"""A user's choice of solver: a name, or a Pyomo solver object with the options set on it."""
+"""A user's choice of solver: a name, or a Pyomo solver object with the options set on it.
+
+Pyomo is slow to import, and a name needs none of it, so it is imported only for an object.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
-
-import pyomo.environ as pyo
-from pyomo.opt import OptSolver, UnknownSolver
-from pyomo.opt.solver import SystemCallSolver
 
 from voltway.algorithms.solvers.dialects import dialect_of, family_of
 from voltway.instances.errors import InputError, shown
@@ -41,6 +40,8 @@ def read_choice(solver: object) -> SolverChoice:
     if isinstance(solver, str):
         name = solver.strip().lower()
         return SolverChoice(_ALIASES.get(name, name))
+    from pyomo.opt import OptSolver, UnknownSolver
+
     if isinstance(solver, UnknownSolver):
         return read_choice(solver.type)
     if isinstance(solver, type) or not callable(getattr(solver, "solve", None)):
@@ -61,12 +62,20 @@ def solver_name(solver: object) -> str:
     return solver if isinstance(solver, str) else read_choice(solver).name
 
 
+def as_data(solver: object) -> object:
+    """A solver object as a `SolverChoice`. Anything else stays as it is."""
+    return read_choice(solver) if hasattr(solver, "solve") else solver
+
+
 def _is_pyomos(solver: object) -> bool:
     return type(solver).__module__.startswith("pyomo.")
 
 
 def _interface_of(solver: Any) -> str:
     """The name under which `SolverFactory` opens such an object. Its own `name` may be another."""
+    import pyomo.environ as pyo
+    from pyomo.opt import OptSolver
+
     kinds = {n: pyo.SolverFactory.get_class(n) for n in pyo.SolverFactory if not n.startswith("_")}
     names = [name for name, kind in kinds.items() if type(solver) is kind]
     if not isinstance(solver, OptSolver):
@@ -99,7 +108,7 @@ def _options_of(solver: Any, name: str) -> dict[str, Any]:
 
 
 def _executable_of(solver: Any) -> str | None:
-    if isinstance(solver, SystemCallSolver):
-        return solver._user_executable  # type: ignore[no-any-return]
+    if given := getattr(solver, "_user_executable", None):
+        return str(given)
     executable: Any = getattr(getattr(solver, "config", None), "executable", None)
     return executable.path() if hasattr(executable, "path") else None

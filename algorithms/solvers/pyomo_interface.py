@@ -150,7 +150,9 @@ class PyomoSolver(LinearSolver):
                         solver.set_instance(model)
                     results = solver.solve(model, load_solutions=False, **extra)
             except Exception as error:  # each interface raises its own kinds
-                raise SolverError(f"{self.name} failed: {error}") from error
+                own = ", ".join(map(str, {**self.choice.options, **options.raw}))
+                given = f" (it was given the options {own})" if own else ""
+                raise SolverError(f"{self.name} failed: {error}{given}") from error
             text = log.read_text(errors="replace")
         if refused := _REFUSED_OPTION.search(text):
             raise SolverError(f"{self.name} refused an option: {refused[0].strip()}")

@@ -43,12 +43,12 @@ def milp_solver(solver: object) -> LinearSolver:
         )
     if choice.instance is not None and is_ready(choice.instance):
         return PyomoSolver(choice, name)
-    if name in ("auto", "highs"):
+    if name in ("auto", "highs", "appsi_highs"):
         try:
             from voltway.algorithms.solvers.highs import Highs
         except ImportError as error:
             raise _missing("highs", f" ({error})") from None
-        return Highs(replace(choice, name="highs"))
+        return Highs(replace(choice, name="highs") if name == "auto" else choice)
     if name == "glpk":
         if executable := choice.executable or find_executable("glpsol"):
             return Glpk(replace(choice, executable=executable))

@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from voltway.algorithms.solvers.objects import SolverChoice, as_data
 from voltway.instances.errors import InputError, counted, shown, suggestion
 from voltway.instances.symbols import Rule, schema, symbol_named
 
@@ -153,6 +154,7 @@ def _factor(name: object, values: list[Any], options: Collection[str]) -> Factor
         if index is not None:
             raise InputError(f"`vary={shown(name)}`: the option {word} takes no index. Remove it.")
         values = [_truth(v, name) if word == "allow_unserved" else _number(v) for v in values]
+        values = list(map(as_data, values))
         return Factor(name, "option", word, values, _labels(values))
     if symbol is None:
         remedy = suggestion(word, [*options, *schema()])
@@ -188,12 +190,18 @@ def _labels(values: Sequence[Any]) -> list[Any]:
     labels = [_label(value) for value in values]
     counts = Counter(labels)
     return [
-        f"#{at}" if label is None or (callable(value) and counts[label] > 1) else label
+        f"#{at}" if label is None or (_may_share_name(value) and counts[label] > 1) else label
         for at, (value, label) in enumerate(zip(values, labels, strict=True), 1)
     ]
 
 
+def _may_share_name(value: object) -> bool:
+    return callable(value) or isinstance(value, SolverChoice)
+
+
 def _label(value: Any) -> Any:
+    if isinstance(value, SolverChoice):
+        return value.name
     if isinstance(value, str | Real):
         return value
     if value is None:

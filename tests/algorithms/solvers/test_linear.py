@@ -1,102 +1,24 @@
-"""Status, bound and duals mean the same on every LP and MILP solver."""
+"""What our own interfaces to HiGHS and GLPK add to the conformance suite, and choosing a solver."""
 
-import itertools
 import threading
 
-import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+import voltway as vw
+from tests.algorithms.solvers.cases import diet, knapsack
 from voltway.algorithms.errors import SolverError
 from voltway.algorithms.solvers.base import SolverOptions
-from voltway.algorithms.solvers.process import find_executable
-from voltway.algorithms.solvers.registry import convex_solver, milp_solver
+from voltway.algorithms.solvers.registry import milp_solver
 
-# appsi_highs is always there to stand for the solvers that are reached through Pyomo.
-LINEAR = ["highs", "glpk", "appsi_highs", *filter(find_executable, ["cbc"])]
-every_milp_solver = pytest.mark.parametrize("name", LINEAR)
-every_solver = pytest.mark.parametrize("name", [*LINEAR, "ipopt"])
+on_arrays = pytest.mark.parametrize("name", ["highs", "glpk"])
 
 
 def solve(name, model, **options):
-    solver = convex_solver(name) if name == "ipopt" else milp_solver(name)
-    return solver.solve(model, SolverOptions(**options))
+    return milp_solver(name).solve(model, SolverOptions(**options))
 
 
-def diet(sense=pyo.minimize):
-    """By hand: x = 3, y = 1 and z = 2 at the optimum, and every constraint but `slack` binds."""
-    m = pyo.ConcreteModel()
-    m.x, m.y, m.z = (pyo.Var(domain=pyo.NonNegativeReals) for _ in range(3))
-    m.need = pyo.Constraint(expr=m.x + m.y >= 4)
-    m.stock = pyo.Constraint(expr=pyo.inequality(1, m.x, 3))
-    m.exact = pyo.Constraint(expr=m.z + 1 == 3)
-    m.slack = pyo.Constraint(expr=m.y <= 50)
-    m.objective = pyo.Objective(expr=int(sense) * (2 * m.x + 5 * m.y - m.z + 7), sense=sense)
-    return m
-
-
-def knapsack(seed, items=10, rows=2):
-    rng = np.random.default_rng(seed)
-    weight, worth = rng.integers(5, 60, (rows, items)), rng.integers(5, 60, items)
-    m = pyo.ConcreteModel()
-    m.take = pyo.Var(range(items), domain=pyo.Binary)
-    m.fits = pyo.ConstraintList()
-    for row in weight.tolist():
-        m.fits.add(sum(w * m.take[i] for i, w in enumerate(row)) <= sum(row) // 2)
-    total = sum(w * m.take[i] for i, w in enumerate(worth.tolist()))
-    m.objective = pyo.Objective(expr=total + 3, sense=pyo.maximize)
-    return m, weight, worth
-
-
-def best_by_brute_force(weight, worth):
-    choices = np.array(list(itertools.product([0, 1], repeat=len(worth))))
-    return 3 + (choices @ worth)[(choices @ weight.T <= weight.sum(axis=1) // 2).all(axis=1)].max()
-
-
-@every_solver
-@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
-def test_a_dual_is_the_change_in_the_objective_as_its_bound_rises(name, sense):
-    m = diet(sense)
-    found = solve(name, m, duals=True)
-    assert found.status == "solved"
-    assert found.objective == pytest.approx(int(sense) * 16)
-    assert [m.x.value, m.y.value, m.z.value] == pytest.approx([3, 1, 2])
-    duals = [int(sense) * found.duals[row] for row in (m.need, m.stock, m.exact, m.slack)]
-    assert duals == pytest.approx([5, -3, -1, 0], abs=1e-6)
-
-
-@every_milp_solver
-@pytest.mark.parametrize("seed", range(3))
-def test_a_milp_reaches_the_optimum_with_whole_values(name, seed):
-    m, weight, worth = knapsack(seed)
-    found = solve(name, m, gap=1e-9, time_limit=60)
-    assert found.status == "solved"
-    assert found.objective == pytest.approx(best_by_brute_force(weight, worth))
-    assert found.bound == pytest.approx(found.objective)
-    assert {take.value for take in m.take.values()} == {0, 1}
-
-
-@every_milp_solver
-@pytest.mark.parametrize("seed", range(3))
-def test_a_loose_gap_still_brackets_the_optimum(name, seed):
-    m, weight, worth = knapsack(seed, items=14, rows=4)
-    found = solve(name, m, gap=0.2)
-    assert found.status == "solved"
-    assert found.objective - 1e-6 <= best_by_brute_force(weight, worth) <= found.bound + 1e-6
-    assert found.bound <= 1.25 * found.objective
-
-
-@every_milp_solver
-def test_a_stop_at_the_time_limit_is_not_solved(name):
-    m, *_ = knapsack(0, items=250, rows=30)
-    found = solve(name, m, gap=0.0, time_limit=0.2)
-    assert found.status == "limit"
-    if found.objective is not None:
-        assert all(pyo.value(row.body) <= row.ub for row in m.fits.values())
-        assert found.bound is None or found.bound >= found.objective
-
-
-@pytest.mark.parametrize("name", ["highs", "glpk"])
+@on_arrays
 def test_an_interrupt_stops_the_solver_and_keeps_the_start(name):
     m, *_ = knapsack(0, items=250, rows=30)
     m.take.set_values(dict.fromkeys(m.take, 0))
@@ -107,73 +29,61 @@ def test_an_interrupt_stops_the_solver_and_keeps_the_start(name):
     assert found.objective >= 3
 
 
-@every_solver
-@pytest.mark.parametrize(
-    "spoil", [lambda m: m.y.setub(0.5), lambda m: m.y.fix(-1), lambda m: m.z.fix(9)]
-)
-def test_infeasible(name, spoil):
+@pytest.mark.parametrize("name", ["highs", "glpk", "cbc", "ipopt"])
+@pytest.mark.parametrize("spoil", [lambda m: m.y.fix(-1), lambda m: m.z.fix(9)])
+def test_a_variable_fixed_where_it_cannot_be_is_infeasible(name, spoil):
     m = diet()
     spoil(m)
-    found = solve(name, m)
-    assert (found.status, found.objective) == ("infeasible", None)
-
-
-@every_solver
-def test_unbounded_is_an_error_and_not_infeasible(name):
-    m = diet()
-    m.free = pyo.Var()
-    m.below = pyo.Constraint(expr=m.free <= m.x)
-    m.objective.expr += m.free
-    with pytest.raises(SolverError, match="unbounded"):
-        solve(name, m)
-
-
-@pytest.mark.parametrize("name", ["highs", "glpk", "appsi_highs"])
-def test_an_unbounded_milp_is_an_error_and_not_infeasible(name):
-    m, *_ = knapsack(0)
-    m.bonus = pyo.Var(domain=pyo.NonNegativeIntegers)
-    m.objective.expr += m.bonus
-    with pytest.raises(SolverError, match="unbounded"):
-        solve(name, m)
-
-
-@every_solver
-def test_ids_never_reach_the_solver(name):
-    ids = ["Köln Hbf", "a\nend", "x;y", "1e5"]
-    m = pyo.ConcreteModel()
-    m.x = pyo.Var(ids, bounds=(0, 9))
-    m.floor = pyo.Constraint(ids, rule=lambda m, i: m.x[i] >= ids.index(i) + 1)
-    m.objective = pyo.Objective(expr=sum(m.x.values()))
-    assert solve(name, m).objective == pytest.approx(10)
-
-
-@pytest.mark.parametrize("name", ["highs", "glpk", "ipopt"])
-def test_an_unknown_option_is_refused(name):
-    with pytest.raises(SolverError, match="no_such_thing"):
-        solve(name, diet(), raw={"no_such_thing": 1})
-
-
-@pytest.mark.parametrize("name", ["glpk", "ipopt"])
-def test_threads_are_refused_by_a_solver_without_them(name):
-    with pytest.raises(SolverError, match="one thread"):
-        solve(name, diet(), threads=2)
+    with pytest.raises(vw.InfeasibleError):
+        vw.solve(m, name)
 
 
 def test_highs_changes_its_threads_within_a_process():
     assert {solve("highs", knapsack(1)[0], threads=n).status for n in (1, 2, 1)} == {"solved"}
 
 
-@pytest.mark.parametrize("name", ["highs", "glpk"])
+def with_an_sos_set():
+    m = diet()
+    m.pair = pyo.Var([1, 2], bounds=(0, 1))
+    m.either = pyo.SOSConstraint(var=m.pair, sos=1)
+    m.objective.expr -= m.pair[1] + 2 * m.pair[2]
+    return m
+
+
+@on_arrays
 def test_what_is_not_linear_is_refused_by_name(name):
     m = diet()
     m.round = pyo.Constraint(expr=m.x * m.y <= 9)
     with pytest.raises(SolverError, match="round is not linear"):
         solve(name, m)
-    m = diet()
-    m.pair = pyo.Var([1, 2], bounds=(0, 1))
-    m.either = pyo.SOSConstraint(var=m.pair, sos=1)
     with pytest.raises(SolverError, match="either is a SOSConstraint"):
-        solve(name, m)
+        solve(name, with_an_sos_set())
+
+
+def test_another_solver_gets_an_sos_set_as_it_is_and_has_no_duals_for_it():
+    found = vw.solve(with_an_sos_set(), "scip_direct")
+    assert (found.status, found.objective) == ("solved", pytest.approx(14))
+    assert list(found.value("pair")) == pytest.approx([0, 1])
+    with pytest.raises(SolverError, match="no duals"):
+        found.dual("need")
+
+
+def test_a_model_that_is_not_linear_is_told_unbounded_or_infeasible_too():
+    m = with_an_sos_set()
+    m.gain = pyo.Var(domain=pyo.NonNegativeReals)
+    m.objective.expr -= m.gain
+    with pytest.raises(SolverError, match="unbounded"):
+        vw.solve(m, "scip_direct")
+    m.y.setub(0.5)
+    with pytest.raises(vw.InfeasibleError):
+        vw.solve(m, "scip_direct")
+
+
+def test_cbc_counts_wall_time_and_the_shorter_of_two_limits_holds():
+    cbc = milp_solver("cbc")
+    for own, expected in ((100, 2), (1, 1)):
+        words = cbc.translate(SolverOptions(time_limit=2, raw={"seconds": own}))
+        assert words == {"timeMode": "elapsed", "seconds": expected}
 
 
 @pytest.mark.parametrize(

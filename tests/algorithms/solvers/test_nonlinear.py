@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+from tests.algorithms.solvers.cases import disc
 from voltway.algorithms.errors import SolverError
 from voltway.algorithms.solvers.base import SolverOptions
 from voltway.algorithms.solvers.nonlinear import NonlinearProgram, Start
@@ -74,15 +75,6 @@ def test_ipopt_splits_by_logit_with_a_term_of_two_variables():
     assert [f.value for f in m.f.values()] == pytest.approx(5 * shares)
 
 
-def disc():
-    """The most of x + y within x² + y² <= r is √(2r), which rises by 1/2 at r = 2."""
-    m = pyo.ConcreteModel()
-    m.x, m.y = pyo.Var(), pyo.Var()
-    m.inside = pyo.Constraint(expr=m.x**2 + m.y**2 <= 2)
-    m.objective = pyo.Objective(expr=m.x + m.y, sense=pyo.maximize)
-    return m
-
-
 def test_ipopt_takes_a_nonlinear_constraint():
     m = disc()
     found = convex_solver("ipopt").solve(m, SolverOptions(duals=True))
@@ -95,6 +87,13 @@ def test_ipopt_at_its_iteration_limit_is_not_solved():
     assert found.status == "limit"
 
 
+def test_ipopt_does_not_call_a_far_optimum_unbounded():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 1e10))
+    m.objective = pyo.Objective(expr=-m.x)
+    assert convex_solver("ipopt").solve(m, SolverOptions()).objective == pytest.approx(-1e10)
+
+
 def test_ipopt_refuses_an_integer():
     m = disc()
     m.y.domain = pyo.Integers
@@ -102,7 +101,7 @@ def test_ipopt_refuses_an_integer():
         convex_solver("ipopt").solve(m, SolverOptions())
 
 
-@pytest.mark.parametrize("name", ["highs", "glpk", "appsi_highs"])
+@pytest.mark.parametrize("name", ["highs", "glpk", "cbc", "scip"])
 def test_approximations_reach_the_logit_shares_far_below_the_lp_tolerance(name):
     cost = np.array([1.0, 2.0, 4.0, 30.0])
     m = pyo.ConcreteModel()
