@@ -57,7 +57,7 @@ class PublicResult(Result):
         return model
 
     def _users_tables(self) -> dict[str, pd.DataFrame]:
-        if self.solved_model is None or not self.settings.get("extend"):
+        if "answers" in vars(self) or not self.settings.get("extend") or self.model is None:
             return dict(vars(self).get("answers", {}).get("tables", {}))
         from voltway._answers import users_tables
 
@@ -75,7 +75,7 @@ class PublicResult(Result):
         state.pop("_was_read", None)
         if "answers" in vars(self):
             return state | {"answers": vars(self)["answers"]}
-        if self.solved_model and (self.settings.get("extend") or "_was_read" in vars(self)):
+        if (self.settings.get("extend") or "_was_read" in vars(self)) and self.model is not None:
             from voltway._answers import kept_answers
 
             tables = PublicResult._users_tables(self)  # without those of a result within this one

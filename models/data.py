@@ -3,13 +3,15 @@
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import mul
 from typing import Any, TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.indexed_component import normalize_index
 from pyomo.core.base.param import IndexedParam, ScalarParam
+from pyomo.core.expr.visitor import identify_mutable_parameters
 
 from voltway.instances import load
 from voltway.instances.base import Instance
@@ -89,10 +91,10 @@ def add_index_sets(m: pyo.ConcreteModel, case: Instance, declared: Declarations)
         add_data(m, case, only=[name for name in named if m.component(name) is None])
 
 
-def add_declared(m: pyo.ConcreteModel, case: Instance | None, declared: Declarations) -> None:
+def add_declared(m: pyo.ConcreteModel, case: Instance, declared: Declarations) -> None:
     """Add an extension's sets, and its parameters as mutable `Param`s."""
     for name, index in declared.indices.items():
-        held = case.declared.get(name) if case else None
+        held = case.declared.get(name)
         entries = held["entries"] if held and held["index"] == index else None
         if held is None and name not in declared.defaults:
             raise InputError(
@@ -104,8 +106,12 @@ def add_declared(m: pyo.ConcreteModel, case: Instance | None, declared: Declarat
             component = pyo.Set(initialize=members, dimen=len(declared.symbols()[name].over))
         else:
             values = _Declared(entries or {}, declared.defaults.get(name))
-            source = {"default": values.at} if index else {"initialize": values.at(m)}
             sets = [m.component(each) if each in declared.sets else own(m, each) for each in index]
+            source = {"default": values.at} if index else {"initialize": values.at(m)}
+            if index and declared.defaults.get(name, 0) is None:  # `in` then tells what is given
+                domain = reduce(mul, sets)
+                given = ((normalize_index(key), value) for key, value in values.entries.items())
+                source = {"initialize": {key: value for key, value in given if key in domain}}
             component = (_Numbers if index else _Number)(
                 *sets, **source, mutable=True, within=pyo.Any
             )
@@ -115,6 +121,16 @@ def add_declared(m: pyo.ConcreteModel, case: Instance | None, declared: Declarat
             raise InputError(
                 f"the extension declares {name}, a name that the model needs. Choose another."
             ) from None
+
+
+def refuse_unset(m: pyo.ConcreteModel, declared: Declarations) -> None:
+    """An entry that was left out may not stand in a constraint or the objective."""
+    optional = [name for name in declared.params if declared.defaults.get(name, 0) is None]
+    kinds = (pyo.Constraint, pyo.Objective)
+    for part in m.component_data_objects(kinds, active=True) if optional else ():
+        for entry in identify_mutable_parameters(part.expr):
+            if entry.parent_component().name in optional and entry(exception=False) is None:
+                raise InputError(f"{part.name} needs {entry.name}, which is not given.")
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ def _joined(parts: Sequence[Any]) -> Extension:
     return Extension(tuple(functions), declarations)
 
 
-def apply_extension(m: Any, extend: Extend, case: Instance | None = None) -> None:
+def apply_extension(m: Any, extend: Extend, case: Instance) -> None:
     """Add the declared symbols from `case`, and call the functions. Every builder ends so.
 
     A rule that a function returns without having added it to the model is refused.
@@ -89,14 +89,14 @@ def apply_extension(m: Any, extend: Extend, case: Instance | None = None) -> Non
     from pyomo.core.expr.base import ExpressionBase
 
     from voltway.models.base import handed_to_user
-    from voltway.models.data import add_declared, add_index_sets
+    from voltway.models.data import add_declared, add_index_sets, refuse_unset
 
     functions = as_extension(extend) or Extension(())
-    if case is not None:
-        add_index_sets(m, case, functions.declarations)
+    add_index_sets(m, case, functions.declarations)
     with handed_to_user(m):
         add_declared(m, case, functions.declarations)
         returned = functions(m)
+    refuse_unset(m, functions.declarations)
     for part in returned:
         is_ours = isinstance(part, ComponentBase) and (part is m or part.model() is m)
         if isinstance(part, ComponentBase | ExpressionBase) and not is_ours:

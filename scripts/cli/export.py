@@ -17,7 +17,7 @@ _File = Annotated[
     str, typer.Option(metavar="FILE", help="The .lp, .mps or .nl file.", show_default=False)
 ]
 _HELP: dict[Callable[..., ExitCode], str] = {
-    solving.assign: "Solve the equilibrium, and write its model over the paths that were found.",
+    solving.assign: "Solve the equilibrium, and write its model over its paths.",
     solving.locate: "Choose the chargers, and write the model of the layout.",
     solving.swap: "Write the swapping model, without solving it.",
 }

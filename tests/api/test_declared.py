@@ -106,6 +106,19 @@ def test_sets_and_what_they_index(tmp_path):
     assert m.limit.mutable
 
 
+def test_an_entry_may_be_left_out_but_not_then_used():
+    def capping(links):
+        @vw.extension(params={"most": "LINKS"}, defaults={"most": None})
+        def extend(m):
+            m.cap = pyo.Constraint(list(links(m)), rule=lambda m, a: m.charger[a] <= m.most[a])
+
+        return extend
+
+    assert list(model_of(capping(lambda m: m.most), {"most[b]": 0}).cap) == ["b"]
+    with pytest.raises(vw.InputError, match=r"cap\[a\] needs most\[a\], which is not given"):
+        model_of(capping(lambda m: m.LINKS), {"most[b]": 0})
+
+
 def test_they_are_kept_and_counted(tmp_path):
     given = [ROADS, written(tmp_path, "z.dat", ZONES), {"limit": {"old": 1, 9: np.inf}}, CO2]
     case = vw.load(*given, extend=[ZONED, cap])
