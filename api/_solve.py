@@ -18,6 +18,7 @@ from voltway.algorithms.solvers.base import SolverOptions
 from voltway.algorithms.solvers.objects import solver_name
 from voltway.instances.errors import InputError, shown, warn
 from voltway.models.answers import dual_of, store_duals, value_of
+from voltway.models.base import is_partial
 
 _ROUNDING = 1e-6
 _SECONDS_FOR_DUALS = 5.0
@@ -80,6 +81,11 @@ def solve(
         SolverError: The model is unbounded, or the solver is missing, unfit for it or failed.
     """
     _check(model, solver, solver_options, tol)
+    if is_partial(model):
+        raise InputError(
+            "this model has no paths, since they were solved outside Pyomo. For the whole model, "
+            "give the result's fixed_paths() and your extension to build_path_subproblem."
+        )
     gap = 1e-6 if tol is None else float(tol)
     with ctrl_c() as interrupted:
         run = Run(**checked_limits(time_limit, threads), interrupted=interrupted)

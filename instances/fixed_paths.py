@@ -1,6 +1,9 @@
 """The paths over which the equilibrium subproblem spreads its demand."""
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from voltway.instances.base import Floats, Indices, Offsets
 
@@ -24,3 +27,17 @@ class FixedPaths:
     """The part of a path's cost that does not depend on congestion."""
     penalty: Floats
     """Finite and not negative."""
+
+    @property
+    def group(self) -> Indices:
+        """By path."""
+        groups = np.arange(len(self.group_demand), dtype=np.int32)
+        return np.repeat(groups, np.diff(self.group_start))
+
+    def incidence(self, classes: int, links: int) -> Any:
+        """A sparse array by path, and by class and link, of how often the path drives the link."""
+        from scipy import sparse
+
+        offset = np.repeat(self.group_class[self.group] * links, np.diff(self.link_start))
+        entries = np.ones(len(self.links)), self.links + offset, self.link_start
+        return sparse.csr_array(entries, shape=(len(self.fixed_cost), classes * links))

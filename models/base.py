@@ -1,6 +1,6 @@
 """The class of every builder's model, which lends the user any name that it can spare."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -101,3 +101,17 @@ def _move_aside(m: Any, name: str) -> None:
 
 def _free_name(m: Any, name: str) -> str:
     return _free_name(m, f"voltway_{name}") if hasattr(m, name) else name
+
+
+def whole(m: Any) -> Any:
+    """The model, or its complete form if a decomposition has left parts of it outside Pyomo."""
+    complete = vars(m).get("_complete")
+    return m if complete is None else complete()
+
+
+def is_partial(m: Any) -> bool:
+    return "_complete" in vars(m)
+
+
+def completed_by(m: Any, complete: Callable[[], Any]) -> None:
+    vars(m)["_complete"] = complete

@@ -165,6 +165,16 @@ def edited_case(m: pyo.ConcreteModel, case: Case) -> Case:
     return edited
 
 
+def data_components(m: pyo.ConcreteModel) -> dict[str, Any]:
+    """What `add_data` added, by symbol."""
+    return dict(vars(m).get("_data_components", {}))
+
+
+def edits_of(m: pyo.ConcreteModel, case: Instance) -> dict[str, Any]:
+    """The changes to those components, as `load` takes them."""
+    return dict(_edits(m, case))
+
+
 def _edits(m: pyo.ConcreteModel, case: Instance) -> Iterator[tuple[str, Any]]:
     for name, component in vars(m).get("_data_components", {}).items():
         if name == "SLOTS" or SYMBOLS[name].is_index_set:

@@ -5,7 +5,7 @@ import math
 from voltway.algorithms.assignment.battery.limit import BatteryLimit
 from voltway.algorithms.assignment.flows import Flows, Outcome
 from voltway.algorithms.assignment.generation import PathGenerator
-from voltway.algorithms.assignment.subproblem.solvers import NativeSolver
+from voltway.algorithms.assignment.subproblem.native import NativeSolver
 from voltway.algorithms.run import Run
 
 _GRACE_SECONDS = 1.0
@@ -36,7 +36,9 @@ def generate_columns(
         progress.record(flows, added, violation if battery.binds else None)
 
         if run.stop_reason:
-            return progress.end(*_stopped(flows, generator), run.stop_reason)
+            return progress.end(
+                *_stopped(flows, generator), _with_shortfall(run.stop_reason, solver)
+            )
         is_complete = choice.gap_needs_search or not added
         if is_complete and max(gap, violation) <= tol and solver.obeys_extensions:
             return progress.end(flows, gap, _unproven(generator) if choice.gap_needs_search else "")
@@ -50,7 +52,9 @@ def generate_columns(
                     continue
                 return progress.end(flows, 0.0, "")
         if progress.has_stalled(max(gap, violation), is_fruitless):
-            return progress.end(flows, gap, _stall(solver, gap, violation, tol))
+            return progress.end(
+                flows, gap, _with_shortfall(_stall(solver, gap, violation, tol), solver)
+            )
 
 
 class _Progress:
@@ -96,10 +100,12 @@ class _Progress:
         return Outcome(flows=flows, gap=gap, history=self._history, message=message)
 
 
+def _with_shortfall(message: str, solver: NativeSolver) -> str:
+    return ", and ".join(filter(None, (message, solver.shortfall())))
+
+
 def _stopped(flows: Flows, generator: PathGenerator) -> tuple[Flows, float]:
-    """A gap that needs a whole search is unknown if that takes more than a moment."""
-    if not flows.network.choice.gap_needs_search:
-        return flows, flows.gap
+    """The gap counts the paths not yet added. It is unknown if they take long to find."""
     moment = Run(_GRACE_SECONDS, generator.run.threads)
     flows = generator.under(moment, generator.wanted).add_cheapest(flows)
     return flows, math.nan if moment.stop_reason else flows.gap

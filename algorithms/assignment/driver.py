@@ -1,6 +1,7 @@
 """Solves an equilibrium: checks the options, serves every group, and runs the chosen method."""
 
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from voltway.algorithms.assignment.options import EquilibriumOptions, check_opti
 from voltway.algorithms.assignment.result import Equilibrium, flows_of
 from voltway.algorithms.assignment.sampling import Sampler
 from voltway.algorithms.assignment.simulation import simulate
-from voltway.algorithms.assignment.subproblem.solvers import NativeSolver, subproblem_solver
+from voltway.algorithms.assignment.subproblem.native import NativeSolver
 from voltway.algorithms.assignment.unserved import (
     describe_unserved,
     refuse_unserved,
@@ -27,6 +28,7 @@ from voltway.algorithms.routes.jit import compiling_off_the_clock
 from voltway.algorithms.run import Run
 from voltway.instances.base import Flags
 from voltway.instances.errors import InputError
+from voltway.instances.fixed_paths import FixedPaths
 from voltway.instances.network import NetworkInstance
 from voltway.models.route_choice import CHOICES
 
@@ -47,16 +49,18 @@ def solve_equilibrium(
     result is then only an estimate.
     """
     given, options = options, check_options(case, options)
-    solver = subproblem_solver(case, options, run)
-    tol = float(options.tol or (_SAMPLED_TOL if options.is_sampled else solver.default_tol))
-    options = replace(options, solver=solver.name, tol=tol)
-
     with compiling_off_the_clock(run):
+        plan = None if options.solver == NativeSolver.name else _OnSolver(case, options, run)
+        case = plan.extended.case if plan else case
         flows = _start(Network(case, CHOICES[options.choice]), options, warm_start, run)
         generator = PathGenerator(flows, _first_paths(options), run, searched)
         flows = generator.serve_everyone(flows)
         if unserved_trips(flows.sets) and not options.allow_unserved:
             raise refuse_unserved(flows.sets)
+
+        solver = plan.solver(flows) if plan else NativeSolver(run)
+        tol = float(options.tol or (_SAMPLED_TOL if options.is_sampled else solver.default_tol))
+        options = replace(options, solver=solver.name, tol=tol)
         outcome = _run_method(flows, generator, solver, options, tol)
         flows = outcome.flows
         return Equilibrium(
@@ -68,20 +72,55 @@ def solve_equilibrium(
             settings=_as_json(options) | {"warm_start": warm_start is not None},
             history=pd.DataFrame(outcome.history, columns=None if outcome.history else _HISTORY),
             message=outcome.message,
-            notes=_notes(flows, generator, given),
+            notes=_notes(flows, generator, given, bool(plan and plan.extended.names_routes)),
             case=case,
             total_travel_time=flows.total_travel_time,
             unserved_trips=unserved_trips(flows.sets),
             stranded_trips=stranded_trips(flows, tol, solved=not outcome.message),
             cut_short=generator.cut_short,
             warm_started=warm_start is not None,
+            solved_model=cache(partial(_model, solver.model(flows), flows, options)),
             _outcome=outcome,
         )
 
 
 def case_as_extended(case: NetworkInstance, options: EquilibriumOptions) -> NetworkInstance:
-    """The case after the extension's edits to its data. The subproblem has no data to edit."""
-    return case
+    """The case after the extension's edits to its data. An equilibrium takes the unedited one."""
+    if options.extend is None:
+        return case
+    return _OnSolver(case, check_options(case, options), Run()).extended.case
+
+
+class _OnSolver:
+    """What needs Pyomo, which is slow to import."""
+
+    def __init__(self, case: NetworkInstance, options: EquilibriumOptions, run: Run) -> None:
+        with run.off_the_clock():
+            from voltway.algorithms.assignment.subproblem import solvers
+            from voltway.algorithms.assignment.subproblem.extended import Extended
+            from voltway.algorithms.assignment.subproblem.on_solver import ChosenSolver
+
+            chosen = ChosenSolver(options.solver, options.solver_options, run)
+        choice = CHOICES[options.choice]
+
+        def first_paths() -> FixedPaths:
+            flows = Flows.none(Network(case, choice), run.workers)
+            flows = PathGenerator(flows, _first_paths(options), run).serve_everyone(flows)
+            return flows.fixed_paths(flows.costs.fixed)
+
+        self.extended = Extended.read(case, options.extend, choice, first_paths)
+        self.solver = partial(
+            solvers.model_solver, self.extended, options=options, solver=chosen, run=run
+        )
+
+
+def _model(solved: Any, flows: Flows, options: EquilibriumOptions) -> Any:
+    """The model that was solved, or else one that holds the native solver's answer."""
+    if options.is_sampled:
+        raise InputError(f"`choice={options.choice}` is simulated, and has no Pyomo model.")
+    from voltway.algorithms.assignment.subproblem.solvers import model_holding
+
+    return model_holding(flows) if solved is None else solved
 
 
 def _start(
@@ -122,6 +161,11 @@ def _run_method(
     battery = BatteryLimit(flows.network, generator, tol, options.allow_unserved)
     if options.is_sampled:
         return simulate(flows, Sampler(generator, options), battery, tol, generator.run)
+    if solver.starts_unextended and not battery.binds:
+        # The prices of the first, crowded rounds would generate paths that nobody needs.
+        native = NativeSolver(generator.run)
+        accuracy = min(tol, native.default_tol)
+        flows = generate_columns(flows, generator, native, battery, accuracy, generator.run).flows
     return generate_columns(flows, generator, solver, battery, tol, generator.run)
 
 
@@ -132,7 +176,9 @@ def _loaded(flows: Flows) -> Flows:
     return flows.with_flow(flows.flow + chosen * waiting[by_group.group])
 
 
-def _notes(flows: Flows, generator: PathGenerator, given: EquilibriumOptions) -> tuple[str, ...]:
+def _notes(
+    flows: Flows, generator: PathGenerator, given: EquilibriumOptions, names_routes: bool
+) -> tuple[str, ...]:
     notes = []
     if unserved_trips(flows.sets):
         notes.append(describe_unserved(flows.sets, "have no feasible path and are not assigned"))
@@ -141,15 +187,13 @@ def _notes(flows: Flows, generator: PathGenerator, given: EquilibriumOptions) ->
             f"the path search gave up on {generator.cut_short} groups, which may lack one of "
             "their cheapest paths. A charger_utility nearer to 0 makes the search easier."
         )
-    if (
-        flows.prices is not None
-        and given.extend
-        and given.paths != "all"
-        and (flows.prices.path < -1e-6 * abs(flows.costs.path)).any()
-    ):
+    is_cheapened = (
+        given.extend and flows.prices and (flows.prices.path < -1e-6 * abs(flows.costs.path)).any()
+    )
+    if given.paths != "all" and (names_routes or is_cheapened):
         notes.append(
-            "the extension makes some paths cheaper in a way that the path search cannot see, so "
-            "cheaper paths may be missing. With `paths=all` none is."
+            "the path search cannot see what the extension does to a path that it has not found, "
+            "so the result holds for the generated paths alone. With `paths=all` none is missing."
         )
     if given.seed is not None and not given.is_sampled:
         notes.append(f"`seed` changes nothing here: `choice={given.choice}` draws no numbers.")

@@ -83,6 +83,9 @@ class ChoiceSets:
         """The flows that the choice model gives at fixed costs."""
         return self.choice.flows(cost + self.correction, self.paths.by_group)
 
+    def gap(self, flow: Floats, corrected_cost: Floats) -> float:
+        return self.choice.gap(flow, corrected_cost, self.paths.by_group)
+
 
 @dataclass(frozen=True, eq=False)
 class Costs:
@@ -208,17 +211,29 @@ class Flows:
     @cached_property
     def gap(self) -> float:
         """How far the flows are from equilibrium on these paths."""
-        cost = self.generalised_cost + self.sets.correction
-        return self.sets.choice.gap(self.flow, cost, self.paths.by_group)
+        return self.sets.gap(self.flow, self.generalised_cost + self.sets.correction)
+
+    @property
+    def class_flow(self) -> Floats:
+        """By class and link."""
+        paths, classes = self.paths, range(len(self.network.fleet))
+        return np.array([paths.load(self.flow * (paths.vehicle_class == c)) for c in classes])
+
+    @property
+    def terms(self) -> dict[str, float]:
+        """Those of the convex model's objective, by their names on the model."""
+        used, paths = self.flow > 0, self.paths
+        flow, own_cost = self.flow[used], self.costs.fixed + self.sets.correction + self.penalty
+        dispersion = self.sets.choice[paths.group[used]].term(flow, paths.demand[used])
+        return {
+            "congestion": float(self.network.delays.integral(self.load).sum()),
+            "route_costs": float((flow * own_cost[used]).sum()),
+            "dispersion": float(np.sum(dispersion)),
+        }
 
     @property
     def objective(self) -> float:
-        """That of the convex model: Beckmann's, with the paths' costs and the choice's term."""
-        used, paths = self.flow > 0, self.paths
-        flow, own_cost = self.flow[used], self.costs.fixed + self.sets.correction + self.penalty
-        terms = self.sets.choice[paths.group[used]].term(flow, paths.demand[used])
-        congestion = self.network.delays.integral(self.load).sum()
-        return float(congestion + (flow * own_cost[used] + terms).sum())
+        return sum(self.terms.values())
 
     def at(self, load: Floats) -> "Flows":
         """The same trips, facing the costs of another load."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -197,6 +197,21 @@ class PathSet:
             return total
 
         return sum(self.each_block(part), np.zeros(len(self.graph.tail)))
+
+    def weighted_sums(self, by_link: Any) -> Any:
+        """Each path's sums of a sparse array by class and link, and by sum."""
+        from scipy import sparse
+
+        def of_block(b: Block) -> Any:
+            sizes, links = trie.list_links(b.trie.steps, b.first_step)
+            links += np.repeat(self.vehicle_class[b.paths] * len(self.graph.tail), sizes)
+            counts = matters[links]
+            start = np.append(0, np.cumsum(counts))[np.append(0, np.cumsum(sizes))]
+            entries = np.ones(start[-1]), links[counts], start
+            return sparse.csr_array(entries, shape=(len(sizes), len(matters))) @ by_link
+
+        matters = np.diff(by_link.indptr) > 0
+        return sparse.csr_array(sparse.vstack(self.each_block(of_block, passes=8), format="csr"))
 
     def worst_legs(self, charge: Charge, used: Floats, measure: Floats) -> tuple[Floats, Floats]:
         """By how much each path's tightest leg exceeds its charge, and that leg's `measure`."""

@@ -190,14 +190,18 @@ def active_objective(model: pyo.ConcreteModel) -> Any:
 
 def compile_model(model: pyo.ConcreteModel) -> CompiledModel:
     """Read the active parts of a model, at the present values of its parameters."""
+    require_known_parts(model)
+    with PauseGC():
+        return _compile(model, active_objective(model))
+
+
+def require_known_parts(model: pyo.ConcreteModel) -> None:
     for kind in model.collect_ctypes(active=True) - _UNDERSTOOD:
         for component in model.component_objects(kind, active=True):
             raise ModelKindError(
                 f"{component.name} is a {kind.__name__}, which this solver cannot take. Write it "
                 "with variables and constraints, or apply a Pyomo transformation that does."
             )
-    with PauseGC():
-        return _compile(model, active_objective(model))
 
 
 def _compile(model: pyo.ConcreteModel, objective: Any) -> CompiledModel:

@@ -68,9 +68,9 @@ class RouteChoice(Formula, ABC):
         """What a path adds to the convex model's objective, given its group's demand."""
         return 0.0
 
-    def marginal(self, flow: Floats, demand: Floats) -> Floats | float:
-        """The derivative of `term` by the flow."""
-        return 0.0
+    def cost_scale(self, flow: Floats, cost: Floats) -> float:
+        """The error in a path's cost that makes a gap of about 1."""
+        return float((flow * np.abs(np.where(flow > 0, cost, 0.0))).sum() / flow.sum()) or 1.0
 
     def ceiling(self, cost: Floats, among: Alternatives, wanted: int) -> Floats:
         """By group, the cost below which it wants a path that it lacks."""
@@ -106,6 +106,9 @@ class SmoothChoice(RouteChoice):
 
     def gap(self, flow: Floats, cost: Floats, among: Alternatives) -> float:
         return float(np.abs(flow - self.flows(cost, among)).sum() / (among.demand.sum() or 1.0))
+
+    def cost_scale(self, flow: Floats, cost: Floats) -> float:
+        return float(1 / self.theta.max())
 
     def accuracy(self, gap: float, new_share: float) -> float:
         return min(1e-3, new_share**2)

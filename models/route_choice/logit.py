@@ -19,10 +19,6 @@ class Logit(SmoothChoice):
     def term(self, flow: Quantity, demand: Quantity) -> Quantity:
         return flow * (log(flow + LOG_GUARD) - 1) / self.theta
 
-    def marginal(self, flow: Floats, demand: Floats) -> Floats:
-        guarded = flow + LOG_GUARD
-        return np.asarray((np.log(guarded) - LOG_GUARD / guarded) / self.theta)
-
     def sensitivity(self, flow: Floats, demand: Floats) -> Floats:
         return np.asarray(self.theta * flow)
 

@@ -24,6 +24,7 @@ _HELP: dict[Callable[..., ExitCode], str] = {
 
 
 def _export(job: str, inputs: list[str], out: str, **given: Any) -> ExitCode:
+    from voltway.models.base import whole
     from voltway.reports.model_file import check_model_file, write_model
 
     check_model_file(out)
@@ -32,7 +33,7 @@ def _export(job: str, inputs: list[str], out: str, **given: Any) -> ExitCode:
         model = _swapping_model(inputs, **options)
     else:
         result = getattr(vw, job)(*inputs, **options)
-        model, is_solved = result.model, result.status == "solved"
+        model, is_solved = whole(result.model), result.status == "solved"
     written = write_model(model, out)
     if not given["quiet"]:
         sizes = counted(model.nvariables(), "variable"), counted(model.nconstraints(), "constraint")

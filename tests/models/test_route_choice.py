@@ -16,9 +16,6 @@ class Linear(SmoothChoice):
     def term(self, flow, demand):
         return flow**2 / (2 * self.theta * demand)
 
-    def marginal(self, flow, demand):
-        return flow / (self.theta * demand)
-
     def sensitivity(self, flow, demand):
         return self.theta * demand * (flow > 0)
 

@@ -10,7 +10,7 @@ from voltway.algorithms.assignment.battery.multipliers import Multipliers
 from voltway.algorithms.assignment.flows import Costs, Flows
 from voltway.algorithms.assignment.generation import PathGenerator
 from voltway.algorithms.assignment.network import Network
-from voltway.algorithms.assignment.subproblem.solvers import NativeSolver
+from voltway.algorithms.assignment.subproblem.native import NativeSolver
 from voltway.algorithms.assignment.unserved import refuse_unserved
 from voltway.models.route_choice.base import SmoothChoice
 

@@ -6,15 +6,17 @@ unconstrained objective of Sheffi and Powell (1982), whose only stationary point
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from voltway.algorithms.assignment.flows import ChoiceSets, Flows
+from voltway.algorithms.assignment.subproblem.coupling import Coupling
 from voltway.algorithms.routes.paths import Block
 from voltway.algorithms.routes.trie import load_paths, sum_paths
 from voltway.algorithms.run import Run
 from voltway.instances.base import Floats, Indices, Offsets
+from voltway.models.delay import Delays
 from voltway.models.jit import kernel
 from voltway.models.route_choice.base import Alternatives, SmoothChoice
 
@@ -27,11 +29,13 @@ _NEARLY_SOLVED = 1e-7
 _NO_CHANGE = np.zeros(0)
 
 
-def solve_smooth(flows: Flows, own_cost: Floats, accuracy: float, run: Run) -> Flows:
+def solve_smooth(
+    flows: Flows, own_cost: Floats, accuracy: float, run: Run, coupling: Coupling | None = None
+) -> Flows:
     """The flows within `accuracy` of the subproblem's optimum, or as near as they get."""
 
     def solve(softenings: int, start: Floats, accuracy: float) -> tuple[_Point, float]:
-        newton = _Newton(flows.sets, own_cost, _SOFTENING**-softenings, run)
+        newton = _Newton(flows.sets, own_cost, _SOFTENING**-softenings, run, coupling)
         point, gap = newton.solve(start, accuracy)
         if gap <= max(accuracy, _NEARLY_SOLVED) or run.stop_reason or softenings > _MOST_SOFTENINGS:
             return point, gap
@@ -39,14 +43,19 @@ def solve_smooth(flows: Flows, own_cost: Floats, accuracy: float, run: Run) -> F
         softer, _ = solve(softenings + 1, point.load, 1e-4)
         return min((point, gap), newton.solve(softer.load, accuracy), key=lambda end: end[1])
 
-    point, _ = solve(0, flows.load, accuracy)
-    return flows.with_flow(point.flow, point.loaded)
+    start = flows.load if coupling is None else np.append(flows.load, coupling.target)
+    point, _ = solve(0, start, accuracy)
+    return flows.with_flow(point.flow, point.loaded[: len(flows.load)])
 
 
 class Loading:
-    """The stochastic loading of one path set. `sharpness` multiplies every cost."""
+    """The stochastic loading of one path set. `sharpness` multiplies every cost.
 
-    def __init__(self, sets: ChoiceSets, sharpness: float = 1.0) -> None:
+    The sums of a coupling, given by their `weights`, follow the links in every array.
+    """
+
+    def __init__(self, sets: ChoiceSets, sharpness: float = 1.0, weights: Any = None) -> None:
+        self._weights, self._links = weights, len(sets.paths.graph.tail)
         assert isinstance(sets.choice, SmoothChoice)
         self.choice, self._paths, self._sharpness = sets.choice, sets.paths, sharpness
         group, demand = self._paths.group, self._paths.groups.demand
@@ -61,6 +70,7 @@ class Loading:
     def load(self, time: Floats, own_cost: Floats) -> tuple[Floats, Floats, float]:
         """Path flows, link flows, and the trips' total expected cost."""
         flow, expected = np.empty(len(self._paths)), dict.fromkeys(self._choosers, 0.0)
+        time, own_cost = self._by_link_and_path(time, own_cost)
 
         def load_block(b: Block, load: Floats) -> None:
             (choice, among), cost = self._choosers[b.trie], flow[b.paths]
@@ -71,22 +81,50 @@ class Loading:
             flow[b.paths], expected[b.trie] = choice.choose(cost, among)
             load_paths(b.trie.steps, b.trie.count, b.first_step, flow[b.paths], load)
 
-        load = self._paths.sum_blocks(load_block)
+        load = self._with_sums(self._paths.sum_blocks(load_block), flow)
         return flow, load, sum(expected.values()) / self._sharpness
 
     def response(self, flow: Floats) -> Callable[..., Floats]:
         """To first order, the flow that links lose as they, or paths on their `own`, get dearer."""
-        paths = self._paths
+        paths, change = self._paths, np.empty(len(flow))
         weight = self._sharpness * self.choice[paths.group].sensitivity(flow, paths.demand)
 
         def lost(dearer: Floats, own: Floats = _NO_CHANGE) -> Floats:
+            dearer, own = self._by_link_and_path(dearer, own)
+
             def respond(b: Block, total: Floats) -> None:
                 steps = b.trie.steps, b.trie.count, b.first_step, b.group_start
-                _respond(*steps, weight[b.paths], own[b.paths], dearer, total)
+                _respond(*steps, weight[b.paths], own[b.paths], dearer, change[b.paths], total)
 
-            return paths.sum_blocks(respond)
+            return self._with_sums(paths.sum_blocks(respond), change)
 
         return lost
+
+    def _by_link_and_path(self, time: Floats, own: Floats) -> tuple[Floats, Floats]:
+        if self._weights is None:
+            return time, own
+        return time[: self._links], self._weights @ time[self._links :] + (own if len(own) else 0.0)
+
+    def _with_sums(self, load: Floats, flow: Floats) -> Floats:
+        return load if self._weights is None else np.append(load, self._weights.T @ flow)
+
+
+class _CoupledDelays:
+    """The links' delays, and then the prices of a coupling."""
+
+    def __init__(self, delays: Delays, coupling: Coupling) -> None:
+        self._delays, self._coupling, self._links = delays, coupling, len(delays.empty)
+
+    def time(self, load: Floats) -> Floats:
+        links, sums = np.split(load, [self._links])
+        return np.append(self._delays.time(links), self._coupling.price(sums))
+
+    def slope(self, load: Floats) -> Floats:
+        return np.append(self._delays.slope(load[: self._links]), self._coupling.stiffness)
+
+    def integral(self, load: Floats) -> Floats:
+        links, sums = np.split(load, [self._links])
+        return np.append(self._delays.integral(links), self._coupling.integral(sums))
 
 
 @kernel
@@ -98,9 +136,9 @@ def _respond(
     weight: Floats,
     own: Floats,
     dearer: Floats,
+    change: Floats,
     lost: Floats,
 ) -> None:
-    change = np.empty(len(paths))
     sum_paths(steps, count, paths, dearer, change)
     for path in range(len(own)):
         change[path] += own[path]
@@ -125,9 +163,18 @@ class _Point(NamedTuple):
 
 
 class _Newton:
-    def __init__(self, sets: ChoiceSets, own_cost: Floats, sharpness: float, run: Run) -> None:
-        self._delays, self._own_cost, self._run = sets.network.delays, own_cost, run
-        self._loading = Loading(sets, sharpness)
+    def __init__(
+        self,
+        sets: ChoiceSets,
+        own_cost: Floats,
+        sharpness: float,
+        run: Run,
+        coupling: Coupling | None,
+    ) -> None:
+        delays, self._own_cost, self._run = sets.network.delays, own_cost, run
+        self._delays = _CoupledDelays(delays, coupling) if coupling else delays
+        self._loading = Loading(sets, sharpness, coupling and coupling.weights)
+        self._links = slice(len(delays.empty))
         self._trips = sets.paths.groups.demand.sum()
 
     def solve(self, start: Floats, accuracy: float) -> tuple[_Point, float]:
@@ -151,9 +198,9 @@ class _Newton:
     def _at(self, load: Floats) -> _Point:
         time = self._delays.time(load)
         flow, loaded, expected = self._loading.load(time, self._own_cost)
-        spent = (load * time).sum()
-        merit = spent - self._delays.integral(load).sum() - expected
-        return _Point(load, flow, loaded, merit, 1e-14 * (spent + abs(expected)))
+        spent = load * time
+        merit = spent.sum() - self._delays.integral(load).sum() - expected
+        return _Point(load, flow, loaded, merit, 1e-14 * (np.abs(spent).sum() + abs(expected)))
 
     def _gap(self, point: _Point) -> float:
         chosen, _, _ = self._loading.load(self._delays.time(point.loaded), self._own_cost)
@@ -167,14 +214,16 @@ class _Newton:
             lambda x: x + root * lost(root * x), -root * surplus, precision, self._run
         )
         # On a link whose time is all but constant, dividing by the root would magnify the error.
-        steep = root > 1e-3 * root.max()
+        steep = root > 1e-3 * root[self._links].max()
         return np.divide(scaled, root, out=-surplus - lost(root * scaled), where=steep)
 
     def _search_line(self, point: _Point, direction: Floats) -> _Point | None:
         gradient = self._delays.slope(point.load) * (point.load - point.loaded)
         descent, step = min(0.0, (gradient * direction).sum()), 1.0
         for _ in range(_MOST_HALVINGS):
-            trial = self._at(np.maximum(0, point.load + step * direction))
+            load = point.load + step * direction
+            load[self._links] = np.maximum(0, load[self._links])
+            trial = self._at(load)
             if trial.merit <= point.merit + 1e-4 * step * descent + point.noise:
                 return trial
             step /= 2

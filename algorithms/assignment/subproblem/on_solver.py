@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from voltway.algorithms.assignment.subproblem.extended import Extended
 from voltway.algorithms.assignment.subproblem.prices import PricedPoint, SubproblemSolution
 from voltway.algorithms.assignment.subproblem.program import PathModel
 from voltway.algorithms.errors import InfeasibleError
@@ -16,38 +17,40 @@ from voltway.algorithms.solvers.program import Outcome
 from voltway.algorithms.solvers.registry import convex_solver
 from voltway.instances.base import Floats
 from voltway.instances.fixed_paths import FixedPaths
-from voltway.instances.network import NetworkInstance
-from voltway.models.route_choice import Logit, RouteChoice
+from voltway.models.route_choice import RouteChoice
 
 _PATIENCE = 12
 """After this many solutions without a gain of a tenth, the solver has stalled."""
 _PRICE_RISE, _MOST_RISES = 30.0, 8
 
 
-class PyomoSubproblem:
-    """Solves one case's subproblem on any solver but `native`, and under any extension."""
+class ChosenSolver:
+    """Any solver but `native`, with the options and the limits of a run."""
 
-    def __init__(
-        self,
-        case: NetworkInstance,
-        *,
-        solver: str = "auto",
-        choice: type[RouteChoice] = Logit,
-        extend: Callable[[Any], object] | None = None,
-        solver_options: Mapping[str, Any] | None = None,
-        run: Run | None = None,
-    ) -> None:
-        self._case, self._choice, self._extend = case, choice, extend
-        self._solver, self._run = convex_solver(solver), run or Run()
+    def __init__(self, choice: Any, raw: Mapping[str, Any], run: Run) -> None:
+        self.solver, self.run = convex_solver(choice), run
+        self.name, self.default_tol = self.solver.name, self.solver.accuracy
+        # The path search uses the threads, whether or not the solver can.
+        threads = run.threads if self.solver.threaded else None
         self._options = SolverOptions(
-            # The path search uses the threads, whether or not the solver can.
-            threads=self._run.threads if self._solver.threaded else None,
-            raw=dict(solver_options or {}),
-            duals=True,
-            interrupted=self._run.interrupted,
+            threads=threads, raw=dict(raw), duals=True, interrupted=run.interrupted
         )
+
+    def options(self, tol: float) -> Callable[[], SolverOptions]:
+        """The options of each next solve, with the time that is then left."""
+        run = self.run
+        return lambda: replace(
+            self._options, time_limit=None if run.time_limit is None else run.remaining, gap=tol
+        )
+
+
+class PyomoSubproblem:
+    """Solves one case's subproblem with all its routes, under any extension."""
+
+    def __init__(self, extended: Extended, solver: ChosenSolver, choice: type[RouteChoice]) -> None:
+        self._extended, self._choice = extended, choice
+        self._chosen, self._solver, self._run = solver, solver.solver, solver.run
         self._model: PathModel | None = None
-        self.name, self.default_tol = self._solver.name, self._solver.accuracy
 
     def solve(self, paths: FixedPaths, start: Floats | None, tol: float) -> SubproblemSolution:
         """Find flows whose gap on `paths` is at most `tol`, from the flows `start` if given."""
@@ -59,22 +62,26 @@ class PyomoSubproblem:
         if point is None:
             return SubproblemSolution(path_flow=flow, converged=False)
         point, is_least = self._squeeze_shortfall(model, point, tol)
-        model.compiled.load(point.x)
         return point.solution(converged=is_least and point.error <= tol)
+
+    @property
+    def model(self) -> Any:
+        """The Pyomo model of the last solve, if there was one."""
+        return self._model and self._model.model
 
     def _model_of(self, paths: FixedPaths) -> PathModel:
         if self._model is not None and self._model.fits(paths):
             self._model.update(paths)
         else:
             self._model = None  # frees its memory before the next one is built
-            self._model = PathModel(self._case, paths, choice=self._choice, extend=self._extend)
+            self._model = PathModel(self._extended, paths, self._choice)
         self._solver.check(self._model.compiled, self._model.program)
         return self._model
 
     def _refine(self, model: PathModel, flow: Floats, tol: float) -> PricedPoint | None:
         """The first solution within `tol`, or the best before a stall or a stop."""
         best, record, waited = None, np.inf, 0
-        for outcome in self._solutions(model.program, _starting_point(model, flow), tol):
+        for outcome in self._solutions(model.program, model.start_at(flow), tol):
             if outcome.status == "infeasible" and best is None:
                 raise self._contradiction(model)
             if outcome.x is None or outcome.duals is None:
@@ -100,7 +107,9 @@ class PyomoSubproblem:
             return point, False
         for _ in range(_MOST_RISES):
             # The price must also outweigh the congestion on any path that is yet to be found.
-            outweighs = model.shortfall_price >= 10 * model.link_times(point.link_flow).sum()
+            outweighs = (
+                model.shortfall_price >= 10 * model.delays.time(point.class_flow.sum(axis=0)).sum()
+            )
             is_settled = not point.shortfall or (point.shortfall <= 1.001 * least and outweighs)
             if is_settled or self._run.stop_reason:
                 break
@@ -118,17 +127,14 @@ class PyomoSubproblem:
         return None
 
     def _solutions(self, program: NonlinearProgram, start: Start, tol: float) -> Iterator[Outcome]:
-        def options() -> SolverOptions:
-            limit = None if self._run.time_limit is None else self._run.remaining
-            return replace(self._options, time_limit=limit, gap=tol)
-
-        return self._solver.solutions(program, start, options)
+        return self._solver.solutions(program, start, self._chosen.options(tol))
 
     def _contradiction(self, model: PathModel) -> InfeasibleError:
         parts = ", ".join([*model.added_parts(), "any fixed or bounded variables"])
         return InfeasibleError(
-            f"{self.name} found no flows that meet what was added to the equilibrium ({parts}), "
-            "even with trips left out. Look for conditions that contradict one another."
+            f"{self._solver.name} found no flows that meet what was added to the equilibrium "
+            f"({parts}), even with trips left out. Look for conditions that contradict one "
+            "another."
         )
 
 
@@ -139,33 +145,3 @@ def _feasible_flow(model: PathModel, start: Floats | None) -> Floats:
     flow = np.where(np.add.reduceat(flow, first)[model.group] > 0, flow, 1.0)
     scaled: Floats = flow * (model.paths.group_demand / np.add.reduceat(flow, first))[model.group]
     return scaled
-
-
-def _starting_point(model: PathModel, flow: Floats) -> Start:
-    """The values and duals that go with these flows. Added variables keep the values they hold."""
-    by_class = model.load(flow)
-    link_flow = by_class.sum(axis=0)
-    x = np.nan_to_num(model.compiled.values())
-    x[model.unrouted.columns] = x[model.unmet.columns] = 0.0
-    x[model.path_flow.columns] = flow[model.path_flow.is_free]
-    x[model.class_flow.columns] = by_class.ravel()[model.class_flow.is_free]
-    x[model.link_flow.columns] = link_flow[model.link_flow.is_free]
-
-    duals = np.zeros_like(model.program.linear.row_lower)
-    duals[model.link_rows] = model.link_times(link_flow)
-    duals[model.class_rows] = np.tile(duals[model.link_rows], len(by_class))
-    marginal = model.path_flow.pick(model.program.gradient(x) - model.program.pull(x, duals))
-    spent = np.bincount(model.group, flow * np.nan_to_num(marginal, posinf=0, neginf=0))
-    duals[model.demand_rows] = spent / model.paths.group_demand
-
-    # The gap does not show how far the prices of an extension have to move.
-    gap = model.gap(flow, model.path_costs(link_flow))
-    gap = min(max(gap, 1e-2 if model.is_extended else 1e-9), 1.0)
-    influential = np.ones(len(x), dtype=bool)
-    influential[model.path_flow.columns] = False
-    floor = np.full(len(x), -np.inf)
-    floor[model.class_flow.columns] = floor[model.link_flow.columns] = (
-        -2 * len(by_class) * model.leak
-    )
-    error = gap * model.cost_scale(flow)
-    return Start(x=x, duals=duals, slope_error=error, influential=influential, floor=floor)

@@ -2,11 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from voltway.algorithms.assignment.subproblem.program import PathModel, Variables
+from voltway.algorithms.assignment.subproblem.program import PathModel
+from voltway.algorithms.solvers.program import active_objective
 from voltway.instances.base import Flags, Floats
+from voltway.instances.network import NetworkInstance
+from voltway.models.answers import dual_of
+from voltway.models.base import own
 
 # Relative sizes below which a difference is rounding, and a flow or a slack is a solver's noise.
 _ROUNDING = 1e-11
@@ -45,7 +50,7 @@ class PricedPoint:
         self.model, self.x, self.duals = model, x, duals
         self.demand = model.paths.group_demand
         self.path_flow = np.maximum(model.path_flow.values(x), 0.0)
-        self.link_flow = model.load(self.path_flow).sum(axis=0)
+        self.class_flow = model.load(self.path_flow)
         self.unrouted = _without_noise(model.unrouted.values(x), self.demand)
         unmet = model.unmet.values(x).reshape(self._by_class).sum(axis=0)
         self.unmet = _without_noise(unmet, self.demand.max())
@@ -60,7 +65,7 @@ class PricedPoint:
         self.link_price, self.path_price = np.zeros(self._by_class), np.zeros_like(self.path_flow)
         if model.is_extended:
             self._find_prices()
-        self.cost = model.path_costs(self.link_flow, self.link_price) + self.path_price
+        self.cost = model.path_costs(self.class_flow, self.link_price) + self.path_price
 
     @cached_property
     def error(self) -> float:
@@ -70,7 +75,8 @@ class PricedPoint:
         return float(np.nan_to_num(errors, nan=np.inf).max())
 
     def solution(self, *, converged: bool) -> SubproblemSolution:
-        """The answer for the driver."""
+        """The answer for the driver, which the Pyomo model then holds too."""
+        self.hold()
         model, flow = self.model, self.path_flow
         if not model.is_extended:
             return SubproblemSolution(path_flow=flow, converged=converged)
@@ -81,7 +87,7 @@ class PricedPoint:
             objective=self.objective,
             link_price=self.link_price[0] if same_for_all else self.link_price,
             path_price=self.path_price if self.path_price.any() else None,
-            queue_delay=self._queue_delay(),
+            queue_delay=queue_delay(model.model, model.case),
             # Beside a real shortfall, a trace of one is the solver's rounding.
             unrouted=np.where(self.unrouted > 1e-6 * self.unrouted.sum(), self.unrouted, 0.0),
             unmet=self.unmet,
@@ -89,55 +95,34 @@ class PricedPoint:
 
     @property
     def _by_class(self) -> tuple[int, int]:
-        return len(self.model.case.classes), len(self.model.case.links)
+        return len(self.model.case.classes), len(self.model.delays.empty)
 
     @cached_property
     def _added_duals(self) -> Floats:
         """The duals of the added rows. An interior point leaves specks on those that are slack."""
         model, linear = self.model, self.model.program.linear
-        duals = self.duals.copy()
-        duals[np.concatenate([model.demand_rows, model.class_rows, model.link_rows])] = 0
-        binds = _is_pressed(model.program.rows(self.x), linear.row_lower, linear.row_upper, duals)
+        duals = np.where(model.is_definition, 0.0, self.duals)
+        binds = is_pressed(model.program.rows(self.x), linear.row_lower, linear.row_upper, duals)
         return np.where(binds, duals, 0.0)
 
+    def hold(self) -> None:
+        """Put the point into the Pyomo model, without the solver's noise."""
+        model, x = self.model, self.x.copy()
+        for slack in (model.unrouted, model.unmet):
+            x[slack.columns] = _without_noise(x[slack.columns], self.demand.max())
+        model.hold(x, np.where(model.is_definition, self.duals, self._added_duals))
+
     def _find_prices(self) -> None:
-        model, paths, linear = self.model, self.model.paths, self.model.program.linear
-        lower = linear.lower.copy()
-        own_bound = model.path_flow.columns[lower[model.path_flow.columns] == 0]
-        lower[own_bound] = -np.inf
-        at_bound = _is_pressed(self.x, lower, linear.upper, self.reduced_cost)
-        pull = model.program.pull(self.x, self._added_duals)
-
-        def price(variables: Variables, own_slope: Floats, by_definitions: Floats) -> Floats:
-            slope = variables.pick(self.gradient)
-            is_own = np.abs(slope - own_slope) <= _ROUNDING * (np.abs(slope) + self._cost_scale)
-            direct = np.where(is_own, 0.0, slope - own_slope) - variables.pick(pull)
-            is_held = variables.pick(at_bound.astype(float), 1.0) > 0
-            return np.where(is_held, by_definitions - own_slope, direct)
-
-        of_class, of_link = self.duals[model.class_rows], self.duals[model.link_rows]
-        is_driven = np.bincount(paths.links, minlength=len(of_link)) > 0
-        time = model.link_times(is_driven * model.link_flow.values(self.x))
-        on_link = price(model.link_flow, time, of_link)
-        beyond_link = (of_class.reshape(self._by_class) - of_link).ravel()
-        on_class = price(model.class_flow, np.zeros_like(of_class), beyond_link)
-        self.link_price = on_link + on_class.reshape(self._by_class)
-
-        marginal = model.choice[model.group].marginal(self.path_flow, self.demand[model.group])
-        own_slope = paths.fixed_cost + paths.penalty + marginal
-        of_group = self.duals[model.demand_rows][model.group]
-        self.path_price = price(model.path_flow, own_slope, of_group - model.incidence @ of_class)
-
-    def _queue_delay(self) -> Floats | None:
-        limited = np.flatnonzero(self.model.case.flow_limit < np.inf)
-        if not limited.size:
-            return None
-        delay, limits = np.zeros(self._by_class[1]), self.model.model.flow_limit
-        for position in limited:
-            limit = limits[self.model.case.links[position]]
-            if limit.active:
-                delay[position] = max(0.0, -self._added_duals[self.model.rows([limit])[0]])
-        return delay
+        model, linear = self.model, self.model.program.linear
+        lower, paths = linear.lower.copy(), model.path_flow.columns
+        lower[paths[lower[paths] == 0]] = -np.inf
+        at_bound = is_pressed(self.x, lower, linear.upper, self.reduced_cost)
+        added = model.added_gradient(self.x, self.gradient)
+        added[np.abs(added) <= _ROUNDING * (np.abs(self.gradient) + self._cost_scale)] = 0.0
+        price = added - model.program.pull(self.x, self._added_duals)
+        price -= np.where(at_bound, self.reduced_cost, 0.0)
+        self.link_price = (model.sums.weights.T @ price[model.sum_columns]).reshape(self._by_class)
+        self.path_price = price[paths]
 
     @cached_property
     def _cost_scale(self) -> float:
@@ -157,20 +142,28 @@ class PricedPoint:
     def _added_variables_error(self) -> float:
         """The gap sees only flows. Slacks in use and added variables must be optimal too."""
         model, linear = self.model, self.model.program.linear
-        judged = ~_is_pressed(self.x, linear.lower, linear.upper, self.reduced_cost)
-        for flows in (model.path_flow, model.class_flow, model.link_flow):
-            judged[flows.columns] = False
+        judged = ~is_pressed(self.x, linear.lower, linear.upper, self.reduced_cost)
+        judged[model.path_flow.columns] = judged[model.sum_columns] = False
         for slack in (model.unrouted, model.unmet):
             judged[slack.columns] = self.x[slack.columns] > _NOISE * self.demand.max()
         size = np.maximum(np.abs(self.gradient), self._cost_scale)
         return float((np.abs(self.reduced_cost) / size)[judged].max(initial=0))
 
 
+def queue_delay(m: Any, case: NetworkInstance) -> Floats | None:
+    """By link, the price of its `flow_limit` in a model that holds its duals."""
+    if not (case.flow_limit < np.inf).any():
+        return None
+    limits, sense = own(m, "flow_limit"), int(active_objective(m).sense)
+    duals: Any = {} if limits is None else dual_of(m, limits.name)
+    return np.array([max(0.0, -sense * duals.get(link, 0.0)) for link in case.links])
+
+
 def _without_noise(slack: Floats, scale: Floats | float) -> Floats:
     return np.where(slack > _NOISE * scale, slack, 0.0)
 
 
-def _is_pressed(value: Floats, lower: Floats, upper: Floats, dual: Floats) -> Flags:
+def is_pressed(value: Floats, lower: Floats, upper: Floats, dual: Floats) -> Flags:
     """Whether each value is at the bound against which its dual presses it.
 
     An interior point only nears a bound. There, the dual is the larger of itself and the slack.

@@ -1,28 +1,27 @@
 """The Pyomo subproblem on one path set, kept while only the paths' costs change."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
-from voltway.algorithms.errors import SolverError
-from voltway.algorithms.solvers.nonlinear import NonlinearProgram
+from voltway.algorithms.assignment.subproblem.extended import Extended
+from voltway.algorithms.solvers.nonlinear import NonlinearProgram, Start
 from voltway.algorithms.solvers.program import CompiledModel, compile_model
 from voltway.instances.base import Flags, Floats
-from voltway.instances.declared import Declarations
 from voltway.instances.fixed_paths import FixedPaths
-from voltway.instances.network import NetworkInstance
-from voltway.models.assignment import build_assignment
+from voltway.models.answers import store_duals
+from voltway.models.assignment.edits import as_built
+from voltway.models.assignment.loads import Sums, unfix
+from voltway.models.base import own
 from voltway.models.delay import Delays
-from voltway.models.extension import Extension
-from voltway.models.route_choice.base import Alternatives, RouteChoice, SmoothChoice
+from voltway.models.route_choice.base import Alternatives, RouteChoice
 
 _STRUCTURE = ("group_class", "group_pair", "group_demand", "group_start", "link_start", "links")
-_DEFINITIONS = ("demand_is_met", "class_flow_definition", "link_flow_definition")
-_FLOWS = ("path_flow", "class_flow", "link_flow", "unrouted", "unmet")
+_OF_ROUTES, _OF_SUMS = ("class_flow_definition",), ("link_flow_definition",)
 _LEAK = 1e-10
 """The share of a typical group's trips that may cross a link uncounted."""
 
@@ -50,40 +49,23 @@ class Variables:
 class PathModel:
     """The model, its program, and the places of its own parts in that program."""
 
-    def __init__(
-        self,
-        case: NetworkInstance,
-        paths: FixedPaths,
-        *,
-        choice: type[RouteChoice],
-        extend: Callable[[Any], object] | None,
-    ) -> None:
-        self.case, self.paths, self.delays = case, paths, Delays(case)
-        self.has_user_parts = extend is not None
+    def __init__(self, extended: Extended, paths: FixedPaths, choice: type[RouteChoice]) -> None:
+        self.case = case = extended.case
+        self.paths, self.delays, self.group = paths, Delays(case), paths.group
         unpenalised = replace(paths, penalty=np.zeros_like(paths.penalty))
-        self.model = m = build_assignment(case, unpenalised, choice, extend and _guarded(extend))
-        self.is_extended = m.component("shortfall_price") is not None
+        self.model = m = extended.path_model(unpenalised, choice)
+        self.is_extended = own(m, "shortfall_price") is not None
         self.leak = _LEAK * float(paths.group_demand.mean())
-        for flow in (*m.class_flow.values(), *m.link_flow.values()):
-            if flow.fixed and flow.value == 0:  # as a bound, it can keep traffic off but draw none
-                flow.unfix()
-                flow.setub(min(flow.ub or 0, 0))
+        self.sums = Sums.of(m, case)
+        for flow in (*self.sums.variables, *m.path_flow.values()):
+            unfix(flow)
         # What an extension wrote into these parameters stays on top of the driver's values.
         self._added_cost = _values(m.fixed_cost.values()) - paths.fixed_cost
         self._added_penalty = _values(m.penalty.values())
 
-        self.group = np.repeat(
-            np.arange(len(paths.group_demand), dtype=np.int32), np.diff(paths.group_start)
-        )
         self.by_group = Alternatives(paths.group_start, self.group, paths.group_demand)
         self.choice = choice.by_class(case)[paths.group_class]
-        path_class = paths.group_class[self.group]
-        offset = np.repeat(path_class * len(case.links), np.diff(paths.link_start))
-        self.incidence = sparse.csr_array(
-            (np.ones(len(paths.links)), paths.links + offset, paths.link_start),
-            shape=(len(self.group), len(case.classes) * len(case.links)),
-        )
-        """By path, and by class and link."""
+        self.incidence = paths.incidence(len(case.classes), len(self.delays.empty))
         self._set_costs(paths)
         self._compile()
 
@@ -97,7 +79,7 @@ class PathModel:
         if not change.any():
             return
         self._set_costs(paths)
-        if self.has_user_parts:
+        if as_built(self.model):
             self._compile()  # those parts may use the parameters anywhere
         else:
             self.program.linear.cost[self.path_flow.columns] += change
@@ -119,23 +101,15 @@ class PathModel:
         loaded: Floats = self.incidence.T @ path_flow
         return loaded.reshape(len(self.case.classes), -1)
 
-    def link_times(self, flow: Floats) -> Floats:
-        """Each link's time as the objective has it, which falls on below a flow of zero."""
-        empty = self.delays.empty
-        return np.asarray(empty + np.sign(flow) * (self.delays.time(np.abs(flow)) - empty))
-
-    def path_costs(self, link_flow: Floats, link_price: Floats | float = 0.0) -> Floats:
+    def path_costs(self, class_flow: Floats, link_price: Floats | float = 0.0) -> Floats:
         """Each path's cost with its penalty, and with the prices of its links."""
-        by_class = np.zeros((len(self.case.classes), 1)) + self.link_times(link_flow) + link_price
+        by_class = 0 * class_flow + self.delays.time(class_flow.sum(axis=0)) + link_price
         driving: Floats = self.incidence @ by_class.ravel()
         return driving + self.paths.fixed_cost + self.paths.penalty
 
     def cost_scale(self, path_flow: Floats) -> float:
         """The error in a path's cost that makes a gap of about 1."""
-        if isinstance(self.choice, SmoothChoice):
-            return float(1 / self.choice.theta.max())
-        free_flow = np.abs(self.path_costs(np.zeros(len(self.case.links))))
-        return float(free_flow @ path_flow / path_flow.sum()) or 1.0
+        return self.choice.cost_scale(path_flow, self.path_costs(self.load(0 * path_flow)))
 
     def gap(self, flow: Floats, cost: Floats) -> float:
         """How far the routed trips are from the choices that they would make at these costs."""
@@ -147,8 +121,47 @@ class PathModel:
 
     def added_parts(self) -> list[str]:
         """The names of the constraints that extensions added."""
-        found = self.model.component_objects(pyo.Constraint, active=True)
-        return [part.name for part in found if part.name not in _DEFINITIONS]
+        rows = (self.compiled.constraints[row] for row in np.flatnonzero(~self.is_definition))
+        return list(dict.fromkeys(row.parent_component().name for row in rows))
+
+    def added_gradient(self, x: Floats, gradient: Floats) -> Floats:
+        """The part of the objective's gradient by the flows that the extension is the cause of."""
+        added = np.zeros(len(x))
+        if self._own_objective is not None:
+            program, columns = self._own_objective
+            added = gradient.copy()
+            added[columns] -= program.gradient(x[columns])
+        added[self.path_flow.columns] += self._added_cost + self._added_penalty
+        return added
+
+    def start_at(self, flow: Floats) -> Start:
+        """The values and duals that go with these flows. Added variables keep their values."""
+        by_class, linear = self.load(flow), self.program.linear
+        x = np.nan_to_num(self.compiled.values())
+        x[self.unrouted.columns] = x[self.unmet.columns] = 0.0
+        x[self.path_flow.columns], x[self.sum_columns] = flow, self.sums.at(by_class)
+
+        duals, gradient = np.zeros_like(linear.row_lower), self.program.gradient(x)
+        definitions = linear.matrix[self.sum_rows][:, self.sum_columns]
+        duals[self.sum_rows] = spsolve(definitions.T.tocsc(), gradient[self.sum_columns])
+        marginal = self.path_flow.pick(gradient - self.program.pull(x, duals))
+        spent = self.by_group.total(flow * np.nan_to_num(marginal, posinf=0, neginf=0))
+        duals[self.demand_rows] = spent / np.maximum(self.by_group.total(flow), 1e-300)
+
+        # The gap does not show how far the prices of an extension have to move.
+        gap = self.gap(flow, self.path_costs(by_class))
+        gap = min(max(gap, 1e-2 if self.is_extended else 1e-9), 1.0)
+        influential, floor = np.ones(len(x), dtype=bool), np.full(len(x), -np.inf)
+        influential[self.path_flow.columns] = False
+        floor[self.sum_columns] = self.sums.at(np.full_like(by_class, -2 * self.leak))
+        error = gap * self.cost_scale(flow)
+        return Start(x=x, duals=duals, slope_error=error, influential=influential, floor=floor)
+
+    def hold(self, x: Floats, duals: Floats) -> None:
+        """Put a solution into the Pyomo model."""
+        self.compiled.load(x)
+        by_row = (self.compiled.sign * duals).tolist()
+        store_duals(self.model, dict(zip(self.compiled.constraints, by_row, strict=True)))
 
     def _set_costs(self, paths: FixedPaths) -> None:
         self.paths = replace(paths, fixed_cost=+paths.fixed_cost, penalty=+paths.penalty)
@@ -161,15 +174,32 @@ class PathModel:
         self.compiled = compile_model(m)
         self.compiled.require_continuous("an equilibrium needs duals, which it would take away")
         self.program = NonlinearProgram.of(self.compiled)
-        self.path_flow, self.class_flow, self.link_flow, self.unrouted, self.unmet = (
-            _locate(m.component(name), self.compiled) for name in _FLOWS
+        self.path_flow, self.unrouted, self.unmet = (
+            _locate(list(part.values()), self.compiled)
+            for part in (m.path_flow, m.unrouted, m.unmet)
         )
+        self.sum_columns = _locate(self.sums.variables, self.compiled).columns
         self._row = {id(part): row for row, part in enumerate(self.compiled.constraints)}
-        self.demand_rows, self.class_rows, self.link_rows = (
-            self.rows(m.component(name).values()) for name in _DEFINITIONS
+        self.demand_rows, self.class_rows, self.sum_rows = (
+            self.rows(row for name in names for row in (own(m, name) or {}).values())
+            for names in (["demand_is_met"], _OF_ROUTES, _OF_ROUTES + _OF_SUMS)
         )
+        self.is_definition = np.zeros(len(self._row), bool)
+        self.is_definition[self.demand_rows] = self.is_definition[self.sum_rows] = True
+        self._own_objective = self._compile_own_objective()
         if self.is_extended:
             self._make_prices_unique()
+
+    def _compile_own_objective(self) -> tuple[NonlinearProgram, Any] | None:
+        """The objective as it was built, with its columns, if the extension has changed it."""
+        before = as_built(self.model)
+        if before is None or before.objective_is_intact:
+            return None
+        alone = pyo.ConcreteModel()
+        alone.objective = pyo.Objective(expr=sum(before.objective))
+        compiled = compile_model(alone)
+        columns = _locate(compiled.columns.variables, self.compiled).columns
+        return NonlinearProgram.of(compiled), columns
 
     def _make_prices_unique(self) -> None:
         """Loosen the constraints that meet at a flow of zero, where a dual could be anything."""
@@ -179,12 +209,12 @@ class PathModel:
         linear.row_upper[self.class_rows] -= self.leak
 
         # No flow is negative, and a condition that says only that must not draw traffic.
-        sums = np.append(self.class_flow.columns, self.link_flow.columns)
-        linear.lower[sums[linear.lower[sums] <= 0]] = -np.inf
+        sums = self.sum_columns
+        linear.lower[sums[linear.lower[sums] <= self.sums.offset]] = -np.inf
         is_other = ~np.isin(np.arange(len(linear.cost)), np.append(sums, self.path_flow.columns))
         of_flows = abs(linear.matrix) @ is_other == 0
         of_flows[list(self.compiled.nonlinear_rows)] = False
-        of_flows[np.concatenate([self.demand_rows, self.class_rows, self.link_rows])] = False
+        of_flows[self.is_definition] = False
         rising, falling = (((sign * linear.matrix) < 0).sum(axis=1) == 0 for sign in (1, -1))
         linear.row_lower[of_flows & rising & (linear.row_lower <= 0)] = -np.inf
         linear.row_upper[of_flows & falling & (linear.row_upper >= 0)] = np.inf
@@ -194,27 +224,7 @@ def _values(members: Iterable[Any]) -> Floats:
     return np.array([member.value for member in members], dtype=float)
 
 
-def _locate(variable: Any, compiled: CompiledModel) -> Variables:
+def _locate(members: list[Any], compiled: CompiledModel) -> Variables:
     position = compiled.columns.position
-    columns = np.array([position.get(id(member), -1) for member in variable.values()], dtype=int)
-    return Variables(columns >= 0, columns[columns >= 0], _values(variable.values()))
-
-
-def _guarded(extend: Callable[[Any], object]) -> Extension:
-    """Refuse an extension that undoes what the flows mean, on which the driver relies."""
-
-    def guarded(m: Any) -> object:
-        parts = {name: m.component(name) for name in (*_FLOWS, *_DEFINITIONS, "penalty")}
-        rows = [(row, row.expr) for name in _DEFINITIONS for row in parts[name].values()]
-        returned = extend(m)
-        changed = [name for name, part in parts.items() if m.component(name) is not part]
-        changed += [row.name for row, was in rows if not row.active or row.expr is not was]
-        changed += [f.name for f in parts["path_flow"].values() if f.lb is None or f.lb < 0]
-        if changed:
-            raise SolverError(
-                f"The extension removes or loosens {changed[0]}, which defines the equilibrium. "
-                "It may add variables and constraints, bound flows and change the objective."
-            )
-        return returned
-
-    return Extension((guarded,), Declarations.of(extend))
+    columns = np.array([position.get(id(member), -1) for member in members], dtype=int)
+    return Variables(columns >= 0, columns[columns >= 0], _values(members))

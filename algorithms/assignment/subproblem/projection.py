@@ -6,17 +6,20 @@ times as power curves. Any other delay is fitted by one, and fitted again after 
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from voltway.algorithms.assignment.flows import Flows
+from voltway.algorithms.assignment.subproblem.coupling import Coupling
 from voltway.algorithms.run import Run
-from voltway.instances.base import Floats, Indices, Offsets
+from voltway.instances.base import Flags, Floats, Indices, Offsets
 from voltway.models.delay import LEAST_RATIO, PowerCurves
 from voltway.models.jit import Records, inline, inner, kernel
 
 LINK = np.dtype([(f, "f8") for f in ("time", "slope", "flow", "change", *PowerCurves._fields)])
+SUM = np.dtype([(f, "f8") for f in ("price", "stiffness", "change")])
 _SWEEPS_AT_ONCE = 20
 _MOST_SWEEPS = 2000
 _MOST_FITS = 100
@@ -30,27 +33,53 @@ class _Choices(NamedTuple):
     links: Indices
     own_cost: Floats
     flow: Floats
+    weight_start: Offsets
+    """Each path's weights in the sums of a coupling, as its links are listed."""
+    weighted: Indices
+    weight: Floats
+    sums: Records
 
 
-def solve_deterministic(flows: Flows, own_cost: Floats, accuracy: float, run: Run) -> Flows:
+def solve_deterministic(
+    flows: Flows, own_cost: Floats, accuracy: float, run: Run, coupling: Coupling | None = None
+) -> Flows:
     """The flows within `accuracy` of the subproblem's optimum, or as near as they get."""
     if flows.network.delays.are_power_curves:
-        return _project(flows, own_cost, accuracy, run)
-    for _ in range(_MOST_FITS):
+        return _project(flows, own_cost, coupling, accuracy, run)
+
+    def cost_at(flows: Flows) -> Floats:
         cost = flows.paths.sum(flows.costs.time) + own_cost
-        gap = flows.sets.choice.gap(flows.flow, cost, flows.paths.by_group)
+        return cost + coupling.path_prices(flows.flow) if coupling else cost
+
+    for _ in range(_MOST_FITS):
+        gap = flows.sets.choice.gap(flows.flow, cost_at(flows), flows.paths.by_group)
         if gap <= max(accuracy, 1e-15) or run.stop_reason:
             break
-        target = _project(flows, own_cost, max(accuracy / 2, gap / 30), run)
-        flows = _towards(flows, target, own_cost)
+        target = _project(flows, own_cost, coupling, max(accuracy / 2, gap / 30), run)
+        flows = _towards(flows, target, cost_at)
     return flows
 
 
-def _project(flows: Flows, own_cost: Floats, accuracy: float, run: Run) -> Flows:
+def _coupled(
+    coupling: Coupling | None, flow: Floats, choosing: Flags
+) -> tuple[Offsets, Indices, Floats, Records]:
+    if coupling is None:
+        none = np.zeros(np.count_nonzero(choosing) + 1, np.int64)
+        return none, np.zeros(0, np.int32), np.zeros(0), np.zeros(0, SUM)
+    weights, sums = coupling.weights[choosing], np.zeros(len(coupling.target), SUM)
+    sums["price"], sums["stiffness"] = coupling.price(coupling.weights.T @ flow), coupling.stiffness
+    return weights.indptr.astype(np.int64), weights.indices.astype(np.int32), weights.data, sums
+
+
+def _project(
+    flows: Flows, own_cost: Floats, coupling: Coupling | None, accuracy: float, run: Run
+) -> Flows:
     paths, size, flow = flows.paths, flows.paths.counts, flows.flow.copy()
     choosing = (size > 1)[paths.group]
     group_start = np.concatenate([[0], np.cumsum(size[size > 1])])
-    choices = _Choices(group_start, *paths.links(choosing), own_cost[choosing], flow[choosing])
+    by_path = own_cost[choosing], flow[choosing], *_coupled(coupling, flow, choosing)
+    link_start, links = paths.links(choosing)
+    choices = _Choices(group_start, link_start, links, *by_path)
     roads = np.zeros(len(flows.load), LINK)
     roads["flow"] = flows.load
     for name, values in flows.network.delays.power_curves(flows.load)._asdict().items():
@@ -68,14 +97,14 @@ def _project(flows: Flows, own_cost: Floats, accuracy: float, run: Run) -> Flows
     return flows.with_flow(flow)
 
 
-def _towards(flows: Flows, target: Flows, own_cost: Floats) -> Flows:
+def _towards(flows: Flows, target: Flows, cost_at: Callable[[Flows], Floats]) -> Flows:
     """Go to the optimum of the fitted curves, or only as far as the true objective falls."""
-    delays, change, more = flows.network.delays, target.flow - flows.flow, target.load - flows.load
-    own = (change * np.where(change, own_cost, 0)).sum()
+    change, more = target.flow - flows.flow, target.load - flows.load
     noise = 1e-14 * flows.total_travel_time
 
     def slope(step: float) -> float:
-        return float(own + (more * delays.time(flows.load + step * more)).sum())
+        cost = cost_at(flows.with_flow(flows.flow + step * change, flows.load + step * more))
+        return float((change * np.where(change, cost, 0)).sum())
 
     if slope(1) <= noise - slope(0) / 2:
         return target
@@ -158,6 +187,9 @@ def _cost(choices: _Choices, roads: Records, path: int) -> float:
     cost = choices.own_cost[path]
     for at in range(choices.link_start[path], choices.link_start[path + 1]):
         cost += roads[np.uint32(choices.links[np.uint64(at)])].time
+    if len(choices.sums):
+        for at in range(choices.weight_start[path], choices.weight_start[path + 1]):
+            cost += choices.weight[at] * choices.sums[choices.weighted[at]].price
     return float(cost)
 
 
@@ -182,6 +214,11 @@ def _mark(choices: _Choices, roads: Records, dear: int, cheap: int) -> tuple[flo
             saving -= sign * road.time
             slope += (2 * sign * road.change + 1) * road.slope
             road.change += sign
+        for at in range(choices.weight_start[path], choices.weight_start[path + 1]):
+            total, weight = choices.sums[choices.weighted[at]], sign * choices.weight[at]
+            saving -= weight * total.price
+            slope += (2 * total.change + weight) * weight * total.stiffness
+            total.change += weight
     return saving, max(slope, 0.0)
 
 
@@ -199,6 +236,11 @@ def _move(choices: _Choices, roads: Records, dear: int, cheap: int, amount: floa
                 _refresh(road)
                 saving -= road.change * road.time
                 road.change = 0.0
+        for at in range(choices.weight_start[path], choices.weight_start[path + 1]):
+            total = choices.sums[choices.weighted[at]]
+            total.price += total.stiffness * total.change * amount
+            saving -= total.change * total.price
+            total.change = 0.0
     return float(saving)
 
 

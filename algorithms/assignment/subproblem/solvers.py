@@ -1,78 +1,79 @@
 """Hands the stored paths to a solver of the subproblem, and takes its answer back."""
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from voltway.algorithms.assignment.flows import Flows, Prices
 from voltway.algorithms.assignment.ids import name_groups
 from voltway.algorithms.assignment.options import EquilibriumOptions, extensions
-from voltway.algorithms.assignment.subproblem.newton import solve_smooth
-from voltway.algorithms.assignment.subproblem.projection import solve_deterministic
+from voltway.algorithms.assignment.subproblem.coupling import Coupling
+from voltway.algorithms.assignment.subproblem.decomposition import DecomposedSolver
+from voltway.algorithms.assignment.subproblem.extended import Extended
+from voltway.algorithms.assignment.subproblem.master import Master, NoMasterError
+from voltway.algorithms.assignment.subproblem.native import NativeSolver
+from voltway.algorithms.assignment.subproblem.on_solver import ChosenSolver, PyomoSubproblem
+from voltway.algorithms.assignment.subproblem.program import PathModel
 from voltway.algorithms.errors import InfeasibleError
 from voltway.algorithms.run import Run
 from voltway.instances.base import Floats
 from voltway.instances.errors import listed
-from voltway.instances.network import NetworkInstance
-from voltway.models.route_choice import CHOICES
 from voltway.models.route_choice.base import SmoothChoice
 
+MOST_GROUPS_IN_ONE_MODEL = 200
+"""Up to this size, one model with all its routes is solved sooner than a decomposition."""
 
-class NativeSolver:
-    """Solves the unextended subproblem on arrays."""
 
-    name = "native"
-    default_tol = 1e-6
-    margin = 0.01
-    """The last round is solved to this share of the tolerance."""
-    sets_prices = False
-    obeys_extensions = True
-    """Whether the last answer keeps to all that was added to the model."""
+def model_solver(
+    extended: Extended, flows: Flows, options: EquilibriumOptions, solver: ChosenSolver, run: Run
+) -> NativeSolver:
+    """The routes go to the chosen solver only if the extension names them, or there are few."""
+    added = " and ".join(extensions(extended.case, options))
+    if added and not extended.names_routes and len(flows.paths.groups) > MOST_GROUPS_IN_ONE_MODEL:
+        groups = flows.fixed_paths(flows.costs.fixed) if extended.names_groups else None
+        model = extended.first_model or extended.link_model(groups)
+        has_costs = any(c.link_cost.any() or c.charge.charge_time for c in flows.network.fleet)
+        has_terms = has_costs or flows.network.may_exceed_limit
+        has_terms |= isinstance(flows.network.choice, SmoothChoice)
+        with suppress(NoMasterError):
+            return DecomposedSolver(extended, Master(model, extended.case, has_terms), solver)
+    subproblem = PyomoSubproblem(extended, solver, type(flows.network.choice))
+    return ModelSolver(subproblem, solver, added, run)
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
 
-    def solve(self, flows: Flows, fixed_cost: Floats, accuracy: float) -> Flows:
-        """The optimum at these fixed costs and the flows' penalties."""
-        own_cost = fixed_cost + flows.sets.correction + flows.penalty
-        is_smooth = isinstance(flows.network.choice, SmoothChoice)
-        method = solve_smooth if is_smooth else solve_deterministic
-        return method(flows, own_cost, accuracy, self._run)
-
-    def objective(self, flows: Flows) -> float:
-        return flows.objective
-
-    def refuse_shortfall(self, flows: Flows) -> None:
-        """Say what the stored paths cannot do within the added constraints, if anything."""
+def model_holding(flows: Flows) -> Any:
+    """The unextended model on the paths of some flows, with their values and duals."""
+    case, paths = flows.network.case, flows.fixed_paths(flows.costs.fixed)
+    model = PathModel(Extended(case, case), paths, type(flows.network.choice))
+    start = model.start_at(flows.flow[np.isfinite(flows.penalty)])
+    model.hold(start.x, start.duals)
+    return model.model
 
 
 class ModelSolver(NativeSolver):
-    """Solves the Pyomo model, which may be extended, on any other solver."""
+    """Solves the whole Pyomo model, which may be extended, on any other solver."""
 
     sets_prices = True
 
-    def __init__(self, case: NetworkInstance, options: EquilibriumOptions, run: Run) -> None:
-        from voltway.algorithms.assignment.subproblem.on_solver import PyomoSubproblem
-
+    def __init__(self, model: PyomoSubproblem, solver: ChosenSolver, added: str, run: Run) -> None:
         super().__init__(run)
-        self._added = " and ".join(extensions(case, options))
-        self._model = PyomoSubproblem(
-            case,
-            solver=options.solver,
-            choice=CHOICES[options.choice],
-            extend=options.extend,
-            solver_options=options.solver_options,
-            run=run,
-        )
-        self.name, self.default_tol = self._model.name, self._model.default_tol
+        self._model, self._added = model, added
+        self.name, self.default_tol = solver.name, solver.default_tol
         self.margin = 1.0 if self._added else 0.5
         self.obeys_extensions = not self._added
         self._objective: float | None = None
         self._unrouted = self._unmet = np.zeros(0)
+        self._left_out = 0.0
 
-    def solve(self, flows: Flows, fixed_cost: Floats, accuracy: float) -> Flows:
+    def solve_convex(
+        self, flows: Flows, own_cost: Floats, accuracy: float, coupling: Coupling | None = None
+    ) -> Flows:
         usable = np.isfinite(flows.penalty)
+        fixed_cost = own_cost - flows.sets.correction - np.where(usable, flows.penalty, 0.0)
         solution = self._model.solve(flows.fixed_paths(fixed_cost), flows.flow[usable], accuracy)
+        self._left_out = 0.0 if solution.unrouted is None else float(solution.unrouted.sum())
 
         def by_path(values: Floats | None) -> Floats:
             spread = np.zeros(len(usable))
@@ -96,6 +97,14 @@ class ModelSolver(NativeSolver):
     def objective(self, flows: Flows) -> float:
         return flows.objective if self._objective is None else self._objective
 
+    def model(self, flows: Flows) -> Any:
+        return self._model.model
+
+    def shortfall(self) -> str:
+        if self._left_out:
+            return f"{self._left_out:.6g} trips are on no path yet, to keep within {self._added}"
+        return "" if self.obeys_extensions else f"the flows may not keep within {self._added}"
+
     def refuse_shortfall(self, flows: Flows) -> None:
         case, groups = flows.network.case, flows.paths.groups
         if self._unrouted.any():
@@ -116,10 +125,3 @@ class ModelSolver(NativeSolver):
                 f"no feasible paths can supply the flow that {self._added} asks for on link "
                 f"{listed(links)}: {self._unmet.sum():.6g} trips are missing. Ask for less."
             )
-
-
-def subproblem_solver(case: NetworkInstance, options: EquilibriumOptions, run: Run) -> NativeSolver:
-    if options.solver == NativeSolver.name:
-        return NativeSolver(run)
-    with run.off_the_clock():
-        return ModelSolver(case, options, run)

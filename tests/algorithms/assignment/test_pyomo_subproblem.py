@@ -10,7 +10,8 @@ from scipy.optimize import brentq, minimize_scalar
 
 from tests.fixed_paths import all_paths, fixed_paths, gap, link_flows
 from tests.networks import network, random_network, two_links
-from voltway.algorithms.assignment.subproblem.on_solver import PyomoSubproblem
+from voltway.algorithms.assignment.subproblem.extended import Extended
+from voltway.algorithms.assignment.subproblem.on_solver import ChosenSolver, PyomoSubproblem
 from voltway.algorithms.errors import InfeasibleError, SolverError
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.process import find_executable
@@ -23,10 +24,15 @@ every_solver = pytest.mark.parametrize(
 both_choices = pytest.mark.parametrize("entropy", [True, False])
 
 
-def solve(case, solver, extend=None, paths=None, tol=1e-7, entropy=True, **options):
-    choice = Logit if entropy else Deterministic
-    subproblem = PyomoSubproblem(case, solver=solver, choice=choice, extend=extend, **options)
-    return subproblem.solve(paths or all_paths(case), None, tol)
+def on_solver(case, solver, extend=None, entropy=True, run=None):
+    chosen = ChosenSolver(solver, {}, run or Run())
+    return PyomoSubproblem(
+        Extended(case, case, extend), chosen, Logit if entropy else Deterministic
+    )
+
+
+def solve(case, solver, extend=None, paths=None, tol=1e-7, **options):
+    return on_solver(case, solver, extend, **options).solve(paths or all_paths(case), None, tol)
 
 
 def time(flow):
@@ -286,7 +292,7 @@ def test_the_model_is_reused_while_only_costs_change(solver, own_toll):
         built.append(m)
         m.penalty[0] = own_toll
 
-    subproblem = PyomoSubproblem(case, solver=solver, extend=own_toll and extend)
+    subproblem = on_solver(case, solver, own_toll and extend)
     paths, start = all_paths(case), None
     for flow in (120, 90, 90):
         penalty = np.array([price_for(flow) - (own_toll or 0), 0])

@@ -10,7 +10,8 @@ from tests.fixed_paths import all_paths, link_flows, links_of
 from tests.networks import network, random_network, two_links
 from voltway.algorithms.assignment.driver import solve_equilibrium
 from voltway.algorithms.assignment.options import EquilibriumOptions
-from voltway.algorithms.assignment.subproblem.on_solver import PyomoSubproblem
+from voltway.algorithms.assignment.subproblem.extended import Extended
+from voltway.algorithms.assignment.subproblem.on_solver import ChosenSolver, PyomoSubproblem
 from voltway.algorithms.errors import InfeasibleError, SolverError
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import SolverOptions
@@ -147,7 +148,8 @@ def test_generated_paths_reach_the_optimum_of_all_paths_under_limits(solver, see
     paths = all_paths(case)
     even = (paths.group_demand / np.diff(paths.group_start)).repeat(np.diff(paths.group_start))
     case = replace(case, flow_limit=link_flows(case, paths, even) * 1.05)
-    best = PyomoSubproblem(case, solver="ipopt", choice=Deterministic).solve(paths, None, 1e-9)
+    ipopt = ChosenSolver("ipopt", {}, Run())
+    best = PyomoSubproblem(Extended(case, case), ipopt, Deterministic).solve(paths, None, 1e-9)
     found = assign(case, choice="deterministic", solver=solver, tol=1e-7, allow_unserved=True)
     assert found.objective == pytest.approx(best.objective, rel=1e-6)
     assert (found.links.flow <= case.flow_limit + 1e-6).all()

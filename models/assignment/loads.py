@@ -1,0 +1,110 @@
+"""The part of the equilibrium that knows no route: the flows on links, and their delays."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from voltway.instances.base import Floats
+from voltway.instances.fixed_paths import FixedPaths
+from voltway.instances.network import NetworkInstance
+from voltway.instances.symbols import symbols_of
+from voltway.models.base import own
+from voltway.models.data import add_data
+from voltway.models.delay import Delays, delay_named
+
+# The first two are the names of other components, and only `locate` or a map uses the others.
+_LEFT_OUT = "demand flow_limit x y CANDIDATES CANDIDATE_NODES stations detour"
+
+
+def add_network_data(m: pyo.ConcreteModel, case: NetworkInstance) -> None:
+    add_data(m, case, without={s.name for s in symbols_of("network")} & set(_LEFT_OUT.split()))
+
+
+def add_loads(m: pyo.ConcreteModel, case: NetworkInstance) -> None:
+    """These have no bounds, so that the duals of their definitions are unique on an empty link."""
+    m.class_flow = pyo.Var(m.CLASSES, m.LINKS)
+    m.link_flow = pyo.Var(m.LINKS)
+
+    def link_flow_definition(m: pyo.ConcreteModel, a: Any) -> Any:
+        return m.link_flow[a] == sum(m.class_flow[c, a] for c in m.CLASSES)
+
+    m.link_flow_definition = pyo.Constraint(m.LINKS, rule=link_flow_definition)
+    m.link_load = pyo.Expression(m.LINKS, rule=lambda m, a: m.link_flow[a])
+
+
+def add_congestion(m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPaths) -> None:
+    """Beckmann's term: the integral of each link's time."""
+    is_driven = np.bincount(paths.links, minlength=len(case.links)) > 0
+    m.congestion = pyo.Expression(expr=add_times(m, case, is_driven)())
+
+
+def add_times(m: pyo.ConcreteModel, case: NetworkInstance, is_driven: Any) -> Any:
+    """Add `link_time`, which is constant where nobody drives. Return a maker of Beckmann's term."""
+    curved = Delays(case).congests & is_driven
+    links = [
+        (delay_named(function).of(partial(entry, m, index=a)), m.link_load[a], rises)
+        for a, function, rises in zip(m.LINKS, case.delay_function, curved.tolist(), strict=False)
+    ]
+    times = [delay.time(load if rises else 0.0) for delay, load, rises in links]
+    m.link_time = pyo.Expression(m.LINKS, initialize=dict(zip(m.LINKS, times, strict=True)))
+    return lambda: sum(
+        delay.integral(load) if rises else time * load
+        for (delay, load, rises), time in zip(links, times, strict=True)
+    )
+
+
+def entry(m: pyo.ConcreteModel, symbol: str, index: Any) -> Any:
+    """A symbol's `Param` at an index, which a scalar does without."""
+    param = own(m, symbol)
+    return param[index] if param.is_indexed() else param
+
+
+def add_flow_limits(m: pyo.ConcreteModel, case: NetworkInstance) -> bool:
+    """Say whether the case has any."""
+    limits = dict(zip(case.links, case.flow_limit.tolist(), strict=True))
+    if limited := [link for link in case.links if limits[link] < np.inf]:
+        m.flow_limit = pyo.Constraint(limited, rule=lambda m, a: m.link_load[a] <= limits[a])
+    return bool(limited)
+
+
+class Sums(NamedTuple):
+    """The variables that add up flows. Each is `offset` plus `weights` times the classes' flows."""
+
+    variables: list[Any]
+    weights: Any
+    """A sparse array by variable, and by class and resource."""
+    offset: Floats
+
+    @classmethod
+    def of(cls, m: pyo.ConcreteModel, case: NetworkInstance) -> "Sums":
+        classes, links = len(case.classes), sparse.eye_array(len(case.links))
+        by_class = {"class_flow": np.eye(classes), "link_flow": np.ones((1, classes))}
+        variables = [member for name in by_class for member in own(m, name).values()]
+        weights = sparse.vstack([sparse.kron(w, links) for w in by_class.values()], format="csr")
+        return cls(variables, sparse.csr_array(weights), np.zeros(len(variables)))
+
+    def at(self, class_flow: Floats) -> Floats:
+        return np.asarray(self.offset + self.weights @ class_flow.ravel())
+
+    def hold(self, class_flow: Floats) -> None:
+        """Give the variables their values."""
+        for variable, value in zip(self.variables, self.at(class_flow).tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+
+    def loosen(self, at: int) -> None:
+        """Make a fixed sum a bounded one, and drop a lower bound that the flows imply."""
+        variable = self.variables[at]
+        unfix(variable)
+        if variable.is_continuous() and variable.lb is not None and variable.lb <= self.offset[at]:
+            variable.domain, variable.bounds = pyo.Reals, (None, variable.ub)
+
+
+def unfix(flow: Any) -> None:
+    """Hold a fixed flow by its bounds, since a bound has a price and a constant has none."""
+    if flow.fixed and flow.value is not None:
+        flow.unfix()
+        flow.setlb(flow.value if flow.lb is None else max(flow.lb, flow.value))
+        flow.setub(flow.value if flow.ub is None else min(flow.ub, flow.value))
