@@ -1,5 +1,6 @@
 """Every way to reach a solver that the tests know, with what the conformance suite holds it to."""
 
+import os
 import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -38,8 +39,7 @@ class Interface:
             if not path:
                 pytest.skip(f"no {self.name} executable: conda install -c conda-forge {self.name}")
             return pyo.SolverFactory(self.name, executable=path)
-        if (family := family_of(self.name)) not in OPEN and not works(family):
-            pytest.skip(f"{family} is missing or has no licence: {DIALECTS[family].install}")
+        require(family_of(self.name))
         return self.name if self.given_as == "name" else pyo.SolverFactory(self.name)
 
 
@@ -75,6 +75,14 @@ def works(name):
         return vw.solve(m, name).status == "solved"
     except vw.SolverError:
         return False
+
+
+def require(*names):
+    """Skip a test that lacks one of these solvers. In CI, one that lacks an open solver fails."""
+    for name in names:
+        if not works(name):
+            stop = pytest.fail if os.getenv("CI") and name in OPEN else pytest.skip
+            stop(f"{name} is missing or has no licence: {DIALECTS[name].install}")
 
 
 def missing():

@@ -176,5 +176,6 @@ def _version(name: str) -> str:
         return next(iter(re.findall(r"\d+(?:\.\d+)+", log)), "")
     for package in dialect.packages or [name]:
         with suppress(importlib.metadata.PackageNotFoundError):
-            return ("cyipopt " if name == "ipopt" else "") + importlib.metadata.version(package)
+            binding = {"ipopt": "cyipopt ", "scip": "pyscipopt "}.get(name, "")
+            return binding + importlib.metadata.version(package)
     return ""

@@ -8,6 +8,7 @@ import pytest
 
 from tests.fixed_paths import all_paths, link_flows, links_of
 from tests.networks import network, random_network, two_links
+from tests.solvers import require
 from voltway.algorithms.assignment.driver import solve_equilibrium
 from voltway.algorithms.assignment.options import EquilibriumOptions
 from voltway.algorithms.assignment.subproblem.extended import Extended
@@ -192,6 +193,7 @@ def test_a_battery_and_a_flow_limit_together(solver):
 
 
 def test_auto_leaves_native_only_for_an_extension():
+    require("ipopt")
     limited = replace(two_links(), flow_limit=np.array([120, np.inf]))
     assert assign(two_links()).solver == "native"
     assert assign(limited).solver == "ipopt"

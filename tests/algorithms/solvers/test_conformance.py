@@ -1,6 +1,5 @@
 """Status, bound, duals and options mean the same on every solver. The manual's table is this."""
 
-import os
 from itertools import groupby
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import pytest
 
 import voltway as vw
 from tests.algorithms.solvers import cases
-from tests.solvers import INTERFACES, OPEN, missing
+from tests.solvers import INTERFACES
 from voltway.algorithms.solvers.dialects import DIALECTS, family_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:not solved")
@@ -22,12 +21,6 @@ def on(interfaces):
 
 every_solver = on(INTERFACES)
 every_milp_solver = on(each for each in INTERFACES if each.integers)
-
-
-def test_ci_has_every_open_solver():
-    if not os.getenv("CI"):
-        pytest.skip("only CI must have them all")
-    assert not {name: how for name, how in missing().items() if name in OPEN}
 
 
 @every_solver

@@ -9,7 +9,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory as NewSolverFactor
 
 import voltway as vw
 from tests.algorithms.solvers.cases import diet, disc, market_split
-from tests.solvers import CBC, CPLEX, GUROBI, INTERFACES, SCIP, XPRESS
+from tests.solvers import CBC, CPLEX, GUROBI, INTERFACES, SCIP, XPRESS, require
 
 PEAKS = [0, 0, 0, 12, 12, 4, 4, 4, 12, 12, 0, 0]
 YARD = {
@@ -103,6 +103,7 @@ def test_a_sweep_resumes_until_the_objects_options_change(tmp_path):
 
 
 def test_a_sweep_varies_objects_on_a_worker():
+    require("scip")
     solvers = [pyo.SolverFactory("highs"), pyo.SolverFactory("scip_direct")]
     found = vw.sweep("swap", "melbourne", YARD, vary={"solver": solvers}, workers=1)
     assert list(found.table["solver"]) == ["highs", "scip_direct"]

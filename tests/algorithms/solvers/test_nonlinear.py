@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 from tests.algorithms.solvers.cases import disc
+from tests.solvers import require
 from voltway.algorithms.errors import SolverError
 from voltway.algorithms.solvers.base import SolverOptions
 from voltway.algorithms.solvers.nonlinear import NonlinearProgram, Start
@@ -119,6 +120,7 @@ def test_approximations_reach_the_logit_shares_far_below_the_lp_tolerance(name):
 
 
 def test_the_survey_finds_all_four_solvers_working():
+    require("glpk", "ipopt")
     found = {report.name: report for report in survey_solvers()}
     assert all(found[n].works and found[n].version for n in ("native", "highs", "glpk", "ipopt"))
     assert found["glpk"].jobs == ("assign", "locate", "swap")
