@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pyomo.environ as pyo
@@ -127,9 +127,6 @@ class Solver(ABC):
 
 class LinearSolver(Solver):
     """A solver of programs, which thereby solves linear Pyomo models."""
-
-    boxed_options: ClassVar[Mapping[str, Any]] = {}
-    """Raw options that suit an LP with few rows and many columns, all of them bounded."""
 
     @abstractmethod
     def run(self, program: Program, options: SolverOptions, start: Floats | None) -> Outcome:

@@ -1,7 +1,7 @@
 """What each solver calls the common options, and how it departs from the others."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 
@@ -19,8 +19,10 @@ class Dialect(NamedTuple):
     """A time limit as the solver takes it. Some refuse 0, or read it as no limit."""
     ratio: Callable[[float], float] = float
     """A gap relative to the objective, as the solver takes it."""
-    always: tuple[tuple[str, object], ...] = ()
+    always: Mapping[str, object] = {}
     """Options that make it behave as the others do."""
+    boxed: Mapping[str, object] = {}
+    """Options that suit an LP with few rows and many columns, all of them bounded."""
     has_duals: bool = True
 
 
@@ -39,12 +41,14 @@ DIALECTS = {
         packages=("highspy",),
         install="pip install highspy",
         seconds=float,
+        boxed={"presolve": "off"},
     ),
     "glpk": Dialect(
         *("tmlim", "mipgap"),
         version_command="glpsol -v",
         install="apt install glpk-utils, or conda install -c conda-forge glpk",
         seconds=_whole_seconds,
+        boxed=dict.fromkeys(["dual", "flip", "nopresol", "noscale", "std"], True),
     ),
     "ipopt": Dialect(
         *("max_cpu_time", "tol"),
@@ -58,13 +62,15 @@ DIALECTS = {
         version_command="cbc -quit",
         install="apt install coinor-cbc, or conda install -c conda-forge coin-or-cbc",
         ratio=_of_the_larger,
-        always=(("timeMode", "elapsed"),),
+        always={"timeMode": "elapsed"},
     ),
     "scip": Dialect(
         *("limits/time", "limits/gap", "limits/absgap"),
         version_command="scip -v",
         packages=("pyscipopt",),
         install="pip install pyscipopt, or conda install -c conda-forge scip",
+        # It gives up on an LP whose costs span many digits, where its own checks are too fine.
+        boxed={"presolving/maxrounds": 0, "lp/checkdualfeas": False, "lp/checkstability": False},
         has_duals=False,
     ),
     "gurobi": Dialect(

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +19,6 @@ _BOUND = re.compile(r"^\+ *\d+: .* >= +(-?\d\S*)", re.MULTILINE)
 
 class Glpk(LinearSolver):
     """The GNU LP and MILP solver. Raw options are `glpsol`'s flags; True stands for no value."""
-
-    boxed_options: ClassVar = dict.fromkeys(["dual", "flip", "nopresol", "noscale", "std"], True)
 
     def run(self, program: Program, options: SolverOptions, start: Floats | None) -> Outcome:
         words = {"glp": "model.glp", "write": "model.sol", **self.translate(options)}

@@ -2,7 +2,7 @@
 
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any, ClassVar
+from typing import Any
 
 import highspy
 import numpy as np
@@ -25,8 +25,6 @@ _LIMITS = {
 
 class Highs(LinearSolver):
     """The embedded LP and MILP solver."""
-
-    boxed_options: ClassVar = {"presolve": "off"}
 
     def run(self, program: Program, options: SolverOptions, start: Floats | None) -> Outcome:
         highs = highspy.Highs()

@@ -118,9 +118,10 @@ class Linearised:
                 return
 
     def _boxed(self, options: SolverOptions) -> SolverOptions:
-        if self.solver.choice.options:
-            return options
-        return replace(options, raw={**self.solver.boxed_options, **options.raw})
+        solver = self.solver
+        return replace(
+            options, raw={**solver.dialect.boxed, **solver.choice.options, **options.raw}
+        )
 
     def _solve(self, lp: Program, options: SolverOptions) -> Outcome:
         limit = options.time_limit

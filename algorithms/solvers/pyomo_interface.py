@@ -152,7 +152,9 @@ class PyomoSolver(LinearSolver):
             except Exception as error:  # each interface raises its own kinds
                 own = ", ".join(map(str, {**self.choice.options, **options.raw}))
                 given = f" (it was given the options {own})" if own else ""
-                raise SolverError(f"{self.name} failed: {error}{given}") from error
+                logged = re.search(r"ERROR: (.*)", log.read_text(errors="replace"))
+                cause = logged[1] if logged else error
+                raise SolverError(f"{self.name} failed: {cause}{given}") from error
             text = log.read_text(errors="replace")
         if refused := _REFUSED_OPTION.search(text):
             raise SolverError(f"{self.name} refused an option: {refused[0].strip()}")
