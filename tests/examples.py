@@ -10,13 +10,14 @@ from typer.testing import CliRunner
 from voltway.scripts.cli import app
 
 EXAMPLE = re.compile(r"^```(python|ampl|sh|console)\n(.*?)^```", re.M | re.S)
+# A file's first line is a comment that starts with its name.
+FILE_NAME = re.compile(r"\s*# (\w+\.(?:dat|py))\b")
 # These need the reader's own files or cluster, or take minutes.
 NOT_RUN = re.compile(r"\.tntp|feed\.zip|own-sites\.csv|--scheduler|^voltway reproduce")
 
 
-def save_data(source):
-    """A data file's first line is a comment that starts with its name."""
-    Path(re.match(r"\s*# (\w+\.dat)", source)[1]).write_text(source.lstrip(), encoding="utf-8")
+def save_file(source):
+    Path(FILE_NAME.match(source)[1]).write_text(source.lstrip(), encoding="utf-8")
 
 
 def output_of(command):
@@ -46,11 +47,13 @@ def run_examples(page):
     names, source = {"__name__": "__main__"}, page.read_text(encoding="utf-8")
     run = {
         "python": lambda code: exec(compile(code, page, "exec"), names),
-        "ampl": save_data,
+        "ampl": save_file,
         "sh": run_script,
         "console": run_transcript,
     }
     for example in EXAMPLE.finditer(source):
         at_its_line = "\n" * source.count("\n", 0, example.start(2)) + example[2]
         run[example[1]](at_its_line)
+        if example[1] == "python" and FILE_NAME.match(at_its_line):
+            save_file(at_its_line)
     plt.close("all")

@@ -171,7 +171,9 @@ def optimum_by_scip(file):
     scip.hideOutput()
     scip.readProblem(file)
     scip.setParam("limits/gap", 1e-7)
+    scip.setParam("limits/time", 60)
     scip.optimize()
+    assert scip.getStatus() in ("optimal", "gaplimit")
     return scip.getObjVal()
 
 
@@ -194,9 +196,25 @@ def test_an_exported_swapping_model_has_the_plans_cost(file, optimum):
     assert "robots" in Path(file.replace(".nl", ".col")).read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize(
+    ("job", "file", "optimum"),
+    [
+        (ASSIGN, "m.lp", optimum_by_glpk),
+        (f"{ASSIGN} --set b=0.15 --set capacity=30", "m.nl", optimum_by_scip),
+        ("locate nguyen-dupuis --objective served --stations 1", "m.lp", optimum_by_glpk),
+        ("locate nguyen-dupuis --method alternate --paths all", "m.mps", optimum_by_highs),
+    ],
+)
+def test_an_exported_model_has_the_jobs_optimum(job, file, optimum):
+    voltway(f"{job} --out out")
+    voltway(f"export {job} --out {file}")
+    assert optimum(file) == pytest.approx(summary()["objective"], rel=1e-5)
+
+
 def test_what_cannot_be_exported_is_refused_and_leaves_nothing():
     before = set(Path().iterdir())
     assert "must end in .lp" in voltway("export swap melbourne --out m.txt", code=2)
+    assert "Use --out m.nl" in voltway("export assign nine-node --out m.lp", code=2)
     said = voltway("export swap melbourne yards.dat --tol 0.1 --out roads.dat/m.lp", code=2)
     assert "cannot be written" in said
     assert "the same without --tol" in said
