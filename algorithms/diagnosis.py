@@ -65,6 +65,9 @@ def _describe_network(case: NetworkInstance, report: Diagnosis) -> None:
 
 
 def _check_links(case: NetworkInstance, report: Diagnosis) -> None:
+    from voltway.models.delay import Delays
+
+    Delays(case)  # refuses a delay function that cannot be evaluated
     is_loop = case.is_open & (case.tail == case.head)
     roads = np.flatnonzero(case.is_open & ~is_loop)
     idle = np.zeros(len(case.links), bool)
@@ -110,6 +113,15 @@ def _check_trips(case: NetworkInstance, report: Diagnosis) -> None:
         report.facts["shortest range that serves everyone"] = float(needed[~cut_off].max())
     for vehicles, trips in zip(case.classes, case.demand, strict=True):
         travels = (trips > 0) & ~cut_off
+        if (
+            case.is_banned.any()
+            and (barred := travels & np.isinf(shortest_lengths(case, vehicles))).any()
+        ):
+            report.problems.append(
+                f"BANNED leaves class {shown(vehicles.name)} no path for "
+                f"{_pairs(case, barred, trips)}."
+            )
+            travels &= ~barred
         if vehicles.electric and travels.any():
             needed = np.where(travels, range_needed(case, vehicles), 0)
             _check_charge(case, vehicles, trips, needed, report)

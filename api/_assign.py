@@ -50,7 +50,7 @@ def assign(
     """Find the traffic equilibrium of a network, given as an instance or as inputs to `load`.
 
     Args:
-        choice: How drivers choose: "logit", "path-size", "probit" or "deterministic".
+        choice: "logit", "bounded", "path-size", "weibit", "probit" or "deterministic".
         paths: How many cheapest feasible paths each round adds for a class and pair, or "all".
         method: "auto", or the thesis's "msa" or "dual".
         allow_unserved: Assign the rest when some trips have no feasible path.

@@ -27,6 +27,8 @@ class FixedPaths:
     """The part of a path's cost that does not depend on congestion."""
     penalty: Floats
     """Finite and not negative."""
+    stand_in_theta: Floats | None = None
+    """By group, the theta of a logit model that stands in for one with no convex program."""
 
     @property
     def group(self) -> Indices:

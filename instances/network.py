@@ -28,6 +28,10 @@ class VehicleClass:
     energy_per_length: float = 0.0
     energy_per_time: float = 0.0
     stranding_cost: float = math.inf
+    cost_band: float | None = None
+    shape: float = 3.7
+    pce: float = 1.0
+    demand_sensitivity: float = 0.0
 
     @property
     def electric(self) -> bool:
@@ -71,6 +75,8 @@ class NetworkInstance(Instance):
     b: Floats
     power: Floats
     delay_function: Texts = FROM_SCHEMA
+    preload: Floats = FROM_SCHEMA
+    period: float = 60.0
     toll: Floats
     flow_limit: Floats
     """Infinite where there is none."""
@@ -83,6 +89,10 @@ class NetworkInstance(Instance):
     destination: Indices
     demand: Floats
     """Trips by class and pair, after `share` and `demand_scale`."""
+    base_cost: Floats = FROM_SCHEMA
+    """By class and pair."""
+    is_banned: Flags = FROM_SCHEMA
+    """By class and link."""
     intrazonal_trips: float = 0.0
     """Trips that start and end at one node. They are counted but not assigned."""
 
@@ -109,3 +119,14 @@ class NetworkInstance(Instance):
 def electric_classes(case: NetworkInstance) -> Flags:
     """By class, whether it has a range or a battery."""
     return np.array([vehicles.electric for vehicles in case.classes])
+
+
+def by_class(case: NetworkInstance, symbol: str) -> Floats:
+    """A symbol of the classes, with NaN where it is not given."""
+    return np.array([getattr(vehicles, symbol) for vehicles in case.classes], float)
+
+
+def open_to(case: NetworkInstance, vehicles: VehicleClass | None) -> Flags:
+    """The links that a class may drive. One that is not the case's own may drive all open ones."""
+    own = [vehicles is not None and each.name == vehicles.name for each in case.classes]
+    return np.asarray(case.is_open & ~case.is_banned[own].any(axis=0))

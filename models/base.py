@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import pyomo.environ as pyo
@@ -114,4 +115,4 @@ def is_partial(m: Any) -> bool:
 
 
 def completed_by(m: Any, complete: Callable[[], Any]) -> None:
-    vars(m)["_complete"] = complete
+    vars(m)["_complete"] = cache(complete)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from voltway.instances.base import Flags, Floats
-from voltway.instances.errors import InputError, shown, suggestion
+from voltway.instances.errors import InputError, listed, shown, suggestion
 from voltway.instances.network import NetworkInstance
-from voltway.models.formula import Formula, Quantity
+from voltway.models.formula import Formula, Quantity, log
 
 LEAST_RATIO = 1e-9
 """A power below 1 has no slope at zero, so slopes are taken at this share of the capacity."""
@@ -46,6 +46,10 @@ class Delay(Formula, ABC):
         """Where the time depends on the load. Elsewhere only `time(0)` is asked for."""
         return True
 
+    def faults(self) -> dict[str, Flags]:
+        """Where its symbols are out of their range, by what they should be."""
+        return {}
+
     def as_power_curves(self) -> PowerCurves | None:
         """The function in that form, if it has it exactly."""
         return None
@@ -79,7 +83,83 @@ class BPR(Delay):
         return PowerCurves(self.free_time, self.free_time * self.b, self.capacity, self.power)
 
 
-DELAYS: dict[str, type[Delay]] = {"bpr": BPR}
+@dataclass(frozen=True, eq=False)
+class Conical(Delay):
+    """The function of Spiess (1990), whose slope stays bounded beyond the capacity."""
+
+    free_time: Quantity
+    capacity: Quantity
+    power: Quantity
+
+    @property
+    def _beta(self) -> Quantity:
+        return (2 * self.power - 1) / (2 * self.power - 2)
+
+    def _spare(self, load: Quantity) -> Quantity:
+        return self.power * (1 - load / self.capacity)
+
+    def time(self, load: Quantity) -> Quantity:
+        spare, beta = self._spare(load), self._beta
+        return self.free_time * (2 + (spare**2 + beta**2) ** 0.5 - spare - beta)
+
+    def slope(self, load: Quantity) -> Quantity:
+        spare = self._spare(load)
+        rise = 1 - spare / (spare**2 + self._beta**2) ** 0.5
+        return self.free_time * self.power * rise / self.capacity
+
+    def integral(self, load: Quantity) -> Quantity:
+        area = _under_hyperbola(-self._spare(load), self._beta**2)
+        area -= _under_hyperbola(-self.power, self._beta**2)
+        return self.free_time * ((2 - self._beta) * load + self.capacity / self.power * area)
+
+    def congests(self) -> Flags:
+        return np.asarray((self.free_time > 0) & (self.capacity < np.inf))
+
+    def faults(self) -> dict[str, Flags]:
+        return {"a power above 1": self.power <= 1}
+
+
+@dataclass(frozen=True, eq=False)
+class Akcelik(Delay):
+    """The function of Akçelik (1991), which counts the queue that builds up over a period."""
+
+    free_time: Quantity
+    capacity: Quantity
+    b: Quantity
+    period: Quantity
+
+    @property
+    def _rounding(self) -> Quantity:
+        """Where `b` is 0, a trace of this keeps the time smooth at the capacity."""
+        return 8 * self.b / self.capacity + 1e-14
+
+    def time(self, load: Quantity) -> Quantity:
+        x = load / self.capacity
+        root = ((x - 1) ** 2 + self._rounding * x) ** 0.5
+        return self.free_time + self.period / 4 * (x - 1 + root)
+
+    def slope(self, load: Quantity) -> Quantity:
+        x = load / self.capacity
+        rise = 1 + (x - 1 + self._rounding / 2) / ((x - 1) ** 2 + self._rounding * x) ** 0.5
+        return self.period / 4 * rise / self.capacity
+
+    def integral(self, load: Quantity) -> Quantity:
+        x, k = load / self.capacity, self._rounding
+        start, gap = k / 2 - 1, k - k**2 / 4
+        area = _under_hyperbola(x + start, gap) - _under_hyperbola(start, gap) - k / 2 * x
+        return self.free_time * load + self.period / 4 * self.capacity * area
+
+    def congests(self) -> Flags:
+        return np.asarray(self.capacity < np.inf)
+
+
+def _under_hyperbola(y: Quantity, gap: Quantity) -> Quantity:
+    """An antiderivative of y + √(y² + gap)."""
+    level = y + (y**2 + gap) ** 0.5
+    return (y * level + gap * log(level)) / 2
+
+
+DELAYS: dict[str, type[Delay]] = {"bpr": BPR, "conical": Conical, "akcelik": Akcelik}
 """By the name that the symbol `delay_function` gives."""
 
 
@@ -87,21 +167,19 @@ class Delays:
     """The delay functions of all the links of a network, on arrays."""
 
     def __init__(self, case: NetworkInstance) -> None:
-        self._case, self.empty = case, np.zeros(len(case.links))
+        self.empty = np.zeros(len(case.links))
         """Each time at a load of zero."""
         self.congests = np.zeros(len(case.links), bool)
         self._parts: list[tuple[Flags | slice, Delay]] = []
         for name in dict.fromkeys(case.delay_function.tolist()):
             uses = case.delay_function == name
             delay = delay_named(name).of(lambda symbol: getattr(case, symbol))[uses]
+            for need, wrong in delay.faults().items():
+                if ids := [case.links[at] for at in np.flatnonzero(uses)[wrong]]:
+                    raise InputError(f"delay_function {name} needs {need}, on link {listed(ids)}.")
             self.empty[uses], self.congests[uses] = delay.time(0.0), delay.congests()
             links = uses & self.congests
             self._parts.append((slice(None) if links.all() else links, delay[links[uses]]))
-
-    def of_link(self, position: int) -> Delay:
-        """One link's function, on plain numbers."""
-        function = delay_named(self._case.delay_function[position])
-        return function.of(lambda symbol: float(getattr(self._case, symbol)[position]))
 
     def time(self, load: Floats) -> Floats:
         time = self.empty.copy()
@@ -120,6 +198,10 @@ class Delays:
         for links, delay in self._parts:
             integral[links] = delay.integral(load[links])
         return integral
+
+    def energy_time(self, load: Floats, *, modified: bool) -> Floats:
+        """The time that drains a battery."""
+        return self.mean_time(load) if modified else self.time(load)
 
     def mean_time(self, load: Floats) -> Floats:
         """The mean of the time as the load grows from zero: the modified time of Jing (2018)."""

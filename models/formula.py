@@ -24,9 +24,20 @@ class Formula:
         return type(self)(*(v[index] if np.ndim(v) else v for v in vars(self).values()))
 
 
-def log(x: Quantity) -> Quantity:
-    if isinstance(x, np.ndarray | float | int):
-        return np.log(x)
-    from pyomo.core.expr import log
+def _for_both(on_numbers: Callable[[Any], Any], in_pyomo: Callable[[Any, Any], Any]) -> Any:
+    def function(x: Quantity) -> Quantity:
+        if isinstance(x, np.ndarray | float | int):
+            return on_numbers(x)
+        from pyomo.core import expr
 
-    return log(x)
+        return in_pyomo(expr, x)
+
+    return function
+
+
+exp = _for_both(np.exp, lambda pyomo, x: pyomo.exp(x))
+log = _for_both(np.log, lambda pyomo, x: pyomo.log(x))
+log1p = _for_both(np.log1p, lambda pyomo, x: pyomo.log(1 + x))
+
+LOG_GUARD = 1e-100
+"""Makes f * log(f) zero at f = 0, and is lost in rounding beside any flow that matters."""

@@ -46,10 +46,11 @@ class Charge(NamedTuple):
 
 
 def empty_road_consumption(case: NetworkInstance, vehicles: VehicleClass) -> Floats:
-    """What each link takes from the range, or from the battery when there is no traffic."""
+    """What each link takes from the range, or from the battery when there is only the preload."""
     if vehicles.battery is None:
         return case.length
-    return vehicles.energy_per_length * case.length + vehicles.energy_per_time * Delays(case).empty
+    time = Delays(case).energy_time(case.preload, modified=case.energy_uses_modified_time)
+    return vehicles.energy_per_length * case.length + vehicles.energy_per_time * time
 
 
 @jitable

@@ -56,7 +56,10 @@ class View(ABC):
         """A few lines for the terminal."""
         title, rows = next(iter(self.rankings().items()))
         top = [f"{title}\n{table(rows.head(_ROWS))}"] if len(rows) else []
-        return "\n\n".join([self.headline(), listing(self.facts()), *top])
+        return "\n\n".join([self.headline(), listing(self.facts()), *top, *self.advice()])
+
+    def advice(self) -> list[str]:
+        return []
 
 
 @dataclass
@@ -69,9 +72,12 @@ class TrafficView(View):
         return {
             "objective": result.objective,
             "total travel time": result.total_travel_time,
-            "trips assigned": float(result.case.demand.sum()) - result.unserved_trips,
+            "trips assigned": result.summary()["trips"],
             **_lost_trips(result),
         }
+
+    def advice(self) -> list[str]:
+        return [line] if (line := self.result.dependence_on_paths) else []
 
     def rankings(self) -> dict[str, pd.DataFrame]:
         links, classes = self.result.links, self.result.case.classes
@@ -114,6 +120,9 @@ class LayoutView(View):
             **{objective.label: value for objective, value in by_objective(plan.measures)},
             **_lost_trips(plan.equilibrium),
         }
+
+    def advice(self) -> list[str]:
+        return TrafficView(self.result.equilibrium).advice()
 
     def rankings(self) -> dict[str, pd.DataFrame]:
         traffic = TrafficView(self.result.equilibrium).rankings()

@@ -46,14 +46,14 @@ class Averaging(ABC):
 
     def solve(self, flows: Flows, tol: float) -> Outcome:
         run, history, test = self._generator.run, [], math.inf
-        noise = Noise(len(flows.load)) if self._sampler else None
-        flows = flows.at(np.zeros_like(flows.load))
+        noise = Noise(flows.network.preload) if self._sampler else None
+        flows = flows.at(flows.network.preload)
         for iteration in range(1, MOST_ITERATIONS + 1):
             flows, loaded = self._load(flows, iteration)
             if run.stop_reason and iteration > 1:
                 break
             if noise:
-                noise.add(flows.paths.load(loaded))
+                noise.add(flows.sets.load(loaded))
             flows = flows.with_flow(flows.flow + (loaded - flows.flow) / iteration)
             test = self._own_test(flows, loaded, iteration)
             history.append(
@@ -79,7 +79,7 @@ class Averaging(ABC):
     def _true_gap(self, flows: Flows, noise: Noise | None) -> tuple[Flows, float]:
         if noise:
             flows, loaded = self._load(flows, MOST_ITERATIONS)
-            return flows, noise.gap(flows.load, flows.paths.load(loaded))
+            return flows, noise.gap(flows.load, flows.sets.load(loaded))
         flows = self._priced(flows)
         if flows.network.choice.gap_needs_search:
             flows = self._generator.add_cheapest(flows)

@@ -22,13 +22,14 @@ def generate_columns(
     """Iterate from flows in which every group has a path."""
     choice, progress = flows.network.choice, _Progress(tol * solver.margin, run)
     # Without prices or penalties, a path that has lost its flow can simply be found again.
-    prune = not choice.needs_unused_paths and generator.wanted == 1
+    has_band = choice.band() is not None and generator.wanted is not None
+    prune = not choice.needs_unused_paths and (generator.wanted == 1 or has_band)
     prune &= not solver.sets_prices and not battery.binds
     gap, added = math.inf, 0 if generator.wanted is None else len(flows.paths)
     while True:
         accuracy = max(progress.finest, choice.accuracy(gap, added / len(flows.paths)))
         flows = battery.equilibrate(flows, solver, accuracy)
-        flows = flows.only(flows.flow > 0) if prune else flows
+        flows = _pruned(flows) if prune else flows
         stored = len(flows.paths)
         if not run.stop_reason:
             flows = battery.price_new_paths(generator.add_cheapest(flows))
@@ -39,8 +40,9 @@ def generate_columns(
             return progress.end(
                 *_stopped(flows, generator), _with_shortfall(run.stop_reason, solver)
             )
-        is_complete = choice.gap_needs_search or not added
+        is_complete = not added or (choice.gap_needs_search and not has_band)
         if is_complete and max(gap, violation) <= tol and solver.obeys_extensions:
+            flows = flows.only(flows.flow > 0) if has_band else flows
             return progress.end(flows, gap, _unproven(generator) if choice.gap_needs_search else "")
         is_fruitless = not added and accuracy == progress.finest
         if is_fruitless:
@@ -55,6 +57,13 @@ def generate_columns(
             return progress.end(
                 flows, gap, _with_shortfall(_stall(solver, gap, violation, tol), solver)
             )
+
+
+def _pruned(flows: Flows) -> Flows:
+    if flows.network.choice.band() is None:
+        return flows.only(flows.flow > 0)
+    keep = flows.sets.choice.worth_keeping(flows.flow, flows.generalised_cost, flows.paths.by_group)
+    return flows if keep.mean() > 0.95 else flows.only(keep)
 
 
 class _Progress:

@@ -65,7 +65,7 @@ def solve_equilibrium(
         flows = outcome.flows
         return Equilibrium(
             status="limit" if outcome.message else "solved",
-            objective=flows.total_travel_time if options.is_sampled else solver.objective(flows),
+            objective=solver.objective(flows) if options.is_convex else flows.total_travel_time,
             gap=outcome.gap,
             solver=solver.name,
             seconds=run.seconds,
@@ -106,7 +106,7 @@ class _OnSolver:
         def first_paths() -> FixedPaths:
             flows = Flows.none(Network(case, choice), run.workers)
             flows = PathGenerator(flows, _first_paths(options), run).serve_everyone(flows)
-            return flows.fixed_paths(flows.costs.fixed)
+            return flows.convex_paths()
 
         self.extended = Extended.read(case, options.extend, choice, first_paths)
         self.solver = partial(
@@ -161,7 +161,9 @@ def _run_method(
     battery = BatteryLimit(flows.network, generator, tol, options.allow_unserved)
     if options.is_sampled:
         return simulate(flows, Sampler(generator, options), battery, tol, generator.run)
-    if solver.starts_unextended and not battery.binds:
+    if (
+        solver.starts_unextended or (solver.sets_prices and not options.is_convex)
+    ) and not battery.binds:
         # The prices of the first, crowded rounds would generate paths that nobody needs.
         native = NativeSolver(generator.run)
         accuracy = min(tol, native.default_tol)
@@ -172,7 +174,8 @@ def _run_method(
 def _loaded(flows: Flows) -> Flows:
     """Put the trips that are on no path yet on the paths, at the present times."""
     by_group, chosen = flows.paths.by_group, flows.sets.flows(flows.generalised_cost)
-    waiting = np.maximum(0, 1 - by_group.total(flows.flow) / by_group.demand)
+    routed = by_group.total(flows.flow)
+    waiting = np.where(routed > 0, np.maximum(0, 1 - routed / np.maximum(flows.trips, 1e-300)), 1.0)
     return flows.with_flow(flows.flow + chosen * waiting[by_group.group])
 
 

@@ -16,7 +16,9 @@ from voltway.algorithms.routes.paths import Block, Groups, PathSet
 from voltway.algorithms.routes.trie import list_links
 from voltway.instances.base import Flags, Floats, Indices
 from voltway.instances.fixed_paths import FixedPaths
+from voltway.models.demand import ElasticDemand, called_for, equilibrium_gap
 from voltway.models.route_choice import RouteChoice
+from voltway.models.route_choice.base import FixedPointChoice, SmoothChoice
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +31,31 @@ class ChoiceSets:
     """The groups that have no feasible path, and drive a walk."""
     range_needed: Floats
     """By class and pair. It is a number only for the groups that are left unserved."""
+    stand_in: SmoothChoice | None = None
+    """In a subproblem, the model that takes the place of one with no convex program."""
 
     @cached_property
     def choice(self) -> RouteChoice:
         """The model with its symbols by group."""
-        return self.network.choice[self.paths.groups.vehicle_class]
+        return self.stand_in or self.network.choice[self.paths.groups.vehicle_class]
+
+    @cached_property
+    def elastic(self) -> ElasticDemand | None:
+        case, groups = self.network.case, self.paths.groups
+        return ElasticDemand.of_groups(case, groups.vehicle_class, groups.pair, groups.demand)
+
+    @cached_property
+    def _pce(self) -> Floats:
+        return self.network.pce[self.paths.vehicle_class]
+
+    def in_equivalents(self, flow: Floats) -> Floats:
+        return flow if self.network.counts_vehicles else flow * self._pce
+
+    def in_vehicles(self, equivalents: Floats) -> Floats:
+        return equivalents if self.network.counts_vehicles else equivalents / self._pce
+
+    def load(self, flow: Floats) -> Floats:
+        return self.network.preload + self.paths.load(self.in_equivalents(flow))
 
     @cached_property
     def attribute(self) -> Floats:
@@ -81,10 +103,13 @@ class ChoiceSets:
 
     def flows(self, cost: Floats) -> Floats:
         """The flows that the choice model gives at fixed costs."""
-        return self.choice.flows(cost + self.correction, self.paths.by_group)
+        cost = cost + self.correction
+        return self.choice.flows(
+            cost, called_for(self.choice, self.elastic, cost, self.paths.by_group)
+        )
 
     def gap(self, flow: Floats, corrected_cost: Floats) -> float:
-        return self.choice.gap(flow, corrected_cost, self.paths.by_group)
+        return equilibrium_gap(self.choice, self.elastic, flow, corrected_cost, self.paths.by_group)
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +190,7 @@ class Flows:
         paths = PathSet.empty(network.graph, groups, workers)
         served = np.full(case.demand.shape, np.nan)
         sets = ChoiceSets(network, paths, np.zeros(len(groups), bool), served)
-        return cls(Costs(sets, np.zeros(len(case.links))), np.zeros(0), np.zeros(0))
+        return cls(Costs(sets, network.preload), np.zeros(0), np.zeros(0))
 
     @property
     def sets(self) -> ChoiceSets:
@@ -184,8 +209,34 @@ class Flows:
         return self.costs.load
 
     @property
+    def equivalents(self) -> Floats:
+        return self.sets.in_equivalents(self.flow)
+
+    @cached_property
+    def trips(self) -> Floats:
+        """By group, those that are made."""
+        by_group, elastic = self.paths.by_group, self.sets.elastic
+        if elastic is None:
+            return by_group.demand
+        return np.where(elastic.reacts, by_group.total(self.flow), by_group.demand)
+
+    @property
     def total_travel_time(self) -> float:
-        return float((self.load * self.costs.time).sum())
+        """Of the vehicles, without the preload."""
+        is_load = self.network.counts_vehicles and not self.network.preload.any()
+        return float(
+            ((self.load if is_load else self.paths.load(self.flow)) * self.costs.time).sum()
+        )
+
+    def cost_with(self, own_cost: Floats) -> Floats:
+        """Each path's time and shadow price, with a cost of its own."""
+        return self.paths.sum(self.costs.time) + own_cost + self.shadow_price
+
+    def stand_in(self, own_cost: Floats) -> tuple["Flows", Floats]:
+        """These flows under a convex model that chooses alike here, and that model's penalties."""
+        assert isinstance(self.sets.choice, FixedPointChoice)
+        smooth, penalty = self.sets.choice.stand_in(self.cost_with(own_cost), self.paths.by_group)
+        return self.with_sets(stand_in=smooth), penalty
 
     @property
     def link_prices_paid(self) -> Floats | float:
@@ -222,25 +273,35 @@ class Flows:
     @property
     def terms(self) -> dict[str, float]:
         """Those of the convex model's objective, by their names on the model."""
-        used, paths = self.flow > 0, self.paths
-        flow, own_cost = self.flow[used], self.costs.fixed + self.sets.correction + self.penalty
-        dispersion = self.sets.choice[paths.group[used]].term(flow, paths.demand[used])
+        sets, used = self.sets, self.flow > 0
+        flow, group = self.flow[used], self.paths.group[used]
+        pce = self.network.pce[self.paths.groups.vehicle_class]
+        own_cost, choice = self.costs.fixed + sets.correction + self.penalty, sets.choice[group]
+        dispersion, benefit = choice.term(flow, self.trips[group]), 0.0
+        if sets.elastic:
+            reacts = sets.elastic.reacts
+            dispersion = np.where(
+                reacts[group], choice.elastic_term(flow, self.trips[group]), dispersion
+            )
+            benefit = (pce[reacts] * sets.elastic[reacts].benefit(self.trips[reacts])).sum()
         return {
             "congestion": float(self.network.delays.integral(self.load).sum()),
-            "route_costs": float((flow * own_cost[used]).sum()),
-            "dispersion": float(np.sum(dispersion)),
+            "route_costs": float((pce[group] * flow * own_cost[used]).sum()),
+            "dispersion": float((pce[group] * dispersion).sum()),
+            "trip_benefit": float(benefit),
         }
 
     @property
     def objective(self) -> float:
-        return sum(self.terms.values())
+        *costs, benefit = self.terms.values()
+        return sum(costs) - benefit
 
     def at(self, load: Floats) -> "Flows":
         """The same trips, facing the costs of another load."""
         return replace(self, costs=Costs(self.sets, load))
 
     def with_flow(self, flow: Floats, load: Floats | None = None) -> "Flows":
-        load = self.paths.load(flow) if load is None else load
+        load = self.sets.load(flow) if load is None else load
         return replace(self, costs=Costs(self.sets, load), flow=flow)
 
     def with_penalty(self, penalty: Floats) -> "Flows":
@@ -273,6 +334,13 @@ class Flows:
         costs = Costs(replace(self.sets, paths=paths), self.load)
         return Flows(costs, moved(self.flow), moved(self.penalty), prices)
 
+    def convex_paths(self) -> FixedPaths:
+        """The paths of the convex model that these flows solve, if they are an equilibrium."""
+        if not isinstance(self.sets.choice, FixedPointChoice):
+            return self.fixed_paths(self.costs.fixed)
+        standing_in, penalty = self.stand_in(self.costs.fixed + self.penalty)
+        return standing_in.fixed_paths(self.costs.fixed + penalty)
+
     def fixed_paths(self, fixed_cost: Floats) -> FixedPaths:
         """The paths whose penalty is finite, as the Pyomo model takes them."""
         usable, groups = np.isfinite(self.penalty), self.paths.groups
@@ -287,6 +355,7 @@ class Flows:
             links=links,
             fixed_cost=(fixed_cost + self.sets.correction)[usable],
             penalty=self.penalty[usable],
+            stand_in_theta=None if self.sets.stand_in is None else self.sets.stand_in.theta,
         )
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from voltway.algorithms.assignment.flows import Costs, Flows
 from voltway.algorithms.assignment.unserved import leave_unserved
-from voltway.algorithms.routes.finder import Search, find_paths
+from voltway.algorithms.assignment.wide_band import refuse_band
+from voltway.algorithms.routes.finder import Search, TooManyPathsError, find_paths
 from voltway.algorithms.routes.paths import Groups
 from voltway.algorithms.run import Run
 from voltway.instances.base import Flags, Floats, Indices
@@ -48,7 +49,7 @@ class PathGenerator:
 
         Empty roads drain a battery least, so a group that has no path on them has none at all.
         """
-        network, empty = flows.network, np.zeros_like(flows.load)
+        network, empty = flows.network, flows.network.preload
         # Negative cycles are worst on empty roads, and later rounds make up for a missed path.
         self._failures += 0 if self.wanted is None else _DOUBT_AT_FIRST * _pathless(flows)
         flows = self._add_first(flows, _pathless(flows), self.wanted, walks=False)
@@ -58,7 +59,7 @@ class PathGenerator:
         return self.leave_unserved(flows, _pathless(flows), empty)
 
     def _add_first(self, flows: Flows, groups: Flags, wanted: int | None, walks: bool) -> Flows:
-        empty = np.zeros_like(flows.load)
+        empty = flows.network.preload
         flows, _ = self.add(flows, self.searches(flows, groups, wanted, empty, walks=walks))
         # With simple costs the search is quick, and for a walk it cannot fail. It goes on past
         # the time limit, since a result needs one path for each group.
@@ -114,8 +115,12 @@ class PathGenerator:
         ceiling -= flows.sets.origin_utility
         ceiling *= 1 - _ROUNDING * np.sign(ceiling)
 
+        band = flows.sets.choice.band()
+        if band is not None:  # a found path lowers the ceiling only if its whole cost is known
+            band = band[0], np.where(more, 0.0, band[1])
+
         searches = [
-            replace(s, wanted=wanted + more, ceiling=ceiling)
+            replace(s, wanted=wanted + more, ceiling=ceiling, band=band)
             for s in self.searches(flows, groups, wanted, flows.load, walks=walks)
         ]
         if not may_strand:
@@ -138,6 +143,7 @@ class PathGenerator:
             price = 0.0 if flows.prices is None else flows.prices.link[position]
             search = Search(
                 groups=of_class,
+                graph=costs.graph,
                 cost=flows.costs.time + costs.link_cost + price,
                 consumption=costs.consumption(energy_time),
                 charge=costs.charge,
@@ -154,7 +160,10 @@ class PathGenerator:
         """Run searches and add what they find. Also return how many draws found each path."""
         if not searches:
             return flows, np.zeros(len(flows.paths))
-        finds = find_paths(flows.paths, searches, run or self.run)
+        try:
+            finds = find_paths(flows.paths, searches, run or self.run)
+        except TooManyPathsError as error:
+            raise refuse_band(flows, error.search, run or self.run) from None
         for search in searches:
             np.copyto(self._failures, (self._failures + 1) * finds.cut_short, where=search.groups)
         hits = finds.hits.astype(float)
@@ -192,8 +201,12 @@ def start_from(flows: Flows, earlier: Flows, *, with_paths: bool) -> Flows:
 
     # A group's share of each path carries over, but not its walks: it may now have a path.
     flows = flows.with_flow(earlier.flow / theirs.demand * flows.paths.demand, flows.load)
-    within = Costs(flows.sets, np.zeros_like(flows.load)).excess <= 0
+    within = Costs(flows.sets, flows.network.preload).excess <= 0
     soft = flows.network.is_soft[flows.paths.vehicle_class]
+    for position, banned in enumerate(case.is_banned):
+        if banned.any():
+            is_open = (flows.paths.sum(banned) == 0) | (flows.paths.vehicle_class != position)
+            within, soft = within & is_open, soft & is_open
     return flows.only((within | soft) & ~earlier.sets.walks[theirs.group])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from voltway.algorithms.routes.network import Graph
 from voltway.instances.base import Flags, Floats
-from voltway.instances.network import NetworkInstance, VehicleClass
+from voltway.instances.network import NetworkInstance, VehicleClass, by_class
 from voltway.models.delay import Delays
 from voltway.models.route import Charge
 from voltway.models.route_choice import RouteChoice
@@ -19,6 +19,8 @@ class ClassCosts:
 
     vehicles: VehicleClass
     charge: Charge
+    graph: Graph
+    """Without the links that are closed to it."""
     link_cost: Floats
     """Tolls, length and chargers: all that a link costs beside its time."""
     use_by_length: Floats
@@ -31,7 +33,10 @@ class ClassCosts:
         has_battery = vehicles.battery is not None
         per_length = vehicles.energy_per_length if has_battery else 1.0
         per_time = vehicles.energy_per_time if has_battery else 0.0
-        return cls(vehicles, Charge.of(vehicles), link_cost, per_length * case.length, per_time)
+        graph = graph.open_to(case, vehicles)
+        return cls(
+            vehicles, Charge.of(vehicles), graph, link_cost, per_length * case.length, per_time
+        )
 
     def consumption(self, energy_time: Floats) -> Floats:
         return self.use_by_length + self.use_per_time * energy_time
@@ -44,6 +49,9 @@ class Network:
         self.case, self.graph, self.delays = case, Graph.of(case), Delays(case)
         self.choice = choice.by_class(case)
         self.fleet = [ClassCosts.of(case, self.graph, vehicles) for vehicles in case.classes]
+        self.pce, self.preload = by_class(case, "pce"), np.array(case.preload)
+        self.counts_vehicles = bool((self.pce == 1).all())
+        """Whether each vehicle is one car equivalent."""
         self.is_electric: Flags = np.array([vehicles.electric for vehicles in case.classes])
         self.stranding_cost: Floats = np.array([c.charge.stranding_cost for c in self.fleet])
         self.is_soft: Flags = self.stranding_cost < math.inf
@@ -57,9 +65,7 @@ class Network:
         return bool((self.is_soft | self.feels_congestion).any())
 
     def energy_time(self, load: Floats) -> Floats:
-        """The time that drains a battery."""
-        modified = self.case.energy_uses_modified_time
-        return self.delays.mean_time(load) if modified else self.delays.time(load)
+        return self.delays.energy_time(load, modified=self.case.energy_uses_modified_time)
 
     def energy_time_slope(self, load: Floats) -> Floats:
         modified = self.case.energy_uses_modified_time

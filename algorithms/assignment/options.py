@@ -13,7 +13,7 @@ from voltway.algorithms.solvers.objects import solver_name
 from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance
 from voltway.models.route_choice import CHOICES
-from voltway.models.route_choice.base import SampledChoice, SmoothChoice
+from voltway.models.route_choice.base import FixedPointChoice, SampledChoice, SmoothChoice
 
 METHODS = ("auto", "msa", "dual")
 MOST_WANTED = 10_000
@@ -40,6 +40,11 @@ class EquilibriumOptions:
         """Whether the result is a random estimate."""
         return self.choice in tuple(CHOICES) and issubclass(CHOICES[self.choice], SampledChoice)
 
+    @property
+    def is_convex(self) -> bool:
+        """Whether the equilibrium on given paths minimises one convex objective."""
+        return not issubclass(CHOICES[self.choice], SampledChoice | FixedPointChoice)
+
 
 def check_options(case: NetworkInstance, options: EquilibriumOptions) -> EquilibriumOptions:
     """Fill in every default but `tol` and, for an extended model, `solver`."""
@@ -48,6 +53,12 @@ def check_options(case: NetworkInstance, options: EquilibriumOptions) -> Equilib
     _check_numbers(options)
     _check_method(case, options)
     sampled = options.is_sampled
+    for vehicles in case.classes:
+        if sampled and vehicles.demand_sensitivity:
+            raise InputError(
+                f"`choice={options.choice}` has no expected cost for demand to react to, but class "
+                f"{vehicles.name} has a demand_sensitivity. Set that to 0, or use another `choice`."
+            )
     if options.draws is not None and not sampled:
         raise InputError(
             f"`choice={options.choice}` takes no `draws`, as probit does. Leave it out."

@@ -60,6 +60,15 @@ class Equilibrium(Result):
         """The groups that were not assigned, with the range or battery that each would need."""
         return unserved_table(flows_of(self).sets)
 
+    @property
+    def dependence_on_paths(self) -> str:
+        """How to get an answer that does not depend on the number of paths, if this one does."""
+        if self.settings["paths"] == "all" or flows_of(self).network.choice.gap_needs_search:
+            return ""
+        return (
+            f"This depends on `paths={self.settings['paths']}`. With `choice=bounded` it would not."
+        )
+
     def select_link(self, link: Id) -> tables.SelectedLink:
         """The trips that drive one link: their flow on all `links`, and their `pairs`."""
         return tables.select_link(flows_of(self), link)
@@ -74,7 +83,7 @@ class Equilibrium(Result):
             super().summary()
             | {
                 "total_travel_time": self.total_travel_time,
-                "trips": float(paths.groups.demand.sum()),
+                "trips": float(flows_of(self).trips.sum()),
                 "unserved": self.unserved_trips,
                 "stranded": self.stranded_trips,
                 "intrazonal": self.case.intrazonal_trips,

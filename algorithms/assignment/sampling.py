@@ -99,9 +99,10 @@ def _count(
 class Noise:
     """The scatter of the link flows in the later half of the loadings."""
 
-    def __init__(self, link_count: int) -> None:
+    def __init__(self, preload: Floats) -> None:
+        self._preload = preload.sum()
         self._later: deque[Floats] = deque()
-        self._count, self._sums = 0, np.zeros((2, link_count))
+        self._count, self._sums = 0, np.zeros((2, len(preload)))
 
     def add(self, loaded: Floats) -> None:
         self._later.append(loaded)
@@ -121,4 +122,5 @@ class Noise:
         """The larger of the noise, and the distance to a fresh loading beyond that noise."""
         error = self.standard_error()
         unexplained = np.abs(fresh - link_flow) - 3 * error * np.sqrt(len(self._later) + 1)
-        return float(np.maximum(error.sum(), np.maximum(0, unexplained).sum()) / link_flow.sum())
+        driven = link_flow.sum() - self._preload
+        return float(np.maximum(error.sum(), np.maximum(0, unexplained).sum()) / driven)

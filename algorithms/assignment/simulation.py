@@ -21,7 +21,7 @@ def simulate(
     flows: Flows, sampler: Sampler, battery: BatteryLimit, tol: float, run: Run
 ) -> Outcome:
     hard = flows.network.feels_congestion & ~flows.network.is_soft
-    noise, steering, gap, count = Noise(len(flows.load)), _Steering(tol), math.nan, 0
+    noise, steering, gap, count = Noise(flows.network.preload), _Steering(tol), math.nan, 0
     history: list[dict[str, float]] = []
     while len(flows.paths.groups):
         flows, fresh = sampler.search(flows)
@@ -30,7 +30,7 @@ def simulate(
             fresh = np.where(hard[flows.paths.vehicle_class], among_stored, fresh)
         if message := run.stop_reason:
             break
-        loaded = flows.paths.load(fresh)
+        loaded = flows.sets.load(fresh)
         flows, gap = _with_stranding_costs(flows), noise.gap(flows.load, loaded)
         violation = battery.violation(flows) if hard.any() else 0.0
         history.append(
@@ -56,7 +56,7 @@ def simulate(
             stored, flows = len(flows.paths), battery.price_new_paths(flows)
             is_settled = len(flows.paths) == stored and count >= 4 * LEAST_LOADINGS
             if is_settled and (fewer := battery.without_stranded(flows)) is not None:
-                flows, noise, count = fewer, Noise(len(flows.load)), 0
+                flows, noise, count = fewer, Noise(flows.network.preload), 0
     else:
         gap, message = 0.0, ""
     flows, errors = _with_stranding_costs(flows), {"standard_error": noise.standard_error()}

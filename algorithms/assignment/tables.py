@@ -24,6 +24,8 @@ def link_table(outcome: Outcome) -> pd.DataFrame:
     flows, case = outcome.flows, outcome.flows.network.case
     table = _link_flows(flows, flows.flow).assign(**outcome.link_columns)
     table.insert(4, "time", np.where(case.is_open, flows.costs.time, np.inf))
+    if not flows.network.counts_vehicles or case.preload.any():
+        table.insert(5, "load", flows.load)
     if flows.prices is None:
         return table
     price = flows.prices.link
@@ -101,8 +103,12 @@ def pair_table(flows: Flows) -> pd.DataFrame:
         "time": paths.sum(flows.costs.time),
         "length": paths.sum(flows.network.case.length),
     }
-    means = {name: by_group.total(flows.flow * v) / by_group.demand for name, v in by_path.items()}
-    return _group_table(flows, {"demand": by_group.demand} | means)
+    means = {name: by_group.total(flows.flow * v) / flows.trips for name, v in by_path.items()}
+    expected = flows.sets.choice.expected_cost(
+        flows.generalised_cost + flows.sets.correction, by_group
+    )
+    made = {"trips": flows.trips, "expected_cost": expected}
+    return _group_table(flows, {"demand": by_group.demand} | means | made)
 
 
 def _group_table(flows: Flows, columns: dict[str, Floats]) -> pd.DataFrame:

@@ -51,6 +51,7 @@ def refuse_unserved(sets: ChoiceSets, cause: str = "have no feasible path") -> I
     remedy = "Add chargers, raise the range or battery"
     if not (sets.range_needed < math.inf).any():
         remedy = "Check the links' directions and the centroids, which no path may pass through"
+        remedy += ", and BANNED" if sets.network.case.is_banned.any() else ""
         if closed := int((~sets.network.case.is_open).sum()):
             remedy += f", and the {counted(closed, 'link')} that nobody can drive"
     return InfeasibleError(

@@ -50,7 +50,12 @@ class _Hops:
         is_soft = charge.stranding_cost < np.inf
         self._full = min(np.inf if is_soft else charge.full * (1 + ROUNDING), np.finfo(float).max)
         self._exists = has_charger(case)
-        legs = Legs(case, consumption, has_charger(case, candidate_sites(case)) & vehicles.electric)
+        legs = Legs(
+            case,
+            vehicles,
+            consumption,
+            has_charger(case, candidate_sites(case)) & vehicles.electric,
+        )
         self._legs, self._site = legs, legs.site
         self._trips = np.zeros(legs.direct.shape)
         self._trips[legs.row, legs.column] = demand

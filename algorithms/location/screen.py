@@ -66,7 +66,7 @@ class PathPool:
         electric = electric_classes(case)[flows.paths.groups.vehicle_class]
         flows = flows.only(electric[flows.paths.group])
         wanted = int(np.clip(_MOST_POOLED // max(1, electric.sum()), 1, _POOLED_PER_GROUP))
-        generator, empty = PathGenerator(flows, wanted, run), np.zeros_like(flows.load)
+        generator, empty = PathGenerator(flows, wanted, run), flows.network.preload
         flows, _ = generator.add(flows, generator.searches(flows, electric, wanted, empty))
 
         self._case, self._flows, self._links = case, flows, flows.paths.links()

@@ -16,6 +16,7 @@ from voltway.algorithms.routes.network import Graph, Vehicle
 from voltway.instances.base import Floats, Offsets
 from voltway.models.jit import Records, inline, inner, kernel
 from voltway.models.route import drive, first_leg, last_leg, overrun, route_cost
+from voltway.models.route_choice.bounded import height_of_ceiling
 
 PARTIAL_PATH = np.dtype(
     [
@@ -44,6 +45,11 @@ STATE = np.dtype(
         ("walks", "i8"),
         ("watches_cycles", "i8"),
         ("listing", "i8"),  # every path is wanted, so their order does not matter
+        ("banded", "i8"),  # the same, but below a ceiling that falls as they are found
+        ("theta", "f8"),
+        ("delta", "f8"),
+        ("least", "f8"),  # the cost of the cheapest path found
+        ("weight", "f8"),  # the found paths' sum of exp(-theta * (cost - least))
     ]
 )
 # A node is watched once the bounds have led this many partial paths back to it.
@@ -86,6 +92,8 @@ def new_tree(graph: Graph, capacity: int, wanted: int, walks: bool) -> SearchTre
 def add_root(tree: SearchTree, completions: Completions, graph: Graph, vehicle: Vehicle) -> None:
     """Begin the search of the state's pair, or begin it again with the paths found so far."""
     state = tree.state[0]
+    if state.banded:  # to find them again is quicker than to recognise them
+        state.found, state.partials, state.least, state.weight = 0, 0, math.inf, 0.0
     root = tree.partials[state.partials]
     root.cost, root.consumed, root.excess = 0.0, 0.0, 0.0
     root.used = first_leg(vehicle.charge, graph.node_has_charger[state.origin])
@@ -132,9 +140,11 @@ def branch(
 ) -> bool:
     """Search until the answer is proven, or `effort` partial paths are made. Say which."""
     add_root(tree, completions, graph, vehicle)
-    most = tree.state[0].partials + effort
+    state = tree.state[0]
+    most = state.partials + effort
     while is_open(tree):
-        if tree.state[0].partials > most or not may_go_on(tree, completions):
+        earned = state.found * (effort // 8) if state.banded else 0
+        if state.partials > most + earned or not may_go_on(tree, completions):
             return False
         dive(tree, completions, graph, vehicle, take_partial(tree))
     return True
@@ -218,17 +228,30 @@ def _arrive(tree: SearchTree, graph: Graph, vehicle: Vehicle, path: int) -> None
     state, end, charge = tree.state[0], tree.partials[path], vehicle.charge
     leg = end.used + last_leg(charge, graph.node_has_charger[end.node])
     cost = route_cost(charge, end.cost, end.consumed, max(end.excess, overrun(charge, leg)))
-    if cost >= state.ceiling or (not state.listing and _is_found(tree, path, cost)):
+    in_order = not (state.listing or state.banded)
+    if cost >= state.ceiling or (in_order and _is_found(tree, path, cost)):
         return
     state.partials = path + 1
     state.found = min(state.found + 1, state.wanted)
     at = state.found - 1
-    while at and cost < tree.found_cost[at - 1] and not state.listing:
+    while at and cost < tree.found_cost[at - 1] and in_order:
         tree.found[at], tree.found_cost[at] = tree.found[at - 1], tree.found_cost[at - 1]
         at -= 1
     tree.found[at], tree.found_cost[at] = path, cost
     if state.found == state.wanted:
-        state.ceiling = -math.inf if state.listing else tree.found_cost[state.found - 1]
+        state.ceiling = tree.found_cost[state.found - 1] if in_order else -math.inf
+    elif state.banded and state.delta:
+        _lower_ceiling(state, cost)
+
+
+@inline
+def _lower_ceiling(state: np.record, cost: float) -> None:
+    if cost < state.least:
+        state.weight *= math.exp(state.theta * (cost - state.least))
+        state.least = cost
+    state.weight += math.exp(state.theta * (state.least - cost))
+    height = height_of_ceiling(state.theta, state.delta, state.found, state.weight)
+    state.ceiling = min(state.ceiling, state.least + height)
 
 
 @inline

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from voltway.algorithms.routes.network import Vehicle
+from voltway.algorithms.routes.network import Graph, Vehicle
 from voltway.algorithms.routes.pair_search import Effort
 from voltway.algorithms.routes.paths import Block, PathSet
 from voltway.algorithms.routes.perception import Perception
@@ -18,6 +18,8 @@ from voltway.models.route import Charge
 
 MOST_PATHS = 5_000_000
 MOST_PATHS_OF_A_GROUP = 100_000
+MOST_IN_BANDS = 30_000_000
+MOST_IN_A_BAND = 10_000
 _EXACT = Perception.exact()
 
 
@@ -35,6 +37,13 @@ class Search:
     """By group, the cost that a wanted path stays below."""
     failures: Indices | None = None
     """By group, how many searches in a row gave up. Each lessens the effort of the next."""
+    band: tuple[Floats, Floats] | None = None
+    """With the theta and delta of bounded choice, by group, all paths below the ceiling are wanted.
+
+    Unless delta is 0, the ceiling falls as paths are found.
+    """
+    graph: Graph | None = None
+    """The links that are open to the class, if they are not all."""
     walks: bool = False
     perception: Perception = _EXACT
 
@@ -49,6 +58,13 @@ class Finds:
     """How many draws found each of the set's paths, and then each new one."""
     cut_short: Flags
     """By group. Once the run must stop, that includes those that were not searched."""
+
+
+class TooManyPathsError(Exception):
+    """More paths lie below the ceilings of a search than can be stored."""
+
+    def __init__(self, search: Search) -> None:
+        self.search = search
 
 
 def find_paths(paths: PathSet, searches: list[Search], run: Run) -> Finds:
@@ -91,6 +107,10 @@ def _search(
     """The notes on the block's steps, and which of the groups were cut short."""
     listing = search.wanted is None
     wanted = MOST_PATHS_OF_A_GROUP + 1 if search.wanted is None else search.wanted
+    wanted = MOST_IN_A_BAND if search.band else wanted
+    band = np.array([values[groups] for values in search.band or ()], float).reshape(
+        -1, len(groups)
+    )
     by_group = np.full(len(groups), wanted) if isinstance(wanted, int) else wanted[groups]
     destination = paths.groups.destination[groups]
     turns = np.flatnonzero(destination[1:] != destination[:-1]) + 1
@@ -101,26 +121,34 @@ def _search(
         np.full(len(groups), math.inf) if search.ceiling is None else search.ceiling[groups],
         by_group.astype(np.int32),
         np.zeros(len(groups), np.int32) if search.failures is None else search.failures[groups],
+        band,
         search.walks,
-        _effort(len(paths.graph.tail), None if listing else int(by_group.max())),
+        _effort(
+            len(paths.graph.tail), None if listing else 5 if search.band else int(by_group.max())
+        ),
         MOST_PATHS if listing else 0,
         np.zeros(len(groups), bool),
+        np.zeros(1, np.int64),
     )
     vehicle = Vehicle(
         np.array(search.cost, float), np.array(search.consumption, float), search.charge
     )
+    fair_share = 2 * MOST_IN_BANDS * len(groups) / len(paths.groups)
     notes, job = np.zeros((block.trie.steps.shape[1], 2), np.int32), 0
     while True:
         block.trie.steps, block.trie.count, notes, job = search_pairs(
             block.trie.steps,
             block.trie.count,
             notes,
-            paths.graph,
+            search.graph or paths.graph,
             vehicle,
             search.perception,
             query,
             job,
         )
+        # Twice a fair share of the limit allows for destinations that differ.
+        if search.band and query.found[0] > fair_share:
+            raise TooManyPathsError(search)
         if not job or run.stop_reason:
             return notes[: block.trie.count], query.cut_short | bool(job)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from voltway.instances.base import Flags, Floats, Indices
-from voltway.instances.network import NetworkInstance
+from voltway.instances.network import NetworkInstance, VehicleClass, open_to
 from voltway.models.route import Charge
 
 
@@ -23,9 +23,9 @@ class Graph(NamedTuple):
     node_has_charger: Flags
 
     @classmethod
-    def of(cls, case: NetworkInstance) -> "Graph":
+    def of(cls, case: NetworkInstance, vehicles: VehicleClass | None = None) -> "Graph":
         """Copy the arrays, since numba would compile anew for read-only ones."""
-        links = np.flatnonzero(case.is_open)
+        links = np.flatnonzero(open_to(case, vehicles))
 
         def by_node(end: Indices) -> tuple[Indices, Indices]:
             ordered = links[np.argsort(end[links], kind="stable")]
@@ -41,6 +41,13 @@ class Graph(NamedTuple):
             np.array(case.link_has_charger),
             np.array(case.node_has_charger),
         )
+
+    def open_to(self, case: NetworkInstance, vehicles: VehicleClass) -> "Graph":
+        """The same chargers on the links that a class may drive."""
+        if not case.is_banned.any():
+            return self
+        chargers = {name: getattr(self, name) for name in ("link_has_charger", "node_has_charger")}
+        return Graph.of(case, vehicles)._replace(**chargers)
 
     def reversed(self) -> "Graph":
         """The same network with every link turned round."""

@@ -5,16 +5,20 @@ import numpy as np
 from voltway.algorithms.routes.completion import build_shortest_tree, new_completions
 from voltway.algorithms.routes.network import Graph, Vehicle
 from voltway.instances.base import Flags, Floats, Indices
-from voltway.instances.network import NetworkInstance, VehicleClass
+from voltway.instances.network import NetworkInstance, VehicleClass, open_to
 from voltway.models.jit import kernel
 from voltway.models.route import Charge, empty_road_consumption, extend
 
 _ENDLESS = Charge()
 
 
-def distances_to(case: NetworkInstance, targets: Indices, by_link: Floats) -> Floats:
+def distances_to(
+    case: NetworkInstance, targets: Indices, by_link: Floats, vehicles: VehicleClass | None = None
+) -> Floats:
     """By target and node, the least sum of `by_link` over a way that passes no centroid."""
-    return _distances(Graph.of(case), np.array(by_link, float), np.array(targets, np.int32))
+    return _distances(
+        Graph.of(case, vehicles), np.array(by_link, float), np.array(targets, np.int32)
+    )
 
 
 @kernel
@@ -29,10 +33,10 @@ def _distances(graph: Graph, by_link: Floats, targets: Indices) -> Floats:
     return distance
 
 
-def shortest_lengths(case: NetworkInstance) -> Floats:
+def shortest_lengths(case: NetworkInstance, vehicles: VehicleClass | None = None) -> Floats:
     """Each pair's shortest length, which is infinite where no path exists."""
     targets, row = np.unique(case.destination, return_inverse=True)
-    return distances_to(case, targets, case.length)[row, case.origin]
+    return distances_to(case, targets, case.length, vehicles)[row, case.origin]
 
 
 class Legs:
@@ -42,10 +46,12 @@ class Legs:
     that start there and once for those that end there.
     """
 
-    def __init__(self, case: NetworkInstance, consumption: Floats, has_charger: Flags) -> None:
+    def __init__(
+        self, case: NetworkInstance, vehicles: VehicleClass, consumption: Floats, has_charger: Flags
+    ) -> None:
         """`has_charger` is by site: links first, then nodes."""
-        self._graph, self._consumption = Graph.of(case), np.array(consumption, float)
-        links = np.flatnonzero(has_charger[: len(case.links)] & case.is_open)
+        self._graph, self._consumption = Graph.of(case, vehicles), np.array(consumption, float)
+        links = np.flatnonzero(has_charger[: len(case.links)] & open_to(case, vehicles))
         nodes = np.flatnonzero(has_charger[len(case.links) :])
         twice = nodes[case.is_centroid[nodes]]
         self.site = np.concatenate([links, len(case.links) + nodes, len(case.links) + twice])
@@ -99,6 +105,7 @@ def range_needed(
     has_charger = np.concatenate([case.link_has_charger, case.node_has_charger])
     legs = Legs(
         case,
+        vehicles,
         empty_road_consumption(case, vehicles) if consumption is None else consumption,
         has_charger,
     )

@@ -19,6 +19,7 @@ from voltway.models.route import drive, first_leg, last_leg, overrun
 # What is noted for each step of the trie: how many draws found the path that starts there, and
 # the pair that it serves.
 HITS, PAIR = range(2)
+TOO_MANY = 1 << 60
 # Python can heed Ctrl-C and the time limit only between calls. This is a fraction of a second.
 _WORK_BETWEEN_PAUSES = 50_000_000
 
@@ -35,12 +36,16 @@ class Query(NamedTuple):
     wanted: Indices
     failures: Indices
     """How many searches in a row gave up on each pair."""
+    band: Floats
+    """No rows, or theta and delta by pair: then every path below a falling ceiling is wanted."""
     walks: bool
     effort: Effort
     most_paths: int
     """Not 0 when every path is wanted: give up at this many, or when one pair has `wanted`."""
     cut_short: Flags
     """Set for the pairs whose search gives up."""
+    found: Offsets
+    """Counts the paths found. It is set to `TOO_MANY` when those of one band do not fit."""
 
 
 class _Workspace(NamedTuple):
@@ -66,7 +71,7 @@ def search_pairs(
     Return the trie, its size and its notes, and the job with which to go on, or 0 after the last.
     """
     space, draws = _new_space(graph, query), max(1, perception.draws)
-    seen, listed = Vehicle(vehicle.cost.copy(), vehicle.consumption, vehicle.charge), 0
+    seen = Vehicle(vehicle.cost.copy(), vehicle.consumption, vehicle.charge)
     for job in range(first_job, (len(query.first_pair) - 1) * draws):
         work = space.completions.work[0] + 10 * (job - first_job) * len(vehicle.cost)
         if work > _WORK_BETWEEN_PAUSES and not query.most_paths:
@@ -78,8 +83,10 @@ def search_pairs(
             count, pair, found = _search_to(
                 steps, count, notes, space, graph, seen, query, pair, end
             )
-            listed += found
-            if query.most_paths and (listed > query.most_paths or query.cut_short.any()):
+            query.found[0] += found
+            if query.found[0] >= TOO_MANY:
+                return steps, count, notes, 0
+            if query.most_paths and (query.found[0] > query.most_paths or query.cut_short.any()):
                 query.cut_short[:] = True
                 return steps, count, notes, 0
             if pair < end:
@@ -91,7 +98,7 @@ def search_pairs(
 def _new_space(graph: Graph, query: Query) -> _Workspace:
     nodes, wanted = len(graph.is_centroid), np.int64(query.wanted.max())
     tree = new_tree(graph, 3 * query.effort.partials, wanted, query.walks)  # type: ignore[arg-type]
-    tree.state[0].listing = query.most_paths > 0
+    tree.state[0].listing, tree.state[0].banded = query.most_paths > 0, len(query.band) > 0
     completions = new_completions(graph, query.effort.labels), new_completions(graph, nodes)
     return _Workspace(tree, *completions, np.zeros((2, nodes), np.int32))
 
@@ -146,10 +153,16 @@ def _search_to(
             notes[path, HITS], notes[path, PAIR] = notes[path, HITS] + 1, pair
             continue
         state.origin, state.ceiling, state.wanted = origin, query.ceiling[pair], query.wanted[pair]
+        if state.banded:
+            state.theta, state.delta = query.band[0, pair], query.band[1, pair]
         doubt = failures + query.failures[pair]
         kind, proven = search_pair(
             tree, space.completions, graph, vehicle, query.effort, kind, negative, doubt
         )
+        if state.banded and (
+            state.found == state.wanted or (not proven and state.found > state.wanted // 10)
+        ):
+            return count, end, TOO_MANY
         failures += not proven
         query.cut_short[pair] |= not proven or (state.listing and state.found == state.wanted)
         if state.listing and query.cut_short[pair]:
@@ -158,6 +171,8 @@ def _search_to(
         if not surely_fits and room < _links_found(tree):
             return count, pair, found
         for rank in range(state.found):
+            if state.banded and tree.found_cost[rank] >= state.ceiling:
+                continue
             path, count = _store_found(steps, count, tree, tree.found[rank])
             notes[path, HITS], notes[path, PAIR] = notes[path, HITS] + 1, pair
         found += state.found

@@ -18,6 +18,7 @@ from voltway.models.assignment.routes import (
     add_groups,
     add_route_costs,
     add_route_flows,
+    add_trips,
     allow_shortfall,
     charge_for_shortfall,
 )
@@ -61,11 +62,14 @@ def build_assignment(
         add_network_data(m, case)
         add_loads(m, edited)
         add_groups(m, edited, paths)
+        add_trips(m, edited)
         add_route_flows(m, edited, paths)
         add_congestion(m, edited, paths)
         add_route_costs(m, paths)
-        add_dispersion(m, choice)
-        m.objective = pyo.Objective(expr=m.congestion + m.route_costs + m.dispersion)
+        add_dispersion(m, edited, paths, choice)
+        m.objective = pyo.Objective(
+            expr=m.congestion + m.route_costs + m.dispersion - m.trip_benefit
+        )
 
     if is_extended := add_flow_limits(m, edited) or extend is not None:
         allow_shortfall(m, edited, paths)

@@ -16,8 +16,9 @@ from voltway.models.data import data_components, edited_case, edits_of
 from voltway.models.delay import DELAYS, Delays
 from voltway.models.extension import Extend, apply_extension
 
-TERMS = ("congestion", "route_costs", "dispersion")
-_SETS = ("LINKS", "CLASSES", "GROUPS", "PATHS", "GROUP_PATHS")
+TERMS = {"congestion": 1, "route_costs": 1, "dispersion": 1, "trip_benefit": -1}
+"""Each with its sign in the objective."""
+_SETS = ("LINKS", "CLASSES", "GROUPS", "PATHS", "GROUP_PATHS", "ELASTIC_GROUPS")
 _TIMES = {"link_time": ("link_load", "free_time")}
 
 
@@ -30,7 +31,7 @@ class AsBuilt:
         self._rows = [(row, row.expr) for row in m.component_data_objects(pyo.Constraint)]
         expressions = m.component_data_objects((pyo.Expression, pyo.Objective))
         self._expressions = [(part, part.expr) for part in expressions]
-        self.objective = [m.component(name).expr for name in TERMS]
+        self.objective = [sign * m.component(name).expr for name, sign in TERMS.items()]
         """The equilibrium's own terms."""
         self.objective_is_intact = True
 
@@ -101,6 +102,8 @@ def _is_shift(after: Any, before: Any) -> bool:
 
 def extend_model(m: pyo.ConcreteModel, extend: Extend, case: NetworkInstance) -> None:
     before = vars(m)["_as_built"] = AsBuilt(m) if extend is not None else None
+    if "demand" in vars(m):  # released extensions take its entries for numbers
+        m.demand.is_symbolic = False
     apply_extension(m, extend, case)
     if before is not None:
         before.heed_edits()
@@ -156,22 +159,24 @@ def open_to_later_edits(
         own(m, name) for name in ("toll", "length", "toll_weight", "length_weight")
     )
     own(m, "route_costs").expr += sum(
-        (by_toll[c.name] * toll[a] + by_length[c.name] * length[a] - was) * m.class_flow[c.name, a]
-        for c in case.classes
+        now.pce
+        * (by_toll[c.name] * toll[a] + by_length[c.name] * length[a] - was)
+        * m.class_flow[c.name, a]
+        for c, now in zip(case.classes, edited.classes, strict=True)
         for a, was in zip(
             case.links, c.toll_weight * case.toll + c.length_weight * case.length, strict=True
         )
     )
     of_delays = {symbol.name for delay in DELAYS.values() for symbol in fields(delay)}
-    in_force = {"theta", "toll", "toll_weight", "length_weight", *of_delays}
+    in_force = {"theta", "toll", "toll_weight", "length_weight", "preload", "base_cost", *of_delays}
     in_force |= set() if any(c.electric for c in case.classes) else {"length"}
-    for name in edits_of(m, case).keys() - in_force:
+    for name in edits_of(m, case).keys() - in_force - {"pce", "demand_sensitivity"}:
         _refuse(name)
     constant = {case.links[at] for at in np.flatnonzero(~Delays(edited).congests)}
     for name, part in data_components(m).items():
         if part.ctype is pyo.Param and name not in in_force:
             _guard(part, name, lambda index: True)
-        elif name in of_delays - {"free_time"}:
+        elif name in of_delays - {"free_time", "period"}:
             _guard(part, name, constant.__contains__)
 
 
@@ -180,7 +185,7 @@ def _guard(param: Any, name: str, is_settled: Callable[[Any], bool]) -> None:
     default, scalar = param.default(), None if param.is_indexed() else param(exception=False)
 
     def validate(m: Any, value: Any, *index: Any) -> bool:
-        if value != (default(m, *index) if param.is_indexed() else scalar) and is_settled(
+        if value != (default(m, index) if param.is_indexed() else scalar) and is_settled(
             next(iter(index), None)
         ):
             _refuse(name)

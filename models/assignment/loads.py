@@ -1,5 +1,6 @@
 """The part of the equilibrium that knows no route: the flows on links, and their delays."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -7,13 +8,13 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from voltway.instances.base import Floats
+from voltway.instances.base import Flags, Floats
 from voltway.instances.fixed_paths import FixedPaths
-from voltway.instances.network import NetworkInstance
+from voltway.instances.network import NetworkInstance, by_class
 from voltway.instances.symbols import symbols_of
 from voltway.models.base import own
 from voltway.models.data import add_data
-from voltway.models.delay import Delays, delay_named
+from voltway.models.delay import Delay, Delays, delay_named
 
 # The first two are the names of other components, and only `locate` or a map uses the others.
 _LEFT_OUT = "demand flow_limit x y CANDIDATES CANDIDATE_NODES stations detour"
@@ -32,7 +33,22 @@ def add_loads(m: pyo.ConcreteModel, case: NetworkInstance) -> None:
         return m.link_flow[a] == sum(m.class_flow[c, a] for c in m.CLASSES)
 
     m.link_flow_definition = pyo.Constraint(m.LINKS, rule=link_flow_definition)
-    m.link_load = pyo.Expression(m.LINKS, rule=lambda m, a: m.link_flow[a])
+    if not has_equivalents(case):
+        m.link_load = pyo.Expression(m.LINKS, rule=lambda m, a: m.link_flow[a] + m.preload[a])
+        return
+
+    def link_load_definition(m: pyo.ConcreteModel, a: Any) -> Any:
+        return m.link_load[a] == m.preload[a] + sum(
+            m.pce[c] * m.class_flow[c, a] for c in m.CLASSES
+        )
+
+    m.link_load = pyo.Var(m.LINKS)
+    m.link_load_definition = pyo.Constraint(m.LINKS, rule=link_load_definition)
+
+
+def has_equivalents(case: NetworkInstance) -> bool:
+    """If not, a time is a function of `link_flow` alone, as an LP solver prefers it."""
+    return bool((by_class(case, "pce") != 1).any())
 
 
 def add_congestion(m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPaths) -> None:
@@ -41,19 +57,25 @@ def add_congestion(m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPath
     m.congestion = pyo.Expression(expr=add_times(m, case, is_driven)())
 
 
-def add_times(m: pyo.ConcreteModel, case: NetworkInstance, is_driven: Any) -> Any:
+def add_times(m: pyo.ConcreteModel, case: NetworkInstance, is_driven: Flags) -> Callable[[], Any]:
     """Add `link_time`, which is constant where nobody drives. Return a maker of Beckmann's term."""
-    curved = Delays(case).congests & is_driven
-    links = [
-        (delay_named(function).of(partial(entry, m, index=a)), m.link_load[a], rises)
-        for a, function, rises in zip(m.LINKS, case.delay_function, curved.tolist(), strict=False)
+    links = []
+    for at, (a, congests) in enumerate(zip(m.LINKS, Delays(case).congests, strict=False)):
+        delay = delay_named(case.delay_function[at]).of(partial(entry, m, index=a))
+        at_rest = m.preload[a] if congests and case.preload[at] else None
+        links.append((delay, m.link_load[a], congests and is_driven[at], at_rest))
+    times = [
+        delay.time(load if rises else 0.0 if at_rest is None else at_rest)
+        for delay, load, rises, at_rest in links
     ]
-    times = [delay.time(load if rises else 0.0) for delay, load, rises in links]
     m.link_time = pyo.Expression(m.LINKS, initialize=dict(zip(m.LINKS, times, strict=True)))
-    return lambda: sum(
-        delay.integral(load) if rises else time * load
-        for (delay, load, rises), time in zip(links, times, strict=True)
-    )
+
+    def integral(time: Any, delay: Delay, load: Any, rises: bool, at_rest: Any) -> Any:
+        if rises:
+            return delay.integral(load)
+        return time * load if at_rest is None else delay.integral(at_rest) + time * (load - at_rest)
+
+    return lambda: sum(integral(time, *link) for time, link in zip(times, links, strict=True))
 
 
 def entry(m: pyo.ConcreteModel, symbol: str, index: Any) -> Any:
@@ -81,10 +103,14 @@ class Sums(NamedTuple):
     @classmethod
     def of(cls, m: pyo.ConcreteModel, case: NetworkInstance) -> "Sums":
         classes, links = len(case.classes), sparse.eye_array(len(case.links))
-        by_class = {"class_flow": np.eye(classes), "link_flow": np.ones((1, classes))}
-        variables = [member for name in by_class for member in own(m, name).values()]
-        weights = sparse.vstack([sparse.kron(w, links) for w in by_class.values()], format="csr")
-        return cls(variables, sparse.csr_array(weights), np.zeros(len(variables)))
+        parts = {"class_flow": np.eye(classes), "link_flow": np.ones((1, classes))}
+        parts |= {"link_load": by_class(case, "pce")[None]} if has_equivalents(case) else {}
+        variables = [member for name in parts for member in own(m, name).values()]
+        weights = sparse.vstack([sparse.kron(w, links) for w in parts.values()], format="csr")
+        offset = np.zeros(len(variables))
+        if has_equivalents(case):
+            offset[-len(case.links) :] = case.preload
+        return cls(variables, sparse.csr_array(weights), offset)
 
     def at(self, class_flow: Floats) -> Floats:
         return np.asarray(self.offset + self.weights @ class_flow.ravel())

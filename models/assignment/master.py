@@ -1,26 +1,29 @@
 """The equilibrium without its routes, for an extension that names none.
 
-Variables stand in for the three terms of the objective, which the native solver minimises.
+Variables stand in for the terms of the objective, which the native solver minimises.
 """
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
+from voltway.instances.base import Floats
 from voltway.instances.fixed_paths import FixedPaths
 from voltway.instances.network import NetworkInstance
 from voltway.models.assignment.edits import TERMS, extend_model
 from voltway.models.assignment.loads import add_flow_limits, add_loads, add_network_data, add_times
 from voltway.models.assignment.routes import add_groups
-from voltway.models.base import Model
+from voltway.models.base import Model, is_partial, own, whole
 from voltway.models.extension import Extend, as_extension
 
 _OF_GROUPS = {"GROUPS", "demand"}
 _OF_ROUTES = {
     *("PATHS", "GROUP_PATHS", "path_links", "path_flow", "fixed_cost", "penalty", "unrouted"),
     *("unmet", "demand_is_met", "class_flow_definition", "shortfall_price"),
+    *("ELASTIC_GROUPS", "trips"),
 }
 
 
@@ -32,6 +35,8 @@ class PartNeeded(BaseException):
 
 
 class _WithoutRoutes(Model):
+    """Once the extension has run, a missing part is looked up in the whole model."""
+
     def _require(self, name: str | None) -> None:
         is_missing = name is None or (name in _OF_ROUTES | _OF_GROUPS and name not in vars(self))
         if is_missing and vars(self).get("_is_watched"):
@@ -39,11 +44,8 @@ class _WithoutRoutes(Model):
 
     def __getattr__(self, name: str) -> Any:
         self._require(name)
-        if name in _OF_ROUTES:
-            raise AttributeError(
-                f"this model has no {name}: its extension names no route, so the routes were "
-                "solved outside Pyomo. The result's `paths` has them."
-            )
+        if name in _OF_ROUTES | _OF_GROUPS and is_partial(self):
+            return getattr(whole(self), name)
         return super().__getattr__(name)
 
     def add_component(self, name: str, val: Any) -> None:
@@ -88,11 +90,11 @@ def build_link_model(
         add_loads(m, edited)
         if paths is not None:
             add_groups(m, edited, paths)
-        beckmann = add_times(m, edited, True)
-    m._stand_in = stand_ins = pyo.Var(TERMS, initialize=0.0)
+        beckmann = add_times(m, edited, np.ones(len(edited.links), bool))
+    m._stand_in = stand_ins = pyo.Var(list(TERMS), initialize=0.0)
     for name in TERMS:
         m.add_component(name, pyo.Expression(expr=stand_ins[name]))
-    m.objective = pyo.Objective(expr=sum(m.component(name) for name in TERMS))
+    m.objective = pyo.Objective(expr=sum(sign * m.component(name) for name, sign in TERMS.items()))
     definitions = {id(row) for row in m.component_data_objects(pyo.Constraint)}
     add_flow_limits(m, edited)
 
@@ -102,3 +104,13 @@ def build_link_model(
     given = as_extension(extend)
     extend_model(m, given and [watch(True), given, watch(False)], case)
     return LinkModel(m, stand_ins, beckmann, definitions)
+
+
+def hold_flows(m: pyo.ConcreteModel, solved: pyo.ConcreteModel, path_flow: Floats) -> None:
+    """Give the whole model the values of one without routes, and the flows on its paths."""
+    for variable in solved.component_objects(pyo.Var):
+        if (twin := m.find_component(variable.name)) is not None:
+            twin.set_values(variable.get_values(), skip_validation=True)
+    m.path_flow.set_values(dict(enumerate(path_flow.tolist())))
+    for g, trips in own(m, "trips").items():
+        trips.set_value(sum(m.path_flow[p].value for p in m.GROUP_PATHS[g]))

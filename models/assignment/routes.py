@@ -7,11 +7,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from voltway.instances.fixed_paths import FixedPaths
-from voltway.instances.network import NetworkInstance
+from voltway.instances.network import NetworkInstance, VehicleClass
 from voltway.models.assignment.loads import Sums, entry
 from voltway.models.base import own
 from voltway.models.delay import Delays
-from voltway.models.route_choice import RouteChoice
+from voltway.models.demand import ElasticDemand
+from voltway.models.plain_numbers import add_numbers
+from voltway.models.route_choice import Logit, RouteChoice
 
 _SHORTFALL_FACTOR = 100
 
@@ -21,7 +23,26 @@ def add_groups(m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPaths) -
     classes, pairs = case.ids("CLASSES"), case.ids("PAIRS")
     members = zip(paths.group_class.tolist(), paths.group_pair.tolist(), strict=True)
     m.GROUPS = pyo.Set(initialize=[(classes[c], *pairs[pair]) for c, pair in members], dimen=3)
-    m.demand = pyo.Param(m.GROUPS, initialize=_by(m.GROUPS, paths.group_demand), mutable=True)
+    add_numbers(m, "demand", m.GROUPS, _by(m.GROUPS, paths.group_demand))
+    m.demand.is_symbolic = True
+
+
+def add_trips(m: pyo.ConcreteModel, case: NetworkInstance) -> None:
+    """Under elastic demand the trips made are a variable, and are worth something."""
+    elastic = {vehicles.name for vehicles in case.classes if vehicles.demand_sensitivity}
+    m.ELASTIC_GROUPS = pyo.Set(initialize=[g for g in m.GROUPS if g[0] in elastic], dimen=3)
+    m.trips = pyo.Var(
+        m.ELASTIC_GROUPS, domain=pyo.NonNegativeReals, initialize=lambda m, *g: m.demand[g].value
+    )
+    m.trip_benefit = pyo.Expression(
+        expr=sum(
+            ElasticDemand(m.demand[g], m.demand_sensitivity[g[0]], m.base_cost[g]).benefit(
+                m.trips[g]
+            )
+            * m.pce[g[0]]
+            for g in m.ELASTIC_GROUPS
+        )
+    )
 
 
 def add_route_flows(m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPaths) -> None:
@@ -53,7 +74,8 @@ def add_route_flows(m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPat
                 passing[group[0], link].append(flow)
 
     def demand_is_met(m: pyo.ConcreteModel, *g: Any) -> Any:
-        return sum(m.path_flow[p] for p in m.GROUP_PATHS[g]) + m.unrouted[g] == m.demand[g]
+        trips = m.trips[g] if g in m.ELASTIC_GROUPS else m.demand[g]
+        return sum(m.path_flow[p] for p in m.GROUP_PATHS[g]) + m.unrouted[g] == trips
 
     def class_flow_definition(m: pyo.ConcreteModel, c: Any, a: Any) -> Any:
         return m.class_flow[c, a] == sum(passing[c, a]) + m.unmet[c, a]
@@ -67,18 +89,34 @@ def add_route_costs(m: pyo.ConcreteModel, paths: FixedPaths) -> None:
     m.fixed_cost = pyo.Param(m.PATHS, initialize=_by(m.PATHS, paths.fixed_cost), mutable=True)
     m.penalty = pyo.Param(m.PATHS, initialize=_by(m.PATHS, paths.penalty), mutable=True)
     m.route_costs = pyo.Expression(
-        expr=sum((m.fixed_cost[p] + m.penalty[p]) * m.path_flow[p] for p in m.PATHS)
+        expr=sum(
+            m.pce[g[0]] * (m.fixed_cost[p] + m.penalty[p]) * m.path_flow[p]
+            for g in m.GROUPS
+            for p in m.GROUP_PATHS[g]
+        )
     )
 
 
-def add_dispersion(m: pyo.ConcreteModel, choice: type[RouteChoice]) -> None:
+def add_dispersion(
+    m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPaths, choice: type[RouteChoice]
+) -> None:
     """The choice model's term, which spreads trips over dearer paths. Logit's is the entropy."""
-    of_class = {c: choice.of(partial(entry, m, index=c)) for c in m.CLASSES}
+
+    def symbol_of(vehicles: VehicleClass, symbol: str) -> Any:
+        return None if getattr(vehicles, symbol) is None else entry(m, symbol, vehicles.name)
+
+    def term(g: Any, model: RouteChoice, flow: Any) -> Any:
+        is_elastic = g in m.ELASTIC_GROUPS
+        return model.elastic_term(flow, m.trips[g]) if is_elastic else model.term(flow, m.demand[g])
+
+    of_class = {vehicles.name: choice.of(partial(symbol_of, vehicles)) for vehicles in case.classes}
+    models = [of_class[g[0]] for g in m.GROUPS]
+    if paths.stand_in_theta is not None:
+        models = [Logit(theta) for theta in paths.stand_in_theta.tolist()]
     m.dispersion = pyo.Expression(
         expr=sum(
-            of_class[g[0]].term(m.path_flow[p], m.demand[g])
-            for g in m.GROUPS
-            for p in m.GROUP_PATHS[g]
+            m.pce[g[0]] * sum(term(g, model, m.path_flow[p]) for p in m.GROUP_PATHS[g])
+            for g, model in zip(m.GROUPS, models, strict=True)
         )
     )
 
@@ -89,6 +127,7 @@ def allow_shortfall(m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPat
     dearest = np.add.reduceat(at_capacity[paths.links], paths.link_start[:-1]).max(initial=0)
     dearest += np.abs(paths.fixed_cost + paths.penalty).max(initial=0)
     price = float(max(_SHORTFALL_FACTOR * dearest, prohibitive_price(case)))
+    price *= max(vehicles.pce for vehicles in case.classes)
     m.shortfall_price = pyo.Param(initialize=price, mutable=True)
     m.unrouted.unfix()
     m.unmet.unfix()

@@ -10,8 +10,8 @@ from voltway.instances.network import NetworkInstance
 from voltway.models.base import Model
 from voltway.models.extension import Extend
 from voltway.models.location.extended import extend_model
-from voltway.models.location.plain_numbers import add_numbers
 from voltway.models.location.sites import add_network, add_sites
+from voltway.models.plain_numbers import add_numbers
 
 Flow = Mapping[Id, float]
 

@@ -11,9 +11,9 @@ from voltway.instances.network import NetworkInstance
 from voltway.models.base import Model
 from voltway.models.extension import Extend
 from voltway.models.location.extended import extend_model
-from voltway.models.location.plain_numbers import add_numbers
 from voltway.models.location.sites import add_network, add_sites
 from voltway.models.location.stretches import Group, Stretches, check_paths, find_stretches
+from voltway.models.plain_numbers import add_numbers
 
 Paths = Mapping[Group, Sequence[Sequence[Id]]]
 

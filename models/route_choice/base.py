@@ -7,8 +7,8 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from voltway.instances.base import Floats, Indices, Offsets
-from voltway.instances.network import NetworkInstance
+from voltway.instances.base import Flags, Floats, Indices, Offsets
+from voltway.instances.network import NetworkInstance, by_class
 from voltway.models.formula import Formula, Quantity
 from voltway.models.jit import kernel
 
@@ -50,23 +50,31 @@ class RouteChoice(Formula, ABC):
 
     @classmethod
     def by_class(cls, case: NetworkInstance) -> Self:
-        return cls.of(lambda symbol: np.array([getattr(c, symbol) for c in case.classes], float))
+        return cls.of(lambda symbol: by_class(case, symbol))
 
     @abstractmethod
     def flows(self, cost: Floats, among: Alternatives) -> Floats:
         """The path flows that answer fixed costs. A path of infinite cost gets none."""
 
     @abstractmethod
+    def expected_cost(self, cost: Floats, among: Alternatives) -> Floats:
+        """By group, the cost to which its demand reacts."""
+
     def gap(self, flow: Floats, cost: Floats, among: Alternatives) -> float:
         """How far the flows are from those that the costs call for."""
+        return float(np.abs(flow - self.flows(cost, among)).sum() / (among.demand.sum() or 1.0))
 
-    @abstractmethod
     def accuracy(self, gap: float, new_share: float) -> float:
         """How closely a round is worth solving, after one that found this share of the paths."""
+        return min(1e-3, new_share**2)
 
     def term(self, flow: Quantity, demand: Quantity) -> Quantity:
         """What a path adds to the convex model's objective, given its group's demand."""
         return 0.0
+
+    def elastic_term(self, flow: Quantity, trips: Quantity) -> Quantity:
+        """The same where the trips vary. It must be the trips times a function of the share."""
+        return self.term(flow, trips)
 
     def cost_scale(self, flow: Floats, cost: Floats) -> float:
         """The error in a path's cost that makes a gap of about 1."""
@@ -75,6 +83,14 @@ class RouteChoice(Formula, ABC):
     def ceiling(self, cost: Floats, among: Alternatives, wanted: int) -> Floats:
         """By group, the cost below which it wants a path that it lacks."""
         return among.least(cost, wanted)
+
+    def band(self) -> tuple[Floats, Floats] | None:
+        """By group, the theta and delta of a ceiling below which it wants every path."""
+        return None
+
+    def worth_keeping(self, flow: Floats, cost: Floats, among: Alternatives) -> Flags:
+        """Under a `band`, the paths that stay stored between rounds."""
+        return flow > 0
 
     def measure(
         self, start: Offsets, link_start: Offsets, links: Indices, length: Floats
@@ -98,20 +114,25 @@ class SmoothChoice(RouteChoice):
     def sensitivity(self, flow: Floats, demand: Floats) -> Floats:
         """One over the second derivative of `term`, and 0 on a path that stays empty."""
 
-    def choose(self, cost: Floats, among: Alternatives) -> tuple[Floats, float]:
-        """The flows, and the trips' expected cost up to a constant."""
+    def choose(self, cost: Floats, among: Alternatives) -> tuple[Floats, Floats]:
+        """The flows, and each group's expected cost."""
         flow = self.flows(cost, among)
-        terms = self[among.group].term(flow, among.demand[among.group])
-        return flow, float((flow * np.where(flow > 0, cost, 0.0) + terms).sum())
+        terms = self[among.group].elastic_term(flow, among.demand[among.group])
+        return flow, among.total(flow * np.where(flow > 0, cost, 0.0) + terms) / among.demand
 
-    def gap(self, flow: Floats, cost: Floats, among: Alternatives) -> float:
-        return float(np.abs(flow - self.flows(cost, among)).sum() / (among.demand.sum() or 1.0))
+    def expected_cost(self, cost: Floats, among: Alternatives) -> Floats:
+        return self.choose(cost, among)[1]
 
     def cost_scale(self, flow: Floats, cost: Floats) -> float:
         return float(1 / self.theta.max())
 
-    def accuracy(self, gap: float, new_share: float) -> float:
-        return min(1e-3, new_share**2)
+
+class FixedPointChoice(RouteChoice):
+    """A model with no convex program of its own, which is the fixed point of a smooth one."""
+
+    @abstractmethod
+    def stand_in(self, cost: Floats, among: Alternatives) -> tuple[SmoothChoice, Floats]:
+        """A smooth model, and a penalty by path under which it chooses alike at these costs."""
 
 
 class SampledChoice(RouteChoice):

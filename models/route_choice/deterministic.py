@@ -20,6 +20,9 @@ class Deterministic(RouteChoice):
         cheapest: Flags = cost == among.least(cost)[among.group]
         return cheapest * (among.demand / among.total(cheapest))[among.group]
 
+    def expected_cost(self, cost: Floats, among: Alternatives) -> Floats:
+        return among.least(cost)
+
     def gap(self, flow: Floats, cost: Floats, among: Alternatives) -> float:
         used = flow > 0
         least, flow, cost = among.least(cost)[among.group[used]], flow[used], cost[used]
@@ -37,6 +40,10 @@ class Probit(SampledChoice, Deterministic):
 
     probit_variance: Quantity
     default_paths = RouteChoice.default_paths
+
+    def expected_cost(self, cost: Floats, among: Alternatives) -> Floats:
+        """It has no closed form."""
+        return np.full(len(among.demand), np.nan)
 
     def spread(self, time: Floats) -> Floats:
         return np.asarray(np.sqrt(self.probit_variance * time))

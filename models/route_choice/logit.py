@@ -5,12 +5,9 @@ import math
 import numpy as np
 
 from voltway.instances.base import Floats, Offsets
-from voltway.models.formula import Quantity, log
+from voltway.models.formula import LOG_GUARD, Quantity, log
 from voltway.models.jit import kernel
 from voltway.models.route_choice.base import Alternatives, SmoothChoice
-
-# Makes f * log(f) zero at f = 0, and is lost in rounding beside any flow that matters.
-LOG_GUARD = 1e-100
 
 
 class Logit(SmoothChoice):
@@ -19,15 +16,17 @@ class Logit(SmoothChoice):
     def term(self, flow: Quantity, demand: Quantity) -> Quantity:
         return flow * (log(flow + LOG_GUARD) - 1) / self.theta
 
+    def elastic_term(self, flow: Quantity, trips: Quantity) -> Quantity:
+        return flow * log(flow / trips + LOG_GUARD) / self.theta
+
     def sensitivity(self, flow: Floats, demand: Floats) -> Floats:
         return np.asarray(self.theta * flow)
 
     def flows(self, cost: Floats, among: Alternatives) -> Floats:
         return self.choose(cost, among)[0]
 
-    def choose(self, cost: Floats, among: Alternatives) -> tuple[Floats, float]:
-        flow, logsum = _split(cost, among.start, self.theta, among.demand)
-        return flow, float((among.demand * logsum).sum())
+    def choose(self, cost: Floats, among: Alternatives) -> tuple[Floats, Floats]:
+        return _split(cost, among.start, self.theta, among.demand)
 
 
 @kernel

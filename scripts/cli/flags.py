@@ -41,11 +41,16 @@ Declaring = Annotated[
 
 Choice = Annotated[
     str,
-    Option(metavar="MODEL", help="Route choice: logit, path-size, probit or deterministic."),
+    Option(
+        metavar="MODEL",
+        help="Route choice: logit, bounded, path-size, weibit, probit or deterministic.",
+    ),
 ]
 Paths = Annotated[
     str | None,
-    Option(metavar="K|all", help="Cheapest feasible paths added for each pair.  [default: 5]"),
+    Option(
+        metavar="K|all", help="Cheapest feasible paths added for each pair.  [default: 5 for logit]"
+    ),
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="Seed of the random numbers.")]
 Draws = Annotated[

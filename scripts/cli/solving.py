@@ -9,7 +9,7 @@ from typer import Option
 import voltway as vw
 from voltway.algorithms.location.objectives import OBJECTIVES
 from voltway.scripts.cli import flags
-from voltway.scripts.cli.console import ExitCode, say
+from voltway.scripts.cli.console import ExitCode, as_flags, say
 
 
 def assign(
@@ -101,5 +101,5 @@ def _solve(job: Callable[..., Any], /, inputs: list[str], **given: Any) -> ExitC
     if out is not None:
         where = f"The tables are in {out}. Open {Path(out, 'report.html')} for the figures."
     if not given["quiet"]:
-        say(f"{result}\n\n{where}")
+        say(f"{as_flags(str(result))}\n\n{where}")
     return ExitCode.SOLVED if result.status == "solved" else ExitCode.LIMIT

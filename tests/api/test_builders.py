@@ -4,7 +4,6 @@ import pyomo.environ as pyo
 import pytest
 
 import voltway as vw
-from voltway.algorithms.assignment.subproblem.on_solver import PyomoSubproblem
 
 
 def solved(m, tmp_path, **options):
@@ -40,8 +39,7 @@ def test_an_equilibrium_is_the_optimum_of_the_subproblem_on_its_paths(choice, tm
     paths = traffic.fixed_paths()
     m = vw.models.build_path_subproblem(traffic.case, paths)
     m.write(str(tmp_path / "model.nl"))
-    by_ipopt = PyomoSubproblem(traffic.case, solver="ipopt").solve(paths, None, 1e-8).path_flow
-    m.path_flow.set_values(dict(enumerate(by_ipopt)))
+    vw.solve(m, solver="ipopt", tol=1e-9)
     links = traffic.links.set_index("link")
     m.link_flow.set_values(links["flow"].to_dict())
     m.class_flow.set_values({(name, a): links.at[a, f"flow_{name}"] for name, a in m.class_flow})

@@ -48,7 +48,7 @@ class BatteryConditions:
 
     def _violation(self, excess: Floats) -> float:
         flows, soft = self._flows, ~self.hard & (self.stranding_cost > 0)
-        share, over = flows.flow / flows.paths.demand, excess / self.battery
+        share, over = flows.flow / flows.trips[flows.paths.group], excess / self.battery
         priced = flows.penalty[soft] / (self.stranding_cost * self.battery)[soft]
         errors = (
             np.minimum(share, over)[self.hard],

@@ -130,7 +130,7 @@ class _PenaltySteps:
         error = conditions.excess - paid_for
         # Where all paths are over, only their differences move flow. The rest needs no search.
         all_over = by_group.least(conditions.excess) > 0
-        common = (all_over * by_group.total(flows.flow * error) / by_group.demand)[group]
+        common = (all_over * by_group.total(flows.flow * error) / flows.trips)[group]
         error -= common
         penalty = penalty + np.where(conditions.hard, 0.0, price) * common
 

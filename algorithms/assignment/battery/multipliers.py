@@ -59,7 +59,7 @@ class Multipliers:
         self._multiplier = PathValues(flows.paths, problem.multiplier)
 
         conditions = BatteryConditions(flows)
-        unused = flows.flow < 1e-3 * accuracy * flows.paths.demand
+        unused = flows.flow < 1e-3 * accuracy * flows.trips[flows.paths.group]
         shut = unused & conditions.hard & (conditions.avoidable_excess() > 0)
         penalised = flows.with_penalty(np.where(shut, math.inf, flows.penalty))
         return penalised.with_flow(np.where(shut, 0.0, flows.flow)), flows.load

@@ -6,7 +6,7 @@ from voltway.instances.base import Floats
 
 
 class Coupling(NamedTuple):
-    """An augmented Lagrangian on some weighted sums of the path flows.
+    """An augmented Lagrangian on some weighted sums of the path flows, in car equivalents.
 
     Each sum acts as one more resource, whose time is a straight line.
     """

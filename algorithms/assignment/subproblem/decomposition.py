@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy import sparse
 
 from voltway.algorithms.assignment.flows import Flows, Prices
 from voltway.algorithms.assignment.subproblem.coupling import Coupling
@@ -23,6 +24,8 @@ from voltway.algorithms.errors import InfeasibleError
 from voltway.algorithms.solvers.program import active_objective
 from voltway.instances.base import Floats
 from voltway.instances.errors import listed
+from voltway.instances.network import by_class
+from voltway.models.assignment.master import hold_flows
 from voltway.models.assignment.routes import prohibitive_price
 from voltway.models.base import completed_by
 
@@ -40,7 +43,11 @@ class DecomposedSolver(NativeSolver):
         self._extended = extended
         self._master, self._solver = master, solver
         self.name, self.default_tol = solver.name, solver.default_tol
-        count = master.weights.shape[1]
+        # The native solvers count flows in car equivalents, and so prices are for one of those.
+        pce = by_class(extended.case, "pce")
+        per_car = np.repeat(1 / pce, len(master.link_price) // len(pce))
+        self._weights = sparse.csr_array(sparse.diags_array(per_car) @ master.weights)
+        self._link_price, count = per_car * master.link_price, master.weights.shape[1]
         self._multiplier, self._boost = np.zeros(count), np.ones(count)
         self._target: Floats | None = None
         self._missed, self._paths, self._prohibited = np.zeros(count), 0, np.zeros(count, bool)
@@ -49,7 +56,7 @@ class DecomposedSolver(NativeSolver):
         self, flows: Flows, own_cost: Floats, accuracy: float, coupling: Coupling | None = None
     ) -> Flows:
         master, paths = self._master, flows.paths
-        weights, has_new_paths = paths.weighted_sums(master.weights), len(paths) != self._paths
+        weights, has_new_paths = paths.weighted_sums(self._weights), len(paths) != self._paths
         self._paths, tolls = len(paths), self._priced(flows, 0 * self._multiplier)
         own_cost, trips = own_cost + tolls.link_prices_paid, float(paths.groups.demand.mean())
         if self._target is None:
@@ -57,7 +64,7 @@ class DecomposedSolver(NativeSolver):
 
         # A sum moves by about its `size` when its price moves by `unit`.
         largest = np.maximum(abs(weights).max(axis=0).toarray().ravel(), 1.0)
-        size = np.maximum(abs(weights).T @ flows.flow, trips)
+        size = np.maximum(abs(weights).T @ flows.equivalents, trips)
         unit = flows.sets.choice.cost_scale(flows.flow, flows.costs.path) / largest
         prohibitive = prohibitive_price(flows.network.case) + 10 * flows.costs.time.sum()
         error, least, idle, stuck = 1.0, math.inf, 0, 0
@@ -67,7 +74,7 @@ class DecomposedSolver(NativeSolver):
                 coupling = Coupling(weights, self._target, self._multiplier, stiffness)
                 inner = max(accuracy / 3, min(1e-3, error / 30)) / 2 ** min(idle, 5)
                 flows = super().solve_convex(flows, own_cost, inner, coupling)
-            driven, enough = weights.T @ flows.flow, accuracy * unit / 3
+            driven, enough = weights.T @ flows.equivalents, accuracy * unit / 3
             answer = master.solve(
                 self._solver.solver,
                 self._solver.options(accuracy),
@@ -116,9 +123,9 @@ class DecomposedSolver(NativeSolver):
         self._target, self._multiplier = target, price
 
     def _priced(self, flows: Flows, price: Floats) -> Flows:
-        on_links = self._master.link_price + self._master.weights @ price
-        by_class = on_links.reshape(len(flows.network.fleet), -1)
-        return replace(flows, prices=Prices(by_class, np.zeros(len(flows.paths)), None))
+        on_links = self._link_price + self._weights @ price
+        of_class = on_links.reshape(len(flows.network.fleet), -1)
+        return replace(flows, prices=Prices(of_class, np.zeros(len(flows.paths)), None))
 
     def _held(self, flows: Flows) -> Flows:
         self._master.hold(flows.class_flow, flows.terms)
@@ -132,11 +139,12 @@ class DecomposedSolver(NativeSolver):
         return math.nan if value is None else float(value)
 
     def model(self, flows: Flows) -> Any:
-        choice = type(flows.network.choice)
-        completed_by(
-            self._master.source,
-            lambda: self._extended.path_model(flows.fixed_paths(flows.costs.fixed), choice),
-        )
+        def complete() -> Any:
+            m = self._extended.path_model(flows.convex_paths(), type(flows.network.choice))
+            hold_flows(m, self._master.source, flows.flow[np.isfinite(flows.penalty)])
+            return m
+
+        completed_by(self._master.source, complete)
         return self._master.source
 
     def refuse_shortfall(self, flows: Flows) -> None:

@@ -12,6 +12,7 @@ from voltway.instances.network import NetworkInstance
 from voltway.models.assignment import build_assignment
 from voltway.models.assignment.edits import as_built, case_as_edited, demand_of
 from voltway.models.assignment.master import LinkModel, PartNeeded, build_link_model
+from voltway.models.base import completed_by
 from voltway.models.extension import Extend
 from voltway.models.route_choice import RouteChoice
 
@@ -48,6 +49,9 @@ class Extended:
                     return replace(found, case=case_as_edited(m, case), names_routes=True)
             else:
                 edited = case_as_edited(model.m, case)
+                completed_by(
+                    model.m, lambda: cls(case, case, extend).path_model(first_paths(), choice)
+                )
                 return replace(found, case=edited, first_model=model if edited is case else None)
         return found
 

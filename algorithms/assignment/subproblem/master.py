@@ -17,6 +17,7 @@ from voltway.algorithms.solvers.program import active_objective, compile_model, 
 from voltway.instances.base import Floats
 from voltway.instances.network import NetworkInstance
 from voltway.models.answers import store_duals
+from voltway.models.assignment.edits import TERMS
 from voltway.models.assignment.loads import Sums
 from voltway.models.assignment.master import LinkModel
 
@@ -120,7 +121,9 @@ class Master:
         self._sense = int(objective.sense)
         goal, on_flows, on_terms = self._split(self._sense * objective.expr)
         congestion = on_terms.get("congestion", 0)
-        others = {on_terms.get(name, 0) for name in model.stand_ins if name != "congestion"}
+        others = {
+            sign * on_terms.get(name, 0) for name, sign in TERMS.items() if name != "congestion"
+        }
         if has_route_terms and others != {1}:
             raise NoMasterError
         if congestion != 1:

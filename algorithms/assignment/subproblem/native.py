@@ -1,14 +1,18 @@
 """The solver of the unextended subproblem, and what every solver of the subproblem offers."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
-from voltway.algorithms.assignment.flows import Flows
+from voltway.algorithms.assignment.flows import Costs, Flows
 from voltway.algorithms.assignment.subproblem.coupling import Coupling
 from voltway.algorithms.assignment.subproblem.newton import solve_smooth
 from voltway.algorithms.assignment.subproblem.projection import solve_deterministic
 from voltway.algorithms.run import Run
 from voltway.instances.base import Floats
-from voltway.models.route_choice.base import SmoothChoice
+from voltway.models.route_choice.base import FixedPointChoice, SmoothChoice
+
+_MOST_IDLE_SOLVES = 4
 
 
 class NativeSolver:
@@ -28,9 +32,21 @@ class NativeSolver:
 
     def solve(self, flows: Flows, fixed_cost: Floats, accuracy: float) -> Flows:
         """The optimum at these fixed costs and the flows' penalties."""
-        return self.solve_convex(
-            flows, fixed_cost + flows.sets.correction + flows.penalty, accuracy
-        )
+        own_cost = fixed_cost + flows.sets.correction + flows.penalty
+        if not isinstance(flows.sets.choice, FixedPointChoice):
+            return self.solve_convex(flows, own_cost, accuracy)
+        sets, least, idle = flows.sets, math.inf, 0
+        while idle < _MOST_IDLE_SOLVES:
+            standing_in, penalty = flows.stand_in(own_cost)
+            found = self.solve_convex(
+                standing_in, own_cost + penalty, max(accuracy / 3, min(least, 1) / 100)
+            )
+            flows = replace(found, costs=Costs(sets, found.load))
+            gap = sets.gap(flows.flow, flows.cost_with(own_cost))
+            if (gap <= accuracy and self.obeys_extensions) or self._run.stop_reason:
+                break
+            least, idle = (gap, 0) if gap < 0.95 * least else (least, idle + 1)
+        return flows
 
     def solve_convex(
         self, flows: Flows, own_cost: Floats, accuracy: float, coupling: Coupling | None = None

@@ -6,6 +6,7 @@ unconstrained objective of Sheffi and Powell (1982), whose only stationary point
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from voltway.algorithms.assignment.subproblem.coupling import Coupling
 from voltway.algorithms.routes.paths import Block
 from voltway.algorithms.routes.trie import load_paths, sum_paths
 from voltway.algorithms.run import Run
-from voltway.instances.base import Floats, Indices, Offsets
+from voltway.instances.base import Floats, Offsets
 from voltway.models.delay import Delays
 from voltway.models.jit import kernel
 from voltway.models.route_choice.base import Alternatives, SmoothChoice
@@ -58,18 +59,26 @@ class Loading:
         self._weights, self._links = weights, len(sets.paths.graph.tail)
         assert isinstance(sets.choice, SmoothChoice)
         self.choice, self._paths, self._sharpness = sets.choice, sets.paths, sharpness
-        group, demand = self._paths.group, self._paths.groups.demand
+        self._sets, group = sets, sets.paths.group
+        self._demand = sets.paths.groups.demand * sets.network.pce[sets.paths.groups.vehicle_class]
+        self._elastic = sets.elastic and replace(
+            sets.elastic,
+            demand=self._demand,
+            demand_sensitivity=sharpness * sets.elastic.demand_sensitivity,
+        )
         self._choosers = {
             b.trie: (
                 self.choice[b.groups],
-                Alternatives(b.group_start, group[b.paths] - b.groups.start, demand[b.groups]),
+                Alternatives(
+                    b.group_start, group[b.paths] - b.groups.start, self._demand[b.groups]
+                ),
             )
             for b in self._paths.blocks
         }
 
     def load(self, time: Floats, own_cost: Floats) -> tuple[Floats, Floats, float]:
-        """Path flows, link flows, and the trips' total expected cost."""
-        flow, expected = np.empty(len(self._paths)), dict.fromkeys(self._choosers, 0.0)
+        """Path flows, loads, and the function of the times whose gradient those loads are."""
+        flow, spent = np.empty(len(self._paths)), dict.fromkeys(self._choosers, 0.0)
         time, own_cost = self._by_link_and_path(time, own_cost)
 
         def load_block(b: Block, load: Floats) -> None:
@@ -78,23 +87,41 @@ class Loading:
             cost += own_cost[b.paths]
             if self._sharpness != 1:
                 cost *= self._sharpness
-            flow[b.paths], expected[b.trie] = choice.choose(cost, among)
+            flow[b.paths], expected = choice.choose(cost, among)
+            by_group = among.demand * expected / self._sharpness
+            if self._elastic:
+                elastic = self._elastic[b.groups]
+                trips = elastic.trips(expected / self._sharpness)
+                flow[b.paths] *= (trips / among.demand)[among.group]
+                np.divide(-trips, elastic.demand_sensitivity, out=by_group, where=elastic.reacts)
+            spent[b.trie] = by_group.sum()
             load_paths(b.trie.steps, b.trie.count, b.first_step, flow[b.paths], load)
 
-        load = self._with_sums(self._paths.sum_blocks(load_block), flow)
-        return flow, load, sum(expected.values()) / self._sharpness
+        preload = self._sets.network.preload
+        load = self._paths.sum_blocks(load_block) + preload
+        return (
+            self._sets.in_vehicles(flow),
+            self._with_sums(load, flow),
+            sum(spent.values()) + (preload * time).sum(),
+        )
 
     def response(self, flow: Floats) -> Callable[..., Floats]:
-        """To first order, the flow that links lose as they, or paths on their `own`, get dearer."""
-        paths, change = self._paths, np.empty(len(flow))
-        weight = self._sharpness * self.choice[paths.group].sensitivity(flow, paths.demand)
+        """To first order, the load that links lose as they, or paths on their `own`, get dearer."""
+        paths, change, flow = self._paths, np.empty(len(flow)), self._sets.in_equivalents(flow)
+        trips = paths.by_group.total(flow) if self._elastic else self._demand
+        weight = self._sharpness * self.choice[paths.group].sensitivity(flow, trips[paths.group])
+        fall = self._elastic.demand_sensitivity / trips if self._elastic else _NO_CHANGE
 
         def lost(dearer: Floats, own: Floats = _NO_CHANGE) -> Floats:
             dearer, own = self._by_link_and_path(dearer, own)
 
             def respond(b: Block, total: Floats) -> None:
-                steps = b.trie.steps, b.trie.count, b.first_step, b.group_start
-                _respond(*steps, weight[b.paths], own[b.paths], dearer, change[b.paths], total)
+                steps, by_path = (b.trie.steps, b.trie.count, b.first_step), change[b.paths]
+                sum_paths(*steps, dearer, by_path)
+                if len(own):
+                    by_path += own[b.paths]
+                _respond(b.group_start, weight[b.paths], flow[b.paths], fall[b.groups], by_path)
+                load_paths(*steps, by_path, total)
 
             return self._with_sums(paths.sum_blocks(respond), change)
 
@@ -128,29 +155,19 @@ class _CoupledDelays:
 
 
 @kernel
-def _respond(
-    steps: Indices,
-    count: int,
-    paths: Indices,
-    group_start: Offsets,
-    weight: Floats,
-    own: Floats,
-    dearer: Floats,
-    change: Floats,
-    lost: Floats,
-) -> None:
-    sum_paths(steps, count, paths, dearer, change)
-    for path in range(len(own)):
-        change[path] += own[path]
-    for group in range(len(group_start) - 1):
-        mean = total = 0.0
-        for path in range(group_start[group], group_start[group + 1]):
+def _respond(start: Offsets, weight: Floats, flow: Floats, fall: Floats, change: Floats) -> None:
+    """Turn each path's rise in cost into its loss of flow, to other paths or to no trip at all."""
+    for group in range(len(start) - 1):
+        paths, mean, total, lost = range(start[group], start[group + 1]), 0.0, 0.0, 0.0
+        for path in paths:
             mean += weight[path] * change[path]
             total += weight[path]
+        if len(fall):
+            for path in paths:
+                lost += fall[group] * flow[path] * change[path]
         mean /= total
-        for path in range(group_start[group], group_start[group + 1]):
-            change[path] = weight[path] * (change[path] - mean)
-    load_paths(steps, count, paths, change, lost)
+        for path in paths:
+            change[path] = weight[path] * (change[path] - mean) + lost * flow[path]
 
 
 class _Point(NamedTuple):

@@ -107,9 +107,7 @@ class PyomoSubproblem:
             return point, False
         for _ in range(_MOST_RISES):
             # The price must also outweigh the congestion on any path that is yet to be found.
-            outweighs = (
-                model.shortfall_price >= 10 * model.delays.time(point.class_flow.sum(axis=0)).sum()
-            )
+            outweighs = model.shortfall_price >= 10 * model.times(point.class_flow).sum()
             is_settled = not point.shortfall or (point.shortfall <= 1.001 * least and outweighs)
             if is_settled or self._run.stop_reason:
                 break
@@ -141,7 +139,8 @@ class PyomoSubproblem:
 def _feasible_flow(model: PathModel, start: Floats | None) -> Floats:
     """Path flows that meet the demand, in the proportions of `start` or else evenly."""
     flow = np.zeros(len(model.group)) if start is None else np.maximum(start, 0.0)
-    first = model.paths.group_start[:-1]
-    flow = np.where(np.add.reduceat(flow, first)[model.group] > 0, flow, 1.0)
-    scaled: Floats = flow * (model.paths.group_demand / np.add.reduceat(flow, first))[model.group]
+    routed, demand = model.by_group.total(flow), model.paths.group_demand
+    trips = np.where(model.is_elastic & (routed > 0), routed, demand)
+    flow = np.where(routed[model.group] > 0, flow, 1.0)
+    scaled: Floats = flow * (trips / model.by_group.total(flow))[model.group]
     return scaled

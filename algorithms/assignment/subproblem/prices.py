@@ -115,14 +115,18 @@ class PricedPoint:
     def _find_prices(self) -> None:
         model, linear = self.model, self.model.program.linear
         lower, paths = linear.lower.copy(), model.path_flow.columns
-        lower[paths[lower[paths] == 0]] = -np.inf
+        of_trips = np.append(paths, model.trip_columns)
+        lower[of_trips[lower[of_trips] == 0]] = -np.inf
         at_bound = is_pressed(self.x, lower, linear.upper, self.reduced_cost)
         added = model.added_gradient(self.x, self.gradient)
         added[np.abs(added) <= _ROUNDING * (np.abs(self.gradient) + self._cost_scale)] = 0.0
         price = added - model.program.pull(self.x, self._added_duals)
         price -= np.where(at_bound, self.reduced_cost, 0.0)
-        self.link_price = (model.sums.weights.T @ price[model.sum_columns]).reshape(self._by_class)
-        self.path_price = price[paths]
+        on_links = (model.sums.weights.T @ price[model.sum_columns]).reshape(self._by_class)
+        on_trips = np.zeros(len(self.demand))
+        on_trips[model.is_elastic] = price[model.trip_columns]
+        self.link_price = on_links / model.pce[:, None]
+        self.path_price = (price[paths] + on_trips[model.group]) / model.path_pce
 
     @cached_property
     def _cost_scale(self) -> float:
@@ -144,6 +148,7 @@ class PricedPoint:
         model, linear = self.model, self.model.program.linear
         judged = ~is_pressed(self.x, linear.lower, linear.upper, self.reduced_cost)
         judged[model.path_flow.columns] = judged[model.sum_columns] = False
+        judged[model.trip_columns] = False
         for slack in (model.unrouted, model.unmet):
             judged[slack.columns] = self.x[slack.columns] > _NOISE * self.demand.max()
         size = np.maximum(np.abs(self.gradient), self._cost_scale)

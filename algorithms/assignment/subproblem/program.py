@@ -13,15 +13,18 @@ from voltway.algorithms.solvers.nonlinear import NonlinearProgram, Start
 from voltway.algorithms.solvers.program import CompiledModel, compile_model
 from voltway.instances.base import Flags, Floats
 from voltway.instances.fixed_paths import FixedPaths
+from voltway.instances.network import by_class
 from voltway.models.answers import store_duals
 from voltway.models.assignment.edits import as_built
 from voltway.models.assignment.loads import Sums, unfix
 from voltway.models.base import own
 from voltway.models.delay import Delays
+from voltway.models.demand import ElasticDemand, equilibrium_gap
+from voltway.models.route_choice import Logit
 from voltway.models.route_choice.base import Alternatives, RouteChoice
 
-_STRUCTURE = ("group_class", "group_pair", "group_demand", "group_start", "link_start", "links")
-_OF_ROUTES, _OF_SUMS = ("class_flow_definition",), ("link_flow_definition",)
+_COSTS = ("fixed_cost", "penalty")
+_OF_ROUTES, _OF_SUMS = ("class_flow_definition",), ("link_flow_definition", "link_load_definition")
 _LEAK = 1e-10
 """The share of a typical group's trips that may cross a link uncounted."""
 
@@ -57,21 +60,28 @@ class PathModel:
         self.is_extended = own(m, "shortfall_price") is not None
         self.leak = _LEAK * float(paths.group_demand.mean())
         self.sums = Sums.of(m, case)
-        for flow in (*self.sums.variables, *m.path_flow.values()):
+        for flow in (*self.sums.variables, *m.path_flow.values(), *own(m, "trips").values()):
             unfix(flow)
         # What an extension wrote into these parameters stays on top of the driver's values.
         self._added_cost = _values(m.fixed_cost.values()) - paths.fixed_cost
         self._added_penalty = _values(m.penalty.values())
 
         self.by_group = Alternatives(paths.group_start, self.group, paths.group_demand)
-        self.choice = choice.by_class(case)[paths.group_class]
+        self.choice, self.pce = choice.by_class(case)[paths.group_class], by_class(case, "pce")
+        if paths.stand_in_theta is not None:
+            self.choice = Logit(paths.stand_in_theta)
+        self.path_pce = self.pce[paths.group_class[self.group]]
+        groups = paths.group_class, paths.group_pair, paths.group_demand
+        self.elastic = ElasticDemand.of_groups(case, *groups)
+        self.is_elastic = by_class(case, "demand_sensitivity")[paths.group_class] > 0
         self.incidence = paths.incidence(len(case.classes), len(self.delays.empty))
         self._set_costs(paths)
         self._compile()
 
     def fits(self, paths: FixedPaths) -> bool:
         """Whether these are the same paths, whatever their costs."""
-        return all(np.array_equal(getattr(paths, n), getattr(self.paths, n)) for n in _STRUCTURE)
+        names = vars(paths).keys() - set(_COSTS)
+        return all(np.array_equal(getattr(paths, n), getattr(self.paths, n)) for n in names)
 
     def update(self, paths: FixedPaths) -> None:
         """Take the costs of paths that fit."""
@@ -82,7 +92,7 @@ class PathModel:
         if as_built(self.model):
             self._compile()  # those parts may use the parameters anywhere
         else:
-            self.program.linear.cost[self.path_flow.columns] += change
+            self.program.linear.cost[self.path_flow.columns] += self.path_pce * change
 
     @property
     def shortfall_price(self) -> float:
@@ -101,10 +111,13 @@ class PathModel:
         loaded: Floats = self.incidence.T @ path_flow
         return loaded.reshape(len(self.case.classes), -1)
 
+    def times(self, class_flow: Floats) -> Floats:
+        return self.delays.time(self.case.preload + self.pce @ class_flow)
+
     def path_costs(self, class_flow: Floats, link_price: Floats | float = 0.0) -> Floats:
         """Each path's cost with its penalty, and with the prices of its links."""
-        by_class = 0 * class_flow + self.delays.time(class_flow.sum(axis=0)) + link_price
-        driving: Floats = self.incidence @ by_class.ravel()
+        priced = 0 * class_flow + self.times(class_flow) + link_price
+        driving: Floats = self.incidence @ priced.ravel()
         return driving + self.paths.fixed_cost + self.paths.penalty
 
     def cost_scale(self, path_flow: Floats) -> float:
@@ -113,7 +126,9 @@ class PathModel:
 
     def gap(self, flow: Floats, cost: Floats) -> float:
         """How far the routed trips are from the choices that they would make at these costs."""
-        return self.choice.gap(flow, cost, self.by_group._replace(demand=self.by_group.total(flow)))
+        routed = np.maximum(self.by_group.total(flow), 1e-300)
+        among = self.by_group._replace(demand=routed)
+        return equilibrium_gap(self.choice, self.elastic, flow, cost, among)
 
     def rows(self, constraints: Iterable[Any]) -> Any:
         """The row of each active constraint."""
@@ -131,15 +146,16 @@ class PathModel:
             program, columns = self._own_objective
             added = gradient.copy()
             added[columns] -= program.gradient(x[columns])
-        added[self.path_flow.columns] += self._added_cost + self._added_penalty
+        added[self.path_flow.columns] += self.path_pce * (self._added_cost + self._added_penalty)
         return added
 
     def start_at(self, flow: Floats) -> Start:
         """The values and duals that go with these flows. Added variables keep their values."""
-        by_class, linear = self.load(flow), self.program.linear
+        loaded, linear = self.load(flow), self.program.linear
         x = np.nan_to_num(self.compiled.values())
         x[self.unrouted.columns] = x[self.unmet.columns] = 0.0
-        x[self.path_flow.columns], x[self.sum_columns] = flow, self.sums.at(by_class)
+        x[self.path_flow.columns], x[self.sum_columns] = flow, self.sums.at(loaded)
+        x[self.trip_columns] = self.by_group.total(flow)[self.is_elastic]
 
         duals, gradient = np.zeros_like(linear.row_lower), self.program.gradient(x)
         definitions = linear.matrix[self.sum_rows][:, self.sum_columns]
@@ -149,11 +165,11 @@ class PathModel:
         duals[self.demand_rows] = spent / np.maximum(self.by_group.total(flow), 1e-300)
 
         # The gap does not show how far the prices of an extension have to move.
-        gap = self.gap(flow, self.path_costs(by_class))
+        gap = self.gap(flow, self.path_costs(loaded))
         gap = min(max(gap, 1e-2 if self.is_extended else 1e-9), 1.0)
         influential, floor = np.ones(len(x), dtype=bool), np.full(len(x), -np.inf)
         influential[self.path_flow.columns] = False
-        floor[self.sum_columns] = self.sums.at(np.full_like(by_class, -2 * self.leak))
+        floor[self.sum_columns] = self.sums.at(np.full_like(loaded, -2 * self.leak))
         error = gap * self.cost_scale(flow)
         return Start(x=x, duals=duals, slope_error=error, influential=influential, floor=floor)
 
@@ -179,6 +195,7 @@ class PathModel:
             for part in (m.path_flow, m.unrouted, m.unmet)
         )
         self.sum_columns = _locate(self.sums.variables, self.compiled).columns
+        self.trip_columns = _locate(list(own(m, "trips").values()), self.compiled).columns
         self._row = {id(part): row for row, part in enumerate(self.compiled.constraints)}
         self.demand_rows, self.class_rows, self.sum_rows = (
             self.rows(row for name in names for row in (own(m, name) or {}).values())

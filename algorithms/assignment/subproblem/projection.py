@@ -20,13 +20,16 @@ from voltway.models.jit import Records, inline, inner, kernel
 
 LINK = np.dtype([(f, "f8") for f in ("time", "slope", "flow", "change", *PowerCurves._fields)])
 SUM = np.dtype([(f, "f8") for f in ("price", "stiffness", "change")])
+DEMAND = np.dtype([(f, "f8") for f in ("stated", "sensitivity", "base_cost", "scale")])
+_NO_TRIP = -1
+"""In place of a path, for the trips that are not made."""
 _SWEEPS_AT_ONCE = 20
 _MOST_SWEEPS = 2000
 _MOST_FITS = 100
 
 
 class _Choices(NamedTuple):
-    """The paths of the groups that have more than one."""
+    """The paths of the groups that have a choice, with their flows in car equivalents."""
 
     group_start: Offsets
     link_start: Offsets
@@ -38,6 +41,8 @@ class _Choices(NamedTuple):
     weighted: Indices
     weight: Floats
     sums: Records
+    demand: Records
+    """By group, if any is elastic. Its `scale` is the cost of an error of one trip."""
 
 
 def solve_deterministic(
@@ -49,10 +54,10 @@ def solve_deterministic(
 
     def cost_at(flows: Flows) -> Floats:
         cost = flows.paths.sum(flows.costs.time) + own_cost
-        return cost + coupling.path_prices(flows.flow) if coupling else cost
+        return cost + coupling.path_prices(flows.equivalents) if coupling else cost
 
     for _ in range(_MOST_FITS):
-        gap = flows.sets.choice.gap(flows.flow, cost_at(flows), flows.paths.by_group)
+        gap = flows.sets.gap(flows.flow, cost_at(flows))
         if gap <= max(accuracy, 1e-15) or run.stop_reason:
             break
         target = _project(flows, own_cost, coupling, max(accuracy / 2, gap / 30), run)
@@ -74,27 +79,37 @@ def _coupled(
 def _project(
     flows: Flows, own_cost: Floats, coupling: Coupling | None, accuracy: float, run: Run
 ) -> Flows:
-    paths, size, flow = flows.paths, flows.paths.counts, flows.flow.copy()
-    choosing = (size > 1)[paths.group]
-    group_start = np.concatenate([[0], np.cumsum(size[size > 1])])
-    by_path = own_cost[choosing], flow[choosing], *_coupled(coupling, flow, choosing)
+    paths, size, flow = flows.paths, flows.paths.counts, flows.equivalents.copy()
+    elastic = flows.sets.elastic
+    has_choice = size > 1 if elastic is None else (size > 1) | elastic.reacts
+    choosing, group_start = has_choice[paths.group], np.append(0, np.cumsum(size[has_choice]))
+    driving = ((flows.load - flows.network.preload) * flows.costs.time).sum()
+    total = abs(driving + (flow * np.where(flow, own_cost, 0)).sum())
+    demand = np.zeros(len(group_start) - 1 if elastic else 0, DEMAND)
+    if elastic := elastic and elastic[has_choice]:
+        demand["stated"] = (
+            elastic.demand * flows.network.pce[paths.groups.vehicle_class[has_choice]]
+        )
+        demand["sensitivity"], demand["base_cost"] = elastic.demand_sensitivity, elastic.base_cost
+        demand["scale"] = total / flow.sum() or 1.0
+    by_path = own_cost[choosing], flow[choosing], *_coupled(coupling, flow, choosing), demand
     link_start, links = paths.links(choosing)
     choices = _Choices(group_start, link_start, links, *by_path)
     roads = np.zeros(len(flows.load), LINK)
     roads["flow"] = flows.load
     for name, values in flows.network.delays.power_curves(flows.load)._asdict().items():
         roads[name] = values
-    total = (flows.load * flows.costs.time).sum() + (flow * np.where(flow, own_cost, 0)).sum()
-    enough, least = max(accuracy, 1e-16) * abs(total), math.inf
+    enough, least = max(accuracy, 1e-16) * total, math.inf
 
-    _drop_shared_links(choices, len(roads))
+    if not elastic:
+        _drop_shared_links(choices, len(roads))
     for _ in range(_MOST_SWEEPS // _SWEEPS_AT_ONCE):
         wasted = _sweep(choices, roads, enough, _SWEEPS_AT_ONCE)
         if wasted <= enough or wasted >= least or run.stop_reason:
             break
         least = wasted
     flow[choosing] = choices.flow
-    return flows.with_flow(flow)
+    return flows.with_flow(flows.sets.in_vehicles(flow))
 
 
 def _towards(flows: Flows, target: Flows, cost_at: Callable[[Flows], Floats]) -> Flows:
@@ -103,8 +118,13 @@ def _towards(flows: Flows, target: Flows, cost_at: Callable[[Flows], Floats]) ->
     noise = 1e-14 * flows.total_travel_time
 
     def slope(step: float) -> float:
-        cost = cost_at(flows.with_flow(flows.flow + step * change, flows.load + step * more))
-        return float((change * np.where(change, cost, 0)).sum())
+        moved = flows.with_flow(flows.flow + step * change, flows.load + step * more)
+        cost, cars = cost_at(moved), flows.sets.in_equivalents(change)
+        if elastic := flows.sets.elastic:
+            worth = np.zeros(len(elastic.demand))
+            worth[elastic.reacts] = elastic[elastic.reacts].worth(moved.trips[elastic.reacts])
+            cost -= worth[flows.paths.group]
+        return float((cars * np.where(change, cost, 0)).sum())
 
     if slope(1) <= noise - slope(0) / 2:
         return target
@@ -174,12 +194,35 @@ def _balance(choices: _Choices, roads: Records, group: int) -> float:
             best, least = path, cost
         if choices.flow[path]:
             paid, trips = paid + choices.flow[path] * cost, trips + choices.flow[path]
-    if choices.flow[best] == trips:
-        return 0.0
-    for path in paths:
-        if path != best and choices.flow[path]:
-            _shift(choices, roads, path, best)
-    return paid - trips * least
+    wasted = 0.0
+    if choices.flow[best] != trips:
+        wasted = paid - trips * least
+        for path in paths:
+            if path != best and choices.flow[path]:
+                _shift(choices, roads, path, best)
+    if len(choices.demand) and choices.demand[group].sensitivity:
+        wasted += _adjust_trips(choices, roads, choices.demand[group], best, trips)
+    return wasted
+
+
+@inner
+def _adjust_trips(
+    choices: _Choices, roads: Records, demand: np.record, path: int, trips: float
+) -> float:
+    """Newton's step on the trips, made on one path. Return the error that they had, as a cost."""
+    saving, slope = _mark(choices, roads, _NO_TRIP, path)
+    called = demand.stated * math.exp(min(demand.sensitivity * (saving + demand.base_cost), 200))
+    stiffness = 1 + demand.sensitivity * slope * trips
+    growth = math.log(max(called, 1e-300) / max(trips, 1e-300)) / stiffness
+    more = (
+        trips * math.expm1(growth)
+        if growth < 0
+        else max(trips, 1e-9 * demand.stated) * min(growth, 1)
+    )
+    _move(
+        choices, roads, _NO_TRIP, path, max(min(more, max(called - trips, 0)), -choices.flow[path])
+    )
+    return float(demand.scale * abs(called - trips))
 
 
 @inline
@@ -207,8 +250,11 @@ def _shift(choices: _Choices, roads: Records, dear: int, cheap: int) -> None:
 @inline
 def _mark(choices: _Choices, roads: Records, dear: int, cheap: int) -> tuple[float, float]:
     """Note each link's change for one trip moved. Return the saving, and how fast it shrinks."""
-    saving, slope = choices.own_cost[dear] - choices.own_cost[cheap], 0.0
+    saving, slope = 0.0, 0.0
     for path, sign in ((dear, -1.0), (cheap, 1.0)):
+        if path == _NO_TRIP:
+            continue
+        saving -= sign * choices.own_cost[path]
         for at in range(choices.link_start[path], choices.link_start[path + 1]):
             road = roads[np.uint32(choices.links[np.uint64(at)])]
             saving -= sign * road.time
@@ -225,10 +271,12 @@ def _mark(choices: _Choices, roads: Records, dear: int, cheap: int) -> tuple[flo
 @inline
 def _move(choices: _Choices, roads: Records, dear: int, cheap: int, amount: float) -> float:
     """Move trips over the marked links, clear the marks, and return the saving that is left."""
-    choices.flow[dear] -= amount
-    choices.flow[cheap] += amount
-    saving = choices.own_cost[dear] - choices.own_cost[cheap]
-    for path in (dear, cheap):
+    saving = 0.0
+    for path, sign in ((dear, -1.0), (cheap, 1.0)):
+        if path == _NO_TRIP:
+            continue
+        choices.flow[path] += sign * amount
+        saving -= sign * choices.own_cost[path]
         for at in range(choices.link_start[path], choices.link_start[path + 1]):
             road = roads[np.uint32(choices.links[np.uint64(at)])]
             if road.change:

@@ -20,7 +20,7 @@ from voltway.algorithms.errors import InfeasibleError
 from voltway.algorithms.run import Run
 from voltway.instances.base import Floats
 from voltway.instances.errors import listed
-from voltway.models.route_choice.base import SmoothChoice
+from voltway.models.route_choice import Deterministic
 
 MOST_GROUPS_IN_ONE_MODEL = 200
 """Up to this size, one model with all its routes is solved sooner than a decomposition."""
@@ -32,11 +32,11 @@ def model_solver(
     """The routes go to the chosen solver only if the extension names them, or there are few."""
     added = " and ".join(extensions(extended.case, options))
     if added and not extended.names_routes and len(flows.paths.groups) > MOST_GROUPS_IN_ONE_MODEL:
-        groups = flows.fixed_paths(flows.costs.fixed) if extended.names_groups else None
+        groups = flows.convex_paths() if extended.names_groups else None
         model = extended.first_model or extended.link_model(groups)
         has_costs = any(c.link_cost.any() or c.charge.charge_time for c in flows.network.fleet)
         has_terms = has_costs or flows.network.may_exceed_limit
-        has_terms |= isinstance(flows.network.choice, SmoothChoice)
+        has_terms |= not isinstance(flows.network.choice, Deterministic) or bool(flows.sets.elastic)
         with suppress(NoMasterError):
             return DecomposedSolver(extended, Master(model, extended.case, has_terms), solver)
     subproblem = PyomoSubproblem(extended, solver, type(flows.network.choice))
@@ -45,7 +45,7 @@ def model_solver(
 
 def model_holding(flows: Flows) -> Any:
     """The unextended model on the paths of some flows, with their values and duals."""
-    case, paths = flows.network.case, flows.fixed_paths(flows.costs.fixed)
+    case, paths = flows.network.case, flows.convex_paths()
     model = PathModel(Extended(case, case), paths, type(flows.network.choice))
     start = model.start_at(flows.flow[np.isfinite(flows.penalty)])
     model.hold(start.x, start.duals)

@@ -118,7 +118,10 @@ class Served(SingleLevelObjective):
 
     @cached_property
     def _ceiling(self) -> Floats:
-        shortest = np.nan_to_num(shortest_lengths(self.case)[self._groups.pair], posinf=0.0)
+        lengths = np.array(
+            [shortest_lengths(self.case, vehicles) for vehicles in self.case.classes]
+        )
+        shortest = np.nan_to_num(lengths[self._groups.vehicle_class, self._groups.pair], posinf=0.0)
         longest = np.nextafter(shortest * (1 + self.case.detour) * (1 + _TIE), math.inf)
         return np.asarray(np.maximum(longest, 1e-300))
 
@@ -132,6 +135,7 @@ class Served(SingleLevelObjective):
         searches = [
             Search(
                 groups=groups & (self._groups.vehicle_class == position),
+                graph=paths.graph.open_to(self.case, vehicles),
                 cost=self.case.length,
                 consumption=empty_road_consumption(self.case, vehicles),
                 charge=Charge.of(vehicles)._replace(charge_time=0.0, stranding_cost=math.inf),

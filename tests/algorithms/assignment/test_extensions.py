@@ -13,7 +13,7 @@ import voltway as vw
 from tests.networks import network, random_network, two_links
 from voltway.algorithms.assignment.subproblem import solvers
 from voltway.instances.network import VehicleClass
-from voltway.models.base import whole
+from voltway.models.base import is_partial, whole
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -119,6 +119,13 @@ def test_an_edit_to_one_groups_demand(form):
     assert list(flows(found)) == pytest.approx(list(flows(expected)), abs=1e-3)
 
 
+def test_a_groups_demand_still_passes_for_a_number():
+    def cap(m):
+        m.link_flow[1].setub(sum(m.demand[g] for g in m.GROUPS if m.demand[g] > 100) / 3)
+
+    assert flows(assign(two_links(), extend=cap))[1] == pytest.approx(100)
+
+
 def test_a_model_on_its_own_heeds_an_edit_or_refuses_it():
     case = vw.load("nine-node")
     m = vw.models.build_path_subproblem(case, assign(case, paths="all").fixed_paths())
@@ -193,7 +200,7 @@ def test_drawn_extensions_equal_the_model_with_all_paths(monkeypatch, choice, se
         found = assign(case, solver=("highs", "ipopt")[seed % 2], **options)
         assert found.objective == pytest.approx(best.objective, rel=2e-6)
         assert pyo.value(found.model.objective) == pytest.approx(found.objective, rel=2e-6)
-        assert hasattr(found.model, "path_flow") == bool(most_groups)
+        assert is_partial(found.model) == (not most_groups)
 
 
 @pytest.mark.parametrize("choice", ["deterministic", "logit"])
@@ -233,6 +240,10 @@ def test_a_cap_in_a_city_is_kept_by_its_price(tntp, choice):
 def test_a_decomposed_model_is_not_taken_for_the_whole(monkeypatch):
     monkeypatch.setattr(solvers, "MOST_GROUPS_IN_ONE_MODEL", 0)
     result = assign("nine-node", set={"flow_limit[6]": 90}, paths="all")
+    assert pyo.value(whole(result.model).objective) == pytest.approx(result.objective, rel=1e-6)
+    assert sum(result.model.path_flow.get_values().values()) == pytest.approx(
+        result.paths.flow.sum()
+    )
     assert vw.solve(whole(result.model)).objective == pytest.approx(result.objective, rel=1e-6)
     with pytest.raises(vw.InputError, match="build_path_subproblem"):
         vw.solve(result.model)
