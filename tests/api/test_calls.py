@@ -10,6 +10,7 @@ import pytest
 
 import voltway as vw
 from voltway import _assign, _swap
+from voltway.algorithms.location.archive import Archive
 
 ONE_DEPOT = """
 param: DEPOTS: swaps := north 48;
@@ -99,7 +100,9 @@ def test_each_extension_of_locate_gets_its_own_model(calls):
     layouts, subproblems = [], []
     calls["locate"](extend=layouts.append, extend_equilibrium=subproblems.append)
     assert {hasattr(m, "charger") for m in layouts} == {True}
-    assert {hasattr(m, "path_flow") for m in subproblems} == {True}
+    assert {(hasattr(m, "link_flow"), hasattr(m, "charger")) for m in subproblems} == {
+        (True, False)
+    }
 
 
 def test_set_changes_an_instance():
@@ -133,18 +136,15 @@ def test_notes_are_warned_at_the_callers_line():
     assert {warning.filename for warning in caught} == {__file__}
 
 
-def test_ctrl_c_gives_the_best_result_marked_as_a_limit(tmp_path):
-    models = []
+def test_ctrl_c_gives_the_best_result_marked_as_a_limit(tmp_path, monkeypatch):
+    def record_then_press(*arguments, **more):
+        monkeypatch.undo()
+        Archive.record(*arguments, **more)
+        signal.raise_signal(signal.SIGINT)
 
-    def press_on_the_second_round(m):
-        models.append(m)
-        if len(models) == 2:
-            signal.raise_signal(signal.SIGINT)
-
+    monkeypatch.setattr(Archive, "record", record_then_press)
     with pytest.warns(vw.VoltwayWarning, match="not solved: interrupted"):
-        result = vw.locate(
-            "nguyen-dupuis", method="alternate", extend=press_on_the_second_round, out=tmp_path
-        )
+        result = vw.locate("nguyen-dupuis", method="alternate", out=tmp_path)
     assert result.status == summary(tmp_path)["status"] == "limit"
     assert len(result.chargers) == 3
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -78,7 +78,8 @@ def test_infeasible_and_failing_scenarios_are_rows():
         raise KeyError("depot")
 
     vary = {"driving_range[all]": [50, 5, -1], "extend": [None, broken]}
-    with pytest.warns(vw.VoltwayWarning, match="3 of 6 scenarios failed.*extend=broken"):
+    # An extension may edit the range, so it runs before any trip is found to be out of reach.
+    with pytest.warns(vw.VoltwayWarning, match="4 of 6 scenarios failed.*extend=broken"):
         result = vw.sweep("assign", ROAD, vary=vary, out="out")
     written = pd.read_csv("out/sweep.csv")
     assert written["status"][[0, 1, 2, 4]].tolist() == ["solved", "error", "infeasible", "error"]
@@ -102,7 +103,7 @@ def test_a_note_is_said_once():
     with pytest.warns(vw.VoltwayWarning, match="in 3 scenarios: `seed` changes nothing") as said:
         table = vw.sweep("assign", ROAD, vary=vary, seed=1).table
     assert len(said) == 1
-    assert table["notes"].str.contains("--seed").all()
+    assert table["notes"].str.contains("`seed`").all()
 
 
 @pytest.mark.parametrize(

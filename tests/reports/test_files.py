@@ -5,16 +5,18 @@ import os
 import resource
 import signal
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from voltway.instances.base import Instance
+from voltway.instances import load
 from voltway.instances.errors import InputError
 from voltway.reports import files
 
+CASE = load("nine-node")
 OLD = ("links", "paths", "history")
 NEW = ("history", "stations")
 MINE = {"notes.txt": "mine", "schedule.csv": "mine too"}
@@ -22,11 +24,11 @@ MINE = {"notes.txt": "mine", "schedule.csv": "mine too"}
 
 def write(folder, run, tables, rows=3):
     frames = {name: pd.DataFrame({"run": [run] * rows, "table": name}) for name in tables}
-    files.write_outcome(folder, {"status": "solved", "run": run}, frames, Instance())
+    files.write_outcome(folder, {"status": "solved", "run": run}, frames, CASE)
 
 
 def check_destination(folder, tables):
-    files.check_destination(folder, tables, Instance())
+    files.check_destination(folder, tables, CASE)
 
 
 def contents(folder):
@@ -60,7 +62,7 @@ def has_links(request, monkeypatch):
 def test_summary_is_strict_json(tmp_path):
     summary = {"status": "limit", "gap": np.nan, "bound": -np.inf, "ids": np.array([1, 2])}
     summary["settings"] = {"tol": np.float32(0.5), "proven": np.True_, "log": Path("a")}
-    files.write_outcome(tmp_path, summary, {}, Instance(input_hashes={"Köln.dat": "ab"}))
+    files.write_outcome(tmp_path, summary, {}, replace(CASE, input_hashes={"Köln.dat": "ab"}))
     found = json.loads((tmp_path / "summary.json").read_text(), parse_constant=pytest.fail)
     assert found.pop("version")[0].isdigit()
     assert found == {
