@@ -16,7 +16,7 @@ from voltway.models.extension import Extend, as_extension
 from voltway.reports.folder import Folder
 from voltway.reports.views import TrafficView
 
-TABLES = ("history", "links", "paths", "unserved", "pairs", "charging")
+TABLES = ("history", "links", "paths", "unserved", "pairs", "charging", "stations")
 
 
 class Equilibrium(PublicResult, plain.Equilibrium):

@@ -25,7 +25,6 @@ def main(folder, *choices):
             f"{choice}: {found.status} in {seconds:.3g} s and {len(found.history)} rounds, gap "
             f"{found.gap:.1e}, {found.summary()['paths']:,} paths, {peak_bytes() / 1e9:.2f} GB"
         )
-        print(found.history)
 
 
 if __name__ == "__main__":

@@ -33,6 +33,7 @@ def build_network(data: Lookup, input_hashes: Mapping[str, str]) -> NetworkInsta
     plain = data.fields(NetworkInstance)
     data.refuse_unpaired("x", "y")
     plain["classes"] = tuple(_checked(data, i, each) for i, each in enumerate(plain["classes"]))
+    _check_stations(data, plain)
     is_open = open_links(data, given, plain["b"], lambda: links_in_reach(tail, head, *data.pairs))
     _warn_of_lookalikes(data)
     any_link = not {"CANDIDATES", "CANDIDATE_NODES"} & set(data.pool.sets)
@@ -48,6 +49,16 @@ def build_network(data: Lookup, input_hashes: Mapping[str, str]) -> NetworkInsta
         input_hashes=input_hashes,
         as_given=given,
     )
+
+
+def _check_stations(data: Lookup, given: Mapping[str, Any]) -> None:
+    is_station = given["plugs"] > 0
+    data.refuse_missing("session_time", is_station & np.isnan(given["session_time"]))
+    for node in np.flatnonzero(is_station & given["node_has_charger"])[:1].tolist():
+        raise InputError(
+            f"{data.place('plugs', node)}: node {shown(data.members('NODES')[node])} has plugs and "
+            "is in CHARGER_NODES, but cannot be both a station and a plain charger. Keep one."
+        )
 
 
 def _ends(data: Lookup, symbol: str) -> Indices:

@@ -62,6 +62,14 @@ class NetworkInstance(Instance):
     is_centroid: Flags
     node_has_charger: Flags
     node_is_candidate: Flags
+    plugs: Floats = FROM_SCHEMA
+    session_time: Floats = FROM_SCHEMA
+    """NaN where it is not given, as is `max_plugs`."""
+    session_cv: Floats = FROM_SCHEMA
+    stop_price: Floats = FROM_SCHEMA
+    max_plugs: Floats = FROM_SCHEMA
+    site_cost: Floats = FROM_SCHEMA
+    plug_cost: Floats = FROM_SCHEMA
 
     links: tuple[Id, ...]
     tail: Indices
@@ -82,6 +90,7 @@ class NetworkInstance(Instance):
     """Infinite where there is none."""
     link_has_charger: Flags
     link_is_candidate: Flags
+    charger_cost: Floats = FROM_SCHEMA
 
     classes: tuple[VehicleClass, ...]
     origin: Indices
@@ -97,6 +106,8 @@ class NetworkInstance(Instance):
     """Trips that start and end at one node. They are counted but not assigned."""
 
     stations: int | None = None
+    budget: float | None = None
+    max_wait: float | None = None
     detour: float = 0.0
     energy_uses_modified_time: bool = False
 
@@ -130,3 +141,25 @@ def open_to(case: NetworkInstance, vehicles: VehicleClass | None) -> Flags:
     """The links that a class may drive. One that is not the case's own may drive all open ones."""
     own = [vehicles is not None and each.name == vehicles.name for each in case.classes]
     return np.asarray(case.is_open & ~case.is_banned[own].any(axis=0))
+
+
+def resource_count(case: NetworkInstance) -> int:
+    """A route uses links, and in a case with stations also stops: one for each node, after them."""
+    return len(case.links) + (len(case.nodes) if case.plugs.any() else 0)
+
+
+def by_resource(case: NetworkInstance, by_link: Any, at_stops: Any = 0) -> Any:
+    """An array over the links, or the same with the stops after them."""
+    if not case.plugs.any():
+        return np.array(by_link)
+    return np.append(by_link, np.broadcast_to(at_stops, len(case.nodes))).astype(by_link.dtype)
+
+
+def can_charge(case: NetworkInstance) -> Flags:
+    """By node, whether it has a plain charger or a station."""
+    return np.asarray(case.node_has_charger | (case.plugs > 0))
+
+
+def has_equivalents(case: NetworkInstance) -> bool:
+    """Whether some vehicle counts as more or less than one car."""
+    return any(vehicles.pce != 1 for vehicles in case.classes)

@@ -8,8 +8,9 @@ import numpy as np
 
 from voltway.instances.base import Flags, Floats
 from voltway.instances.errors import InputError, listed, shown, suggestion
-from voltway.instances.network import NetworkInstance
+from voltway.instances.network import NetworkInstance, by_resource, resource_count
 from voltway.models.formula import Formula, Quantity, log
+from voltway.models.queue import Queue
 
 LEAST_RATIO = 1e-9
 """A power below 1 has no slope at zero, so slopes are taken at this share of the capacity."""
@@ -164,22 +165,30 @@ DELAYS: dict[str, type[Delay]] = {"bpr": BPR, "conical": Conical, "akcelik": Akc
 
 
 class Delays:
-    """The delay functions of all the links of a network, on arrays."""
+    """The delay functions of a network's resources, on arrays: its links, then its stops."""
 
     def __init__(self, case: NetworkInstance) -> None:
-        self.empty = np.zeros(len(case.links))
+        self.empty, self._stops = np.zeros(resource_count(case)), slice(len(case.links), None)
         """Each time at a load of zero."""
-        self.congests = np.zeros(len(case.links), bool)
-        self._parts: list[tuple[Flags | slice, Delay]] = []
+        self.congests = np.zeros(len(self.empty), bool)
+        self._parts: list[tuple[Flags | slice, Delay | Queue]] = []
         for name in dict.fromkeys(case.delay_function.tolist()):
             uses = case.delay_function == name
             delay = delay_named(name).of(lambda symbol: getattr(case, symbol))[uses]
             for need, wrong in delay.faults().items():
                 if ids := [case.links[at] for at in np.flatnonzero(uses)[wrong]]:
                     raise InputError(f"delay_function {name} needs {need}, on link {listed(ids)}.")
+            uses = by_resource(case, uses, False)
             self.empty[uses], self.congests[uses] = delay.time(0.0), delay.congests()
             links = uses & self.congests
             self._parts.append((slice(None) if links.all() else links, delay[links[uses]]))
+        if case.plugs.any():
+            stops, queue = (
+                by_resource(case, np.zeros_like(case.is_open), case.plugs > 0),
+                Queue.of_stations(case),
+            )
+            self.empty[stops], self.congests[stops] = queue.session_time, True
+            self._parts.append((stops, queue))
 
     def time(self, load: Floats) -> Floats:
         time = self.empty.copy()
@@ -200,8 +209,15 @@ class Delays:
         return integral
 
     def energy_time(self, load: Floats, *, modified: bool) -> Floats:
-        """The time that drains a battery."""
-        return self.mean_time(load) if modified else self.time(load)
+        """The time that drains a battery. A vehicle uses no energy at a stop."""
+        time = self.mean_time(load) if modified else self.time(load)
+        time[self._stops] = 0.0
+        return time
+
+    def energy_time_slope(self, load: Floats, *, modified: bool) -> Floats:
+        slope = self.mean_time_slope(load) if modified else self.slope(load)
+        slope[self._stops] = 0.0
+        return slope
 
     def mean_time(self, load: Floats) -> Floats:
         """The mean of the time as the load grows from zero: the modified time of Jing (2018)."""
@@ -224,7 +240,7 @@ class Delays:
         return PowerCurves(*curves)
 
 
-def _fit(delay: Delay, load: Floats) -> PowerCurves:
+def _fit(delay: Delay | Queue, load: Floats) -> PowerCurves:
     time, slope = delay.time(load), delay.slope(load)
     rise = time - delay.time(np.zeros_like(load))
     is_curved = rise > 1e-9 * time

@@ -1,9 +1,9 @@
 """A route is a sequence of resources, and one rule extends a vehicle's charge along it.
 
-A resource uses some charge, and may refill the vehicle halfway through. A link is one, and so is
-a node, which uses none. A leg is the part of a route from one refill to the next. The rule
-reads the same in both directions: forwards it gives the charge used since the last refill, and
-backwards the charge needed to reach the next. Python and kernels call the same functions.
+A resource uses some charge, and may refill the vehicle halfway through. A link is one, and so are a
+node and a stop at a station, which use none. A leg is the part of a route from one refill to the
+next. The rule reads the same in both directions: forwards it gives the charge used since the last
+refill, and backwards the charge needed to reach the next. Python and kernels call the same code.
 """
 
 import math
@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from voltway.instances.base import Floats, Indices, Offsets
-from voltway.instances.network import NetworkInstance, VehicleClass
+from voltway.instances.network import NetworkInstance, VehicleClass, by_resource
 from voltway.models.delay import Delays
 from voltway.models.jit import jitable
 
@@ -49,7 +49,8 @@ def empty_road_consumption(case: NetworkInstance, vehicles: VehicleClass) -> Flo
     """What each link takes from the range, or from the battery when there is only the preload."""
     if vehicles.battery is None:
         return case.length
-    time = Delays(case).energy_time(case.preload, modified=case.energy_uses_modified_time)
+    preload, modified = by_resource(case, case.preload), case.energy_uses_modified_time
+    time = Delays(case).energy_time(preload, modified=modified)[: len(case.links)]
     return vehicles.energy_per_length * case.length + vehicles.energy_per_time * time
 
 
@@ -102,6 +103,12 @@ def drive(
         ended, leg = extend(leg, 0.0, node_refills)
         excess = max(excess, overrun(charge, ended))
     return leg, excess
+
+
+@jitable
+def is_needless(charge: Charge, leg_before: float, leg_after: float) -> bool:
+    """Whether a route could do without the stop between two legs."""
+    return overrun(charge, leg_before + leg_after) <= 0
 
 
 @jitable

@@ -1,34 +1,48 @@
 """The trips and the energy at each charger.
 
-Drivers charge as late and as little as they can: at each charger, just enough for the next leg.
+At a plain charger, drivers charge as late and as little as they can: just enough for the next leg.
+A stop at a station fills the vehicle.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from voltway.algorithms.assignment.flows import Flows
 from voltway.algorithms.routes.network import Graph
-from voltway.instances.base import Floats, Indices, Offsets
+from voltway.instances.base import Floats, Id, Indices, Offsets
 from voltway.models.jit import kernel
-from voltway.models.route import Charge, list_resources
+from voltway.models.route import ROUNDING, Charge, list_resources
 
 _COLUMNS = ["kind", "charger", "class", "trips", "charging_trips", "energy"]
 
 
 def charging_table(flows: Flows) -> pd.DataFrame:
     """A row for each charger and electric class. For a range, energy is in units of length."""
-    case, paths, rows = flows.network.case, flows.paths, []
+    case, rows = flows.network.case, []
     sites = [("link", link) for link in case.links] + [("node", node) for node in case.nodes]
     chargers = np.flatnonzero(np.concatenate([case.link_has_charger, case.node_has_charger]))
-    for position, costs in enumerate(flows.network.fleet):
-        if len(chargers) and costs.vehicles.electric:
-            driven = (paths.vehicle_class == position) & (flows.flow > 0)
-            consumption = costs.consumption(flows.costs.energy_time)
-            totals = _totals(
-                paths.graph, costs.charge, consumption, *paths.links(driven), flows.flow[driven]
-            )
-            rows += [(*sites[site], costs.vehicles.name, *totals[site]) for site in chargers]
+    for name, totals in _by_class(flows) if len(chargers) else ():
+        totals = np.delete(totals, slice(len(case.links), len(flows.load)), axis=0)
+        rows += [(*sites[site], name, *totals[site]) for site in chargers]
     return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def charged_at_stops(flows: Flows) -> Floats:
+    """By node, the range or energy that stops put in."""
+    stops = slice(len(flows.network.case.links), len(flows.load))
+    return sum((totals[stops, 2] for _, totals in _by_class(flows)), 0 * flows.load[stops])
+
+
+def _by_class(flows: Flows) -> Iterator[tuple[Id, Floats]]:
+    paths = flows.paths
+    for position, costs in enumerate(flows.network.fleet):
+        if costs.vehicles.electric:
+            driven = (paths.vehicle_class == position) & (flows.flow > 0)
+            used = costs.consumption(flows.costs.energy_time)
+            listed = *paths.links(driven), flows.flow[driven]
+            yield costs.vehicles.name, _totals(paths.graph, costs.charge, used, *listed)
 
 
 @kernel
@@ -40,7 +54,7 @@ def _totals(
     links: Indices,
     flow: Floats,
 ) -> Floats:
-    """By link and then by node: the trips that pass, those that charge, and their energy."""
+    """By link, stop and then node: the trips that pass, those that charge, and their energy."""
     has_charger = np.concatenate((graph.link_has_charger, graph.node_has_charger))
     totals = np.zeros((len(has_charger), 3))
     for path in range(len(flow)):
@@ -51,6 +65,8 @@ def _totals(
         held, finish = charge.free + charge.left_at_end, consumed[-1] + charge.left_at_end
         for at, stop in enumerate(stops):
             site, needed = sites[stop], consumed[stops[at + 1]] if at + 1 < len(stops) else finish
+            if graph.first_stop <= site < len(graph.tail):
+                needed = consumed[stop] + charge.full / (1 + ROUNDING)
             taken = max(0.0, needed - held)
             held += taken
             totals[site, 0] += flow[path]

@@ -18,6 +18,7 @@ from voltway.algorithms.assignment.options import EquilibriumOptions, check_opti
 from voltway.algorithms.assignment.result import Equilibrium, flows_of
 from voltway.algorithms.assignment.sampling import Sampler
 from voltway.algorithms.assignment.simulation import simulate
+from voltway.algorithms.assignment.stations import Stations
 from voltway.algorithms.assignment.subproblem.native import NativeSolver
 from voltway.algorithms.assignment.unserved import (
     describe_unserved,
@@ -108,7 +109,9 @@ class _OnSolver:
             flows = PathGenerator(flows, _first_paths(options), run).serve_everyone(flows)
             return flows.convex_paths()
 
-        self.extended = Extended.read(case, options.extend, choice, first_paths)
+        self.extended = Extended.read(
+            case, options.extend, choice, first_paths, options.tol or chosen.default_tol
+        )
         self.solver = partial(
             solvers.model_solver, self.extended, options=options, solver=chosen, run=run
         )
@@ -182,7 +185,7 @@ def _loaded(flows: Flows) -> Flows:
 def _notes(
     flows: Flows, generator: PathGenerator, given: EquilibriumOptions, names_routes: bool
 ) -> tuple[str, ...]:
-    notes = []
+    notes = Stations(flows).notes()
     if unserved_trips(flows.sets):
         notes.append(describe_unserved(flows.sets, "have no feasible path and are not assigned"))
     if generator.cut_short and not generator.run.stop_reason:

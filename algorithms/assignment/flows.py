@@ -60,7 +60,7 @@ class ChoiceSets:
     @cached_property
     def attribute(self) -> Floats:
         """What the choice model measures on each path, such as its path size."""
-        length = np.array(self.network.case.length, float)
+        length = self.network.graph.padded(self.network.case.length)
 
         def of_block(block: Block) -> Floats:
             sizes, links = list_links(block.trie.steps, block.first_step)

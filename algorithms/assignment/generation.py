@@ -14,6 +14,7 @@ from voltway.algorithms.routes.paths import Groups
 from voltway.algorithms.run import Run
 from voltway.instances.base import Flags, Floats, Indices
 from voltway.instances.errors import InputError
+from voltway.instances.network import by_resource
 
 # A path must be this much cheaper than a stored one to displace it, so that ties add nothing.
 _ROUNDING = 1e-13
@@ -185,12 +186,18 @@ def _simplified(search: Search) -> Search:
 def start_from(flows: Flows, earlier: Flows, *, with_paths: bool) -> Flows:
     """Empty flows, given the load of an earlier result and those of its paths that still fit."""
     case, theirs = flows.network.case, earlier.paths
-    load_on = dict(zip(earlier.network.case.links, earlier.load.tolist(), strict=True))
+    load_on = dict(zip(earlier.network.case.links, earlier.load.tolist(), strict=False))
     if not load_on.keys() & set(case.links):
         raise InputError(
             "warm_start is a result on another network: the two share no link id. Leave it out."
         )
-    flows = flows.at(np.array([load_on.get(link, 0.0) for link in case.links]))
+    stops = dict(zip(earlier.network.case.nodes, earlier.load[len(load_on) :], strict=False))
+    at_stops = np.array([stops.get(node, 0.0) for node in case.nodes]) * (case.plugs > 0)
+    flows = flows.at(
+        by_resource(case, np.array([load_on.get(a, 0.0) for a in case.links]), at_stops)
+    )
+    if len(flows.load) < len(earlier.load):  # the tries hold stops, which this case cannot number
+        return flows
     if not (with_paths and len(theirs) and _has_same_routes(flows, earlier)):
         return flows
     groups, group_at = flows.paths.groups, np.zeros(case.demand.shape, np.int32)
@@ -203,11 +210,28 @@ def start_from(flows: Flows, earlier: Flows, *, with_paths: bool) -> Flows:
     flows = flows.with_flow(earlier.flow / theirs.demand * flows.paths.demand, flows.load)
     within = Costs(flows.sets, flows.network.preload).excess <= 0
     soft = flows.network.is_soft[flows.paths.vehicle_class]
-    for position, banned in enumerate(case.is_banned):
-        if banned.any():
-            is_open = (flows.paths.sum(banned) == 0) | (flows.paths.vehicle_class != position)
-            within, soft = within & is_open, soft & is_open
-    return flows.only((within | soft) & ~earlier.sets.walks[theirs.group])
+    return flows.only(
+        (within | soft) & ~earlier.sets.walks[theirs.group] & ~_barred(flows, earlier)
+    )
+
+
+def _barred(flows: Flows, earlier: Flows) -> Flags:
+    """The paths that use a banned link or a closed station, or whose stops may now be needless."""
+    case, paths, barred = flows.network.case, flows.paths, np.zeros(len(flows.paths), bool)
+    fleets = zip(flows.network.fleet, earlier.network.fleet, strict=False)
+    for position, (now, before) in enumerate(fleets):
+        same_legs = now.charge == before.charge and all(
+            np.array_equal(one[: len(case.links)], other[: len(case.links)])
+            for one, other in (
+                (now.use_by_length, before.use_by_length),
+                (now.graph.link_has_charger, before.graph.link_has_charger),
+            )
+        )
+        same_legs &= np.array_equal(case.node_has_charger, earlier.network.case.node_has_charger)
+        closed = by_resource(case, case.is_banned[position], (case.plugs == 0) | (not same_legs))
+        if closed.any():
+            barred |= (paths.sum(closed) > 0) & (paths.vehicle_class == position)
+    return barred
 
 
 def _has_same_routes(flows: Flows, earlier: Flows) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from voltway.algorithms.routes.network import Graph
 from voltway.instances.base import Flags, Floats
-from voltway.instances.network import NetworkInstance, VehicleClass, by_class
+from voltway.instances.network import NetworkInstance, VehicleClass, by_class, by_resource
 from voltway.models.delay import Delays
 from voltway.models.route import Charge
 from voltway.models.route_choice import RouteChoice
@@ -22,20 +22,30 @@ class ClassCosts:
     graph: Graph
     """Without the links that are closed to it."""
     link_cost: Floats
-    """Tolls, length and chargers: all that a link costs beside its time."""
+    """Tolls, prices, length and chargers: all that a link or a stop costs beside its time."""
     use_by_length: Floats
     use_per_time: float
 
     @classmethod
     def of(cls, case: NetworkInstance, graph: Graph, vehicles: VehicleClass) -> "ClassCosts":
         link_cost = vehicles.toll_weight * case.toll + vehicles.length_weight * case.length
+        link_cost = by_resource(
+            case,
+            link_cost,
+            vehicles.toll_weight * case.stop_price * (case.plugs > 0) * vehicles.electric,
+        )
         link_cost += vehicles.charger_utility * graph.chargers_entered
         has_battery = vehicles.battery is not None
         per_length = vehicles.energy_per_length if has_battery else 1.0
         per_time = vehicles.energy_per_time if has_battery else 0.0
         graph = graph.open_to(case, vehicles)
         return cls(
-            vehicles, Charge.of(vehicles), graph, link_cost, per_length * case.length, per_time
+            vehicles,
+            Charge.of(vehicles),
+            graph,
+            link_cost,
+            graph.padded(per_length * case.length),
+            per_time,
         )
 
     def consumption(self, energy_time: Floats) -> Floats:
@@ -49,7 +59,7 @@ class Network:
         self.case, self.graph, self.delays = case, Graph.of(case), Delays(case)
         self.choice = choice.by_class(case)
         self.fleet = [ClassCosts.of(case, self.graph, vehicles) for vehicles in case.classes]
-        self.pce, self.preload = by_class(case, "pce"), np.array(case.preload)
+        self.pce, self.preload = by_class(case, "pce"), self.graph.padded(case.preload)
         self.counts_vehicles = bool((self.pce == 1).all())
         """Whether each vehicle is one car equivalent."""
         self.is_electric: Flags = np.array([vehicles.electric for vehicles in case.classes])
@@ -68,5 +78,4 @@ class Network:
         return self.delays.energy_time(load, modified=self.case.energy_uses_modified_time)
 
     def energy_time_slope(self, load: Floats) -> Floats:
-        modified = self.case.energy_uses_modified_time
-        return self.delays.mean_time_slope(load) if modified else self.delays.slope(load)
+        return self.delays.energy_time_slope(load, modified=self.case.energy_uses_modified_time)

@@ -11,6 +11,7 @@ from voltway.algorithms.assignment import tables
 from voltway.algorithms.assignment.charging import charging_table
 from voltway.algorithms.assignment.flows import Costs, Flows, Outcome, Prices
 from voltway.algorithms.assignment.network import Network
+from voltway.algorithms.assignment.stations import Stations
 from voltway.algorithms.assignment.unserved import unserved_table
 from voltway.algorithms.results import Result
 from voltway.algorithms.run import Run
@@ -56,6 +57,11 @@ class Equilibrium(Result):
         return charging_table(flows_of(self))
 
     @cached_property
+    def stations(self) -> pd.DataFrame:
+        """The stops, the use and the wait at each station."""
+        return Stations(flows_of(self)).table()
+
+    @cached_property
     def unserved(self) -> pd.DataFrame:
         """The groups that were not assigned, with the range or battery that each would need."""
         return unserved_table(flows_of(self).sets)
@@ -91,11 +97,26 @@ class Equilibrium(Result):
                 "cut_short": self.cut_short,
                 "warm_started": self.warm_started,
             }
+            | self.queues()
             | dict(self._outcome.figures)
         )
 
+    def queues(self) -> dict[str, Any]:
+        """The `longest_wait` and the `overloaded` nodes, if there are stations."""
+        if not self.case.plugs.any():
+            return {}
+        stations = Stations(flows_of(self))
+        return {"longest_wait": float(stations.wait.max()), "overloaded": stations.overloaded}
+
     def tables(self) -> dict[str, pd.DataFrame]:
-        names = ("links", "paths", "pairs", "charging", "unserved")
+        names = (
+            "links",
+            "paths",
+            "pairs",
+            "charging",
+            "unserved",
+            *["stations"] * bool(self.case.plugs.any()),
+        )
         return super().tables() | {name: getattr(self, name) for name in names}
 
     def __getstate__(self) -> dict[str, Any]:

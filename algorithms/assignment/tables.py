@@ -1,5 +1,6 @@
 """The flows as tables of links, paths and pairs."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +9,9 @@ from numpy.typing import NDArray
 
 from voltway.algorithms.assignment.flows import Flows, Outcome
 from voltway.algorithms.assignment.ids import as_word, group_columns, id_array
-from voltway.algorithms.routes.trie import list_links
-from voltway.instances.base import Floats, Id
+from voltway.instances.base import Floats, Id, Indices, Offsets
 from voltway.instances.errors import InputError
+from voltway.models.jit import kernel
 
 
 class SelectedLink(NamedTuple):
@@ -22,20 +23,25 @@ class SelectedLink(NamedTuple):
 
 def link_table(outcome: Outcome) -> pd.DataFrame:
     flows, case = outcome.flows, outcome.flows.network.case
-    table = _link_flows(flows, flows.flow).assign(**outcome.link_columns)
-    table.insert(4, "time", np.where(case.is_open, flows.costs.time, np.inf))
+    links = slice(len(case.links))
+    table = _link_flows(flows, flows.flow)
+    table = table.assign(**{name: values[links] for name, values in outcome.link_columns.items()})
+    table.insert(4, "time", np.where(case.is_open, flows.costs.time[links], np.inf))
     if not flows.network.counts_vehicles or case.preload.any():
-        table.insert(5, "load", flows.load)
-    if flows.prices is None:
-        return table
-    price = flows.prices.link
-    if flows.prices.queue_delay is not None:
+        table.insert(5, "load", flows.load[links])
+    if flows.prices is not None and flows.prices.queue_delay is not None:
         table["queue_delay"] = flows.prices.queue_delay
+    return table.assign(**price_columns(flows, links))
+
+
+def price_columns(flows: Flows, resources: Any) -> dict[str, Floats]:
+    """The shadow prices of some resources, by class where the classes' differ."""
+    if flows.prices is None:
+        return {}
+    price, classes = flows.prices.link[:, resources], flows.network.case.classes
     if (price == price[0]).all():
-        return table.assign(shadow_price=price[0])
-    return table.assign(
-        **{f"shadow_price_{c.name}": p for c, p in zip(case.classes, price, strict=True)}
-    )
+        return {"shadow_price": price[0]}
+    return {f"shadow_price_{c.name}": of_class for c, of_class in zip(classes, price, strict=True)}
 
 
 def _link_flows(flows: Flows, flow: Floats) -> pd.DataFrame:
@@ -43,17 +49,19 @@ def _link_flows(flows: Flows, flow: Floats) -> pd.DataFrame:
     nodes = id_array(case.nodes)
     ends = {"link": id_array(case.links), "tail": nodes[case.tail], "head": nodes[case.head]}
     by_class = {
-        f"flow_{vehicles.name}": paths.load(flow * (paths.vehicle_class == position))
+        f"flow_{vehicles.name}": paths.load(flow * (paths.vehicle_class == position))[
+            : len(case.links)
+        ]
         for position, vehicles in enumerate(case.classes)
     }
-    return pd.DataFrame(ends | {"flow": paths.load(flow)} | by_class)
+    return pd.DataFrame(ends | {"flow": paths.load(flow)[: len(case.links)]} | by_class)
 
 
 def path_table(outcome: Outcome) -> pd.DataFrame:
     flows = outcome.flows
     network, paths, costs = flows.network, flows.paths, flows.costs
     columns = {
-        "links": _link_lists(flows),
+        **_id_lists(flows),
         "flow": flows.flow,
         "cost": costs.path,
         "length": paths.sum(network.case.length),
@@ -74,19 +82,44 @@ def path_table(outcome: Outcome) -> pd.DataFrame:
     return pd.DataFrame(whose | ordered, copy=False)
 
 
-def _link_lists(flows: Flows) -> NDArray[Any]:
-    """Each path's link ids as one text. They are joined all at once, then cut apart."""
-    words, lists = [as_word(link) for link in flows.network.case.links], []
-    spelling = np.array([w + " " for w in words] + [w + "\0" for w in words], object)
-    for block in flows.paths.blocks:
-        sizes, links = list_links(block.trie.steps, block.first_step)
-        links[np.cumsum(sizes) - 1] += len(words)
-        lists += "".join(spelling[links].tolist()).split("\0")[:-1]
-    return np.array(lists, object)
+def _id_lists(flows: Flows) -> dict[str, NDArray[Any]]:
+    """Each path's link ids as one text, and the nodes at which it stops as another."""
+    case, (start, used) = flows.network.case, flows.paths.links()
+    if not case.plugs.any():
+        return {"links": _joined(case.links, start, used)}
+    is_stop = used >= len(case.links)
+    stops_before = np.append(0, np.cumsum(is_stop))[start]
+    return {
+        "links": _joined(case.links, start - stops_before, used[~is_stop]),
+        "stops": _joined(case.nodes, stops_before, used[is_stop] - len(case.links)),
+    }
+
+
+def _joined(ids: Sequence[Id], start: Offsets, members: Indices) -> NDArray[Any]:
+    """The words are copied as bytes, and the whole text is then cut apart."""
+    words = [as_word(each).encode("utf-8", "surrogatepass") + b" " for each in ids]
+    spelling, first = np.frombuffer(b"".join(words), np.uint8), np.cumsum([0, *map(len, words)])
+    text = _spell(spelling.copy(), first, start, members.astype(np.int32, copy=False))
+    return np.array(text.tobytes().decode("utf-8", "surrogatepass").split("\0")[:-1], object)
+
+
+@kernel
+def _spell(spelling: NDArray[np.uint8], first: Offsets, start: Offsets, members: Indices) -> Any:
+    size = len(start)
+    for member in members:
+        size += first[member + 1] - first[member]
+    text, size = np.empty(size, np.uint8), 0
+    for row in range(len(start) - 1):
+        for member in members[start[row] : start[row + 1]]:
+            for letter in range(first[member], first[member + 1]):
+                text[size], size = spelling[letter], size + 1
+        size += start[row] == start[row + 1]
+        text[size - 1] = 0
+    return text[:size]
 
 
 def _worst_leg_energy(flows: Flows) -> Floats:
-    length, time = flows.network.case.length, flows.costs.energy_time
+    length, time = flows.network.graph.padded(flows.network.case.length), flows.costs.energy_time
     energy = np.zeros(len(flows.paths))
     for position, costs in enumerate(flows.network.fleet):
         by_link = costs.vehicles.energy_per_length * length + costs.vehicles.energy_per_time * time

@@ -15,7 +15,15 @@ from voltway.algorithms.routes.labelling import watch_node
 from voltway.algorithms.routes.network import Graph, Vehicle
 from voltway.instances.base import Floats, Offsets
 from voltway.models.jit import Records, inline, inner, kernel
-from voltway.models.route import drive, first_leg, last_leg, overrun, route_cost
+from voltway.models.route import (
+    drive,
+    extend,
+    first_leg,
+    is_needless,
+    last_leg,
+    overrun,
+    route_cost,
+)
 from voltway.models.route_choice.bounded import height_of_ceiling
 
 PARTIAL_PATH = np.dtype(
@@ -24,6 +32,7 @@ PARTIAL_PATH = np.dtype(
         ("consumed", "f8"),
         ("used", "f8"),  # the charge that is missing from a full battery
         ("excess", "f8"),  # of the worst leg so far
+        ("before_stop", "f8"),  # the leg before its last stop, until the next leg has ended
         ("memory", "i8"),
         ("link", "i4"),
         ("before", "i4"),  # the partial path that this one extends
@@ -65,7 +74,7 @@ class SearchTree(NamedTuple):
     partials: Records
     heap: Records
     visited: Offsets
-    """Equal to the state's stamp at the nodes of the partial path in hand."""
+    """Equal to the state's stamp at the nodes of the partial path in hand, since its last stop."""
     returns: Offsets
     """By node, how often a completion bound led a partial path back to it."""
     found: Offsets
@@ -96,6 +105,7 @@ def add_root(tree: SearchTree, completions: Completions, graph: Graph, vehicle: 
         state.found, state.partials, state.least, state.weight = 0, 0, math.inf, 0.0
     root = tree.partials[state.partials]
     root.cost, root.consumed, root.excess = 0.0, 0.0, 0.0
+    root.before_stop = math.inf
     root.used = first_leg(vehicle.charge, graph.node_has_charger[state.origin])
     root.memory = 0 if state.walks else completions.node_bit[state.origin]
     root.link, root.before, root.node = -1, -1, state.origin
@@ -122,7 +132,7 @@ def may_go_on(tree: SearchTree, completions: Completions) -> bool:
 
 
 @inline
-def take_partial(tree: SearchTree) -> int:
+def take_partial(tree: SearchTree, graph: Graph) -> int:
     """Take the partial path with the least bound in hand."""
     state = tree.state[0]
     _, partial, state.queued = pop(tree.heap, state.queued)
@@ -130,7 +140,8 @@ def take_partial(tree: SearchTree) -> int:
     at = partial
     while at >= 0:
         tree.visited[tree.partials[at].node] = state.stamp
-        at = tree.partials[at].before
+        starts_leg = tree.partials[at].link >= graph.first_stop and not state.walks
+        at = -1 if starts_leg else tree.partials[at].before
     return partial
 
 
@@ -146,7 +157,7 @@ def branch(
         earned = state.found * (effort // 8) if state.banded else 0
         if state.partials > most + earned or not may_go_on(tree, completions):
             return False
-        dive(tree, completions, graph, vehicle, take_partial(tree))
+        dive(tree, completions, graph, vehicle, take_partial(tree, graph))
     return True
 
 
@@ -158,12 +169,20 @@ def dive(
     state, partials = tree.state[0], tree.partials
     while partial >= 0:
         node, ahead = partials[partial].node, partials[partial].ahead
+        if partials[partial].link >= graph.first_stop and not state.walks:
+            state.stamp += 1
         tree.visited[node] = state.stamp
         best, least = -1, math.inf
+        must_stop = graph.is_centroid[node] and node == state.destination
         for at in range(graph.out_start[node], graph.out_start[node + 1]):
             link, new = graph.out_links[at], state.partials
-            head = graph.head[link]
-            if tree.visited[head] == state.stamp and (
+            head, is_stop = graph.head[link], link >= graph.first_stop
+            if is_stop:
+                if not _may_stop(tree, vehicle, partial, link):
+                    continue
+            elif must_stop:
+                continue
+            elif tree.visited[head] == state.stamp and (
                 not state.walks or _walk_repeats(partials, graph, partial, link)
             ):
                 if state.watches_cycles and link == ahead:
@@ -173,16 +192,22 @@ def dive(
                 _give_back(tree, partial)
                 return
             _extend(partials, completions, graph, vehicle, partial, link, new)
+            if graph.has_stops and _ends_needless_stop(partials, graph, vehicle, partial, new):
+                continue
             if head == state.destination:
-                _arrive(tree, graph, vehicle, new)
-                if not state.walks:
+                is_short = _arrive(tree, graph, vehicle, new)
+                if not (state.walks or (graph.has_stops and is_short)):
                     continue
-            if graph.is_centroid[head]:
+                if graph.is_centroid[head] and not graph.has_stops:
+                    continue
+            elif graph.is_centroid[head] and not is_stop:
                 continue
             bound, partials[new].ahead = completion_bound(
                 completions, vehicle.charge, head, partials[new]
             )
             if bound >= state.ceiling:
+                continue
+            if is_stop and _has_stopped(partials, partial, link):
                 continue
             state.partials = new + 1
             completions.work[0] += _WORK_OF_A_PARTIAL
@@ -191,6 +216,36 @@ def dive(
             if new >= 0:
                 state.queued = push(tree.heap, state.queued, bound, new)
         partial = best if least < state.ceiling else -1
+
+
+@inline
+def _may_stop(tree: SearchTree, vehicle: Vehicle, partial: int, stop: int) -> bool:
+    """A full vehicle never stops, and at its origin a vehicle stops only before it sets off."""
+    here = tree.partials[partial]
+    is_back = here.node == tree.state[0].origin and here.link >= 0
+    return bool(here.used > 0 and vehicle.charge.full < math.inf and not is_back)
+
+
+@inner
+def _has_stopped(partials: Records, partial: int, stop: int) -> bool:
+    while partial >= 0 and partials[partial].link != stop:
+        partial = partials[partial].before
+    return partial >= 0
+
+
+@inline
+def _ends_needless_stop(
+    partials: Records, graph: Graph, vehicle: Vehicle, before: int, new: int
+) -> bool:
+    """Whether the last link ends a leg that shows the stop before it to be needless."""
+    old, partial = partials[before], partials[new]
+    link_refills = graph.link_has_charger[partial.link]
+    if not (link_refills or graph.node_has_charger[partial.node]):
+        return False
+    partial.before_stop = old.used if partial.link >= graph.first_stop else math.inf
+    ended, still_open = extend(old.used, vehicle.consumption[partial.link], link_refills)
+    leg = ended if link_refills else still_open
+    return is_needless(vehicle.charge, old.before_stop, leg)
 
 
 @inline
@@ -218,16 +273,26 @@ def _extend(
         vehicle.charge, old.used, old.excess, consumption, *refills
     )
     partial.cost, partial.consumed = old.cost + vehicle.cost[link], old.consumed + consumption
-    partial.memory = old.memory | completions.bits_of_link[link]
+    partial.before_stop = old.before_stop
+    partial.memory = (old.memory if link < graph.first_stop else 0) | completions.bits_of_link[link]
     partial.link, partial.before, partial.node = link, before, head
 
 
 @inline
-def _arrive(tree: SearchTree, graph: Graph, vehicle: Vehicle, path: int) -> None:
-    """Keep a finished path if it is among the cheapest so far."""
-    state, end, charge = tree.state[0], tree.partials[path], vehicle.charge
+def _arrive(tree: SearchTree, graph: Graph, vehicle: Vehicle, path: int) -> bool:
+    """Finish a path. Say whether it is short of its `end_charge`, and so may go on to a station."""
+    end, charge = tree.partials[path], vehicle.charge
     leg = end.used + last_leg(charge, graph.node_has_charger[end.node])
-    cost = route_cost(charge, end.cost, end.consumed, max(end.excess, overrun(charge, leg)))
+    if not (graph.has_stops and is_needless(charge, end.before_stop, leg)):
+        excess = max(end.excess, overrun(charge, leg))
+        _keep(tree, path, route_cost(charge, end.cost, end.consumed, excess))
+    return charge.left_at_end > 0 and overrun(charge, leg) > 0
+
+
+@inline
+def _keep(tree: SearchTree, path: int, cost: float) -> None:
+    """Keep a finished path if it is among the cheapest so far."""
+    state = tree.state[0]
     in_order = not (state.listing or state.banded)
     if cost >= state.ceiling or (in_order and _is_found(tree, path, cost)):
         return

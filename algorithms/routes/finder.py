@@ -131,7 +131,7 @@ def _search(
         np.zeros(1, np.int64),
     )
     vehicle = Vehicle(
-        np.array(search.cost, float), np.array(search.consumption, float), search.charge
+        paths.graph.padded(search.cost), paths.graph.padded(search.consumption), search.charge
     )
     fair_share = 2 * MOST_IN_BANDS * len(groups) / len(paths.groups)
     notes, job = np.zeros((block.trie.steps.shape[1], 2), np.int32), 0

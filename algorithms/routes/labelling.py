@@ -43,6 +43,7 @@ def _spread_labels(
     most_work: int,
 ) -> int:
     labels, charge = completions.labels, vehicle.charge
+    may_go_on = walks or (graph.has_stops and charge.left_at_end > 0)
     completions.first[:] = -1
     root = labels[0]
     root.cost, root.consumed, root.excess, root.memory = 0.0, 0.0, 0.0, 0
@@ -58,8 +59,10 @@ def _spread_labels(
         for at in range(graph.in_start[node], graph.in_start[node + 1]):
             link = graph.in_links[at]
             tail = graph.tail[link]
+            if graph.is_centroid[node] and node != destination and link < graph.first_stop:
+                continue
             if labels[rest].memory & completions.bits_of_link[link] or (
-                tail == destination and not walks
+                tail == destination and not may_go_on
             ):
                 continue
             if count == len(labels) or completions.work[0] > most_work:
@@ -72,7 +75,8 @@ def _spread_labels(
                     return TOO_LARGE
                 outcome = FOUND_CYCLE
             elif _admit(completions, charge, tail, count):
-                if not (graph.is_centroid[tail] | completions.banned[tail]):
+                # A trip may stop at the centroid where it starts or ends.
+                if graph.has_stops or not (graph.is_centroid[tail] | completions.banned[tail]):
                     size = push(completions.heap, size, labels[count].cost, count)
                 count += 1
     return outcome
@@ -91,6 +95,8 @@ def _extend(
     label.consumed = old.consumed + consumption
     label.need, label.excess = need, excess
     label.memory = (old.memory | completions.bits_of_link[link]) & completions.remembers[tail]
+    if link >= graph.first_stop:  # the leg before a stop may visit the same nodes
+        label.memory = 0
     label.link, label.rest, label.dominated = link, rest, 0
     return charge.stranding_cost < math.inf or (excess <= 0 and overrun(charge, need) <= 0)
 

@@ -67,7 +67,12 @@ def search_pair(
     work = effort.work // (1 + failures) ** 2
     if kind == NO_BOUNDS:
         kind = _build(
-            tree, completions, graph, vehicle, work, negative or state.walks or state.listing
+            tree,
+            completions,
+            graph,
+            vehicle,
+            work,
+            negative or state.walks or state.listing or graph.has_stops,
         )
     state.most_work = completions.work[0] + work
     if kind == SHORTEST_TREE:
@@ -84,11 +89,12 @@ def search_pair(
         if not may_go_on(tree, completions):
             return kind, False
         kind = _build(tree, completions, graph, vehicle, effort.work, True)
-    if not plain or state.listing:
+    if not plain or state.listing or graph.has_stops:
         proven = branch(tree, completions, graph, vehicle, effort.partials)
         if (
             proven
             or state.walks
+            or graph.has_stops
             or state.listing
             or kind != LABELS
             or completions.work[0] > state.most_work
@@ -137,7 +143,7 @@ def _branch_afresh(
     for _ in range(effort.fresh_bounds if labels else effort.partials):
         if not (is_open(tree) and may_go_on(tree, completions)):
             break
-        partial = take_partial(tree)
+        partial = take_partial(tree, graph)
         for node in range(len(completions.banned)):
             completions.banned[node] = tree.visited[node] == state.stamp
         _build(tree, completions, graph, vehicle, effort.work, labels)

@@ -91,7 +91,7 @@ class PathSet:
 
     @classmethod
     def empty(cls, graph: Graph, groups: Groups, workers: int) -> "PathSet":
-        first_group = _split_by_destination(groups, len(graph.tail))
+        first_group = _split_by_destination(groups, graph.first_stop)
         tries = tuple(Trie(trie.new_steps(len(graph.tail))) for _ in first_group[1:])
         none, start = np.empty(0, np.int32), np.zeros(len(groups) + 1, np.int64)
         return cls(graph, groups, workers, tries, first_group, none, none, start)
@@ -172,7 +172,7 @@ class PathSet:
 
     def sum(self, by_link: Floats) -> Floats:
         """Each path's sum of a quantity over its links."""
-        by_link, total = np.array(by_link, float), np.empty(len(self))
+        by_link, total = self.graph.padded(by_link), np.empty(len(self))
 
         def sum_block(b: Block) -> None:
             trie.sum_paths(b.trie.steps, b.trie.count, b.first_step, by_link, total[b.paths])
@@ -215,7 +215,7 @@ class PathSet:
 
     def worst_legs(self, charge: Charge, used: Floats, measure: Floats) -> tuple[Floats, Floats]:
         """By how much each path's tightest leg exceeds its charge, and that leg's `measure`."""
-        used, measure = np.array(used, float), np.array(measure, float)
+        used, measure = self.graph.padded(used), self.graph.padded(measure)
         excess, of_leg = np.empty(len(self)), np.empty(len(self))
 
         def fill(b: Block) -> None:

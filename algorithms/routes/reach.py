@@ -5,7 +5,7 @@ import numpy as np
 from voltway.algorithms.routes.completion import build_shortest_tree, new_completions
 from voltway.algorithms.routes.network import Graph, Vehicle
 from voltway.instances.base import Flags, Floats, Indices
-from voltway.instances.network import NetworkInstance, VehicleClass, open_to
+from voltway.instances.network import NetworkInstance, VehicleClass, can_charge, open_to
 from voltway.models.jit import kernel
 from voltway.models.route import Charge, empty_road_consumption, extend
 
@@ -16,9 +16,8 @@ def distances_to(
     case: NetworkInstance, targets: Indices, by_link: Floats, vehicles: VehicleClass | None = None
 ) -> Floats:
     """By target and node, the least sum of `by_link` over a way that passes no centroid."""
-    return _distances(
-        Graph.of(case, vehicles), np.array(by_link, float), np.array(targets, np.int32)
-    )
+    graph = Graph.of(case, vehicles)
+    return _distances(graph, graph.padded(by_link), np.array(targets, np.int32))
 
 
 @kernel
@@ -50,7 +49,8 @@ class Legs:
         self, case: NetworkInstance, vehicles: VehicleClass, consumption: Floats, has_charger: Flags
     ) -> None:
         """`has_charger` is by site: links first, then nodes."""
-        self._graph, self._consumption = Graph.of(case, vehicles), np.array(consumption, float)
+        self._graph = Graph.of(case, vehicles)
+        self._consumption = self._graph.padded(consumption)
         links = np.flatnonzero(has_charger[: len(case.links)] & open_to(case, vehicles))
         nodes = np.flatnonzero(has_charger[len(case.links) :])
         twice = nodes[case.is_centroid[nodes]]
@@ -102,15 +102,15 @@ def range_needed(
 
     With a battery it is the least battery, on empty roads unless `consumption` is given.
     """
-    has_charger = np.concatenate([case.link_has_charger, case.node_has_charger])
+    has_charger = np.concatenate([case.link_has_charger, can_charge(case)])
     legs = Legs(
         case,
         vehicles,
         empty_road_consumption(case, vehicles) if consumption is None else consumption,
         has_charger,
     )
-    start = np.where(case.node_has_charger[legs.origins], 1.0, vehicles.start_charge)[:, None]
-    spare = np.where(case.node_has_charger[legs.destinations], 1.0, 1 - vehicles.end_charge)
+    start = np.where(can_charge(case)[legs.origins], 1.0, vehicles.start_charge)[:, None]
+    spare = np.where(can_charge(case)[legs.destinations], 1.0, 1 - vehicles.end_charge)
     needed = _per_share(legs.direct, start + spare - 1)[legs.row, legs.column]
 
     chargers = range(len(legs.site))

@@ -167,7 +167,9 @@ def _search_to(
         query.cut_short[pair] |= not proven or (state.listing and state.found == state.wanted)
         if state.listing and query.cut_short[pair]:
             break
-        surely_fits = not state.walks and room >= state.found * len(graph.is_centroid)
+        surely_fits = not (state.walks or graph.has_stops) and room >= state.found * len(
+            graph.is_centroid
+        )
         if not surely_fits and room < _links_found(tree):
             return count, pair, found
         for rank in range(state.found):

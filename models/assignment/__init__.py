@@ -51,11 +51,12 @@ def build_assignment(
     choice: type[RouteChoice],
     extend: Extend = None,
     edited: NetworkInstance | None = None,
+    tol: float = 1e-6,
 ) -> pyo.ConcreteModel:
     """The equilibrium of any choice model that has a convex program.
 
     The `Param`s hold the data of `case` when `extend` is called. If it edits them, `edited` is the
-    case that this makes, and decides which terms there are.
+    case that this makes, and decides which terms there are. Waits are approximated within `tol`.
     """
     m, edited = Model(name="path_subproblem"), edited or case
     with PauseGC():
@@ -64,7 +65,7 @@ def build_assignment(
         add_groups(m, edited, paths)
         add_trips(m, edited)
         add_route_flows(m, edited, paths)
-        add_congestion(m, edited, paths)
+        add_congestion(m, edited, paths, tol)
         add_route_costs(m, paths)
         add_dispersion(m, edited, paths, choice)
         m.objective = pyo.Objective(

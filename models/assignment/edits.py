@@ -18,8 +18,8 @@ from voltway.models.extension import Extend, apply_extension
 
 TERMS = {"congestion": 1, "route_costs": 1, "dispersion": 1, "trip_benefit": -1}
 """Each with its sign in the objective."""
-_SETS = ("LINKS", "CLASSES", "GROUPS", "PATHS", "GROUP_PATHS", "ELASTIC_GROUPS")
-_TIMES = {"link_time": ("link_load", "free_time")}
+_SETS = ("LINKS", "CLASSES", "GROUPS", "PATHS", "GROUP_PATHS", "ELASTIC_GROUPS", "STATIONS")
+_TIMES = {"link_time": ("link_load", "free_time"), "station_wait": ("station_load", "session_time")}
 
 
 class AsBuilt:
@@ -155,8 +155,8 @@ def open_to_later_edits(
 
     Its `fixed_cost` has the tolls and lengths of `case`, so it gains the cost of a change in them.
     """
-    toll, length, by_toll, by_length = (
-        own(m, name) for name in ("toll", "length", "toll_weight", "length_weight")
+    toll, length, by_toll, by_length, stops = (
+        own(m, name) for name in ("toll", "length", "toll_weight", "length_weight", "class_stops")
     )
     own(m, "route_costs").expr += sum(
         now.pce
@@ -167,12 +167,24 @@ def open_to_later_edits(
             case.links, c.toll_weight * case.toll + c.length_weight * case.length, strict=True
         )
     )
+    price, stated = (
+        own(m, "stop_price"),
+        dict(zip(case.nodes, case.stop_price.tolist(), strict=True)),
+    )
+    own(m, "route_costs").expr += sum(
+        now.pce * (by_toll[c.name] * price[n] - c.toll_weight * stated[n]) * stops[c.name, n]
+        for c, now in zip(case.classes, edited.classes, strict=True)
+        for n in own(m, "STATIONS")
+    )
     of_delays = {symbol.name for delay in DELAYS.values() for symbol in fields(delay)}
     in_force = {"theta", "toll", "toll_weight", "length_weight", "preload", "base_cost", *of_delays}
+    in_force |= {"session_time", "session_cv", "stop_price"}
     in_force |= set() if any(c.electric for c in case.classes) else {"length"}
     for name in edits_of(m, case).keys() - in_force - {"pce", "demand_sensitivity"}:
         _refuse(name)
-    constant = {case.links[at] for at in np.flatnonzero(~Delays(edited).congests)}
+    constant = {
+        case.links[at] for at in np.flatnonzero(~Delays(edited).congests[: len(case.links)])
+    }
     for name, part in data_components(m).items():
         if part.ctype is pyo.Param and name not in in_force:
             _guard(part, name, lambda index: True)

@@ -10,14 +10,16 @@ from scipy import sparse
 
 from voltway.instances.base import Flags, Floats
 from voltway.instances.fixed_paths import FixedPaths
-from voltway.instances.network import NetworkInstance, by_class
+from voltway.instances.network import NetworkInstance, by_class, has_equivalents, resource_count
 from voltway.instances.symbols import symbols_of
+from voltway.models.assignment.stations import add_stops, add_waits
 from voltway.models.base import own
 from voltway.models.data import add_data
 from voltway.models.delay import Delay, Delays, delay_named
 
 # The first two are the names of other components, and only `locate` or a map uses the others.
 _LEFT_OUT = "demand flow_limit x y CANDIDATES CANDIDATE_NODES stations detour"
+_LEFT_OUT += " max_plugs site_cost plug_cost charger_cost budget max_wait"
 
 
 def add_network_data(m: pyo.ConcreteModel, case: NetworkInstance) -> None:
@@ -33,7 +35,8 @@ def add_loads(m: pyo.ConcreteModel, case: NetworkInstance) -> None:
         return m.link_flow[a] == sum(m.class_flow[c, a] for c in m.CLASSES)
 
     m.link_flow_definition = pyo.Constraint(m.LINKS, rule=link_flow_definition)
-    if not has_equivalents(case):
+    add_stops(m, case)
+    if not has_equivalents(case):  # a time is then a function of `link_flow`, as LP solvers prefer
         m.link_load = pyo.Expression(m.LINKS, rule=lambda m, a: m.link_flow[a] + m.preload[a])
         return
 
@@ -46,18 +49,17 @@ def add_loads(m: pyo.ConcreteModel, case: NetworkInstance) -> None:
     m.link_load_definition = pyo.Constraint(m.LINKS, rule=link_load_definition)
 
 
-def has_equivalents(case: NetworkInstance) -> bool:
-    """If not, a time is a function of `link_flow` alone, as an LP solver prefers it."""
-    return bool((by_class(case, "pce") != 1).any())
-
-
-def add_congestion(m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPaths) -> None:
-    """Beckmann's term: the integral of each link's time."""
+def add_congestion(
+    m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPaths, tol: float
+) -> None:
+    """Beckmann's term: the integral of the time of each link and each stop."""
     is_driven = np.bincount(paths.links, minlength=len(case.links)) > 0
-    m.congestion = pyo.Expression(expr=add_times(m, case, is_driven)())
+    m.congestion = pyo.Expression(expr=add_times(m, case, is_driven, tol)())
 
 
-def add_times(m: pyo.ConcreteModel, case: NetworkInstance, is_driven: Flags) -> Callable[[], Any]:
+def add_times(
+    m: pyo.ConcreteModel, case: NetworkInstance, is_driven: Flags, tol: float
+) -> Callable[[], Any]:
     """Add `link_time`, which is constant where nobody drives. Return a maker of Beckmann's term."""
     links = []
     for at, (a, congests) in enumerate(zip(m.LINKS, Delays(case).congests, strict=False)):
@@ -75,7 +77,10 @@ def add_times(m: pyo.ConcreteModel, case: NetworkInstance, is_driven: Flags) -> 
             return delay.integral(load)
         return time * load if at_rest is None else delay.integral(at_rest) + time * (load - at_rest)
 
-    return lambda: sum(integral(time, *link) for time, link in zip(times, links, strict=True))
+    at_stations = add_waits(m, case, tol)
+    return lambda: (
+        at_stations() + sum(integral(time, *link) for time, link in zip(times, links, strict=True))
+    )
 
 
 def entry(m: pyo.ConcreteModel, symbol: str, index: Any) -> Any:
@@ -102,15 +107,22 @@ class Sums(NamedTuple):
 
     @classmethod
     def of(cls, m: pyo.ConcreteModel, case: NetworkInstance) -> "Sums":
-        classes, links = len(case.classes), sparse.eye_array(len(case.links))
-        parts = {"class_flow": np.eye(classes), "link_flow": np.ones((1, classes))}
-        parts |= {"link_load": by_class(case, "pce")[None]} if has_equivalents(case) else {}
-        variables = [member for name in parts for member in own(m, name).values()]
-        weights = sparse.vstack([sparse.kron(w, links) for w in parts.values()], format="csr")
-        offset = np.zeros(len(variables))
-        if has_equivalents(case):
-            offset[-len(case.links) :] = case.preload
-        return cls(variables, sparse.csr_array(weights), offset)
+        classes, resources = len(case.classes), sparse.eye_array(resource_count(case), format="csr")
+        by_classes = [np.eye(classes), np.ones((1, classes)), by_class(case, "pce")[None]]
+        kinds = {
+            ("class_flow", "link_flow", "link_load"): np.arange(len(case.links)),
+            ("class_stops", "stop_flow", "station_load"): len(case.links)
+            + np.flatnonzero(case.plugs),
+        }
+        variables, weights, offset = [], [], []
+        for names, chosen in kinds.items():
+            for name, weight in zip(names[: 2 + has_equivalents(case)], by_classes, strict=False):
+                variables += own(m, name).values()
+                weights.append(sparse.kron(weight, resources[chosen]))
+                offset.append(
+                    case.preload if name == "link_load" else np.zeros(weights[-1].shape[0])
+                )
+        return cls(variables, sparse.csr_array(sparse.vstack(weights)), np.concatenate(offset))
 
     def at(self, class_flow: Floats) -> Floats:
         return np.asarray(self.offset + self.weights @ class_flow.ravel())

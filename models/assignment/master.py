@@ -23,7 +23,7 @@ _OF_GROUPS = {"GROUPS", "demand"}
 _OF_ROUTES = {
     *("PATHS", "GROUP_PATHS", "path_links", "path_flow", "fixed_cost", "penalty", "unrouted"),
     *("unmet", "demand_is_met", "class_flow_definition", "shortfall_price"),
-    *("ELASTIC_GROUPS", "trips"),
+    *("ELASTIC_GROUPS", "trips", "path_stops", "unmet_stops", "class_stops_definition"),
 }
 
 
@@ -77,7 +77,11 @@ class LinkModel(NamedTuple):
 
 
 def build_link_model(
-    case: NetworkInstance, extend: Extend, edited: NetworkInstance, paths: FixedPaths | None = None
+    case: NetworkInstance,
+    extend: Extend,
+    edited: NetworkInstance,
+    paths: FixedPaths | None,
+    tol: float,
 ) -> LinkModel:
     """With `paths` it has their groups. `case` and `edited` are as in `build_assignment`.
 
@@ -90,7 +94,7 @@ def build_link_model(
         add_loads(m, edited)
         if paths is not None:
             add_groups(m, edited, paths)
-        beckmann = add_times(m, edited, np.ones(len(edited.links), bool))
+        beckmann = add_times(m, edited, np.ones(len(edited.links), bool), tol)
     m._stand_in = stand_ins = pyo.Var(list(TERMS), initialize=0.0)
     for name in TERMS:
         m.add_component(name, pyo.Expression(expr=stand_ins[name]))

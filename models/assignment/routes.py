@@ -1,13 +1,14 @@
 """The part of the equilibrium in which groups spread their trips over paths."""
 
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from voltway.instances.fixed_paths import FixedPaths
-from voltway.instances.network import NetworkInstance, VehicleClass
+from voltway.instances.network import NetworkInstance, VehicleClass, by_resource, resource_count
 from voltway.models.assignment.loads import Sums, entry
 from voltway.models.base import own
 from voltway.models.delay import Delays
@@ -47,31 +48,36 @@ def add_trips(m: pyo.ConcreteModel, case: NetworkInstance) -> None:
 
 def add_route_flows(m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPaths) -> None:
     """A link carries the flow of each path, as many times as the path drives it."""
-    first_path, first_link = paths.group_start.tolist(), paths.link_start.tolist()
-    links = [case.links[link] for link in paths.links.tolist()]
+    first_path, start, used = (
+        each.tolist() for each in (paths.group_start, paths.link_start, paths.links)
+    )
+    routes, links = [used[first:end] for first, end in pairwise(start)], len(case.links)
     m.PATHS = pyo.Set(initialize=range(len(paths.fixed_cost)))
     m.GROUP_PATHS = pyo.Set(
         m.GROUPS, initialize={g: range(*first_path[at : at + 2]) for at, g in enumerate(m.GROUPS)}
     )
-    m.path_links = pyo.Param(
-        m.PATHS,
-        initialize={p: tuple(links[first_link[p] : first_link[p + 1]]) for p in m.PATHS},
-        domain=pyo.Any,
-    )
+    driven = [tuple(case.links[at] for at in route if at < links) for route in routes]
+    stops = [tuple(case.nodes[at - links] for at in route if at >= links) for route in routes]
+    m.path_links = pyo.Param(m.PATHS, initialize=dict(enumerate(driven)), domain=pyo.Any)
+    m.path_stops = pyo.Param(m.PATHS, initialize=dict(enumerate(stops)), domain=pyo.Any)
     even = (paths.group_demand / np.diff(paths.group_start))[paths.group]
     m.path_flow = pyo.Var(m.PATHS, domain=pyo.NonNegativeReals, initialize=_by(m.PATHS, even))
-    Sums.of(m, case).hold(paths.incidence(len(case.classes), len(case.links)).T @ even)
+    Sums.of(m, case).hold(paths.incidence(len(case.classes), resource_count(case)).T @ even)
     m.unrouted = pyo.Var(m.GROUPS, domain=pyo.NonNegativeReals)
     m.unmet = pyo.Var(m.CLASSES, m.LINKS, domain=pyo.NonNegativeReals)
-    m.unrouted.fix(0)
-    m.unmet.fix(0)
+    m.unmet_stops = pyo.Var(m.CLASSES, m.STATIONS, domain=pyo.NonNegativeReals)
+    for slack in slacks(m):
+        slack.fix(0)
 
     passing: dict[Any, list[Any]] = {key: [] for key in m.CLASSES * m.LINKS}
+    stopping: dict[Any, list[Any]] = {key: [] for key in m.CLASSES * m.STATIONS}
     for group in m.GROUPS:
         for path in m.GROUP_PATHS[group]:
             flow = m.path_flow[path]
             for link in m.path_links[path]:
                 passing[group[0], link].append(flow)
+            for node in m.path_stops[path]:
+                stopping[group[0], node].append(flow)
 
     def demand_is_met(m: pyo.ConcreteModel, *g: Any) -> Any:
         trips = m.trips[g] if g in m.ELASTIC_GROUPS else m.demand[g]
@@ -80,8 +86,17 @@ def add_route_flows(m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPat
     def class_flow_definition(m: pyo.ConcreteModel, c: Any, a: Any) -> Any:
         return m.class_flow[c, a] == sum(passing[c, a]) + m.unmet[c, a]
 
+    def class_stops_definition(m: pyo.ConcreteModel, c: Any, n: Any) -> Any:
+        return m.class_stops[c, n] == sum(stopping[c, n]) + m.unmet_stops[c, n]
+
     m.demand_is_met = pyo.Constraint(m.GROUPS, rule=demand_is_met)
     m.class_flow_definition = pyo.Constraint(m.CLASSES, m.LINKS, rule=class_flow_definition)
+    m.class_stops_definition = pyo.Constraint(m.CLASSES, m.STATIONS, rule=class_stops_definition)
+
+
+def slacks(m: pyo.ConcreteModel) -> list[Any]:
+    """The trips that are on no path, and the flows and stops that come from none."""
+    return [own(m, name) for name in ("unrouted", "unmet", "unmet_stops")]
 
 
 def add_route_costs(m: pyo.ConcreteModel, paths: FixedPaths) -> None:
@@ -129,8 +144,8 @@ def allow_shortfall(m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPat
     price = float(max(_SHORTFALL_FACTOR * dearest, prohibitive_price(case)))
     price *= max(vehicles.pce for vehicles in case.classes)
     m.shortfall_price = pyo.Param(initialize=price, mutable=True)
-    m.unrouted.unfix()
-    m.unmet.unfix()
+    for slack in slacks(m):
+        slack.unfix()
 
 
 def prohibitive_price(case: NetworkInstance) -> float:
@@ -145,14 +160,18 @@ def prohibitive_price(case: NetworkInstance) -> float:
 
 def charge_for_shortfall(m: pyo.ConcreteModel) -> None:
     """Price the slacks in the active objective, which an extension may have replaced."""
-    shortfall = sum(m.unrouted.values()) + sum(m.unmet.values())
+    shortfall = sum(member for slack in slacks(m) for member in slack.values())
     for objective in m.component_data_objects(pyo.Objective, active=True):
         objective.expr += int(objective.sense) * own(m, "shortfall_price") * shortfall
 
 
 def _time_at_capacity(case: NetworkInstance) -> Any:
-    time = Delays(case).time(np.where(case.capacity < np.inf, case.capacity, 0.0))
-    return np.where(case.is_open, time, 0.0)
+    full = by_resource(
+        case,
+        np.where(case.capacity < np.inf, case.capacity, 0.0),
+        np.nan_to_num(case.plugs * case.period / case.session_time),
+    )
+    return np.where(by_resource(case, case.is_open, True), Delays(case).time(full), 0.0)
 
 
 def _by(members: Any, values: Any) -> dict[Any, float]:

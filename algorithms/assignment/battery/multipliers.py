@@ -129,7 +129,7 @@ class _Penalised:
                 charging = paths.sum(used) > costs.charge.free
                 by_whole_path += rate * costs.charge.charge_time * charging
                 by_worst_leg.append((costs, used, rate * self._gain() * (point.penalty > 0)))
-        if not paths.graph.chargers_entered.any():
+        if not (paths.graph.link_has_charger.any() or paths.graph.node_has_charger.any()):
             by_whole_path += sum(weight for _, _, weight in by_worst_leg)
             by_worst_leg = []
         response = self._loading.response(point.flow)

@@ -25,6 +25,8 @@ class Extended:
     case: NetworkInstance
     """With the extension's edits."""
     extend: Extend = None
+    tol: float = 1e-6
+    """The stations' waits are approximated well within this."""
     names_routes: bool = False
     names_groups: bool = False
     first_model: LinkModel | None = None
@@ -36,9 +38,10 @@ class Extended:
         extend: Extend,
         choice: type[RouteChoice],
         first_paths: Callable[[], FixedPaths],
+        tol: float,
     ) -> "Extended":
         """Call the extension on the smallest model that has all the parts that it names."""
-        found, paths = cls(case, case, extend), None
+        found, paths = cls(case, case, extend, tol), None
         while extend is not None:
             try:
                 model = found.link_model(paths)
@@ -56,14 +59,18 @@ class Extended:
         return found
 
     def link_model(self, paths: FixedPaths | None) -> LinkModel:
-        model = build_link_model(self.given, self.extend, self.case, paths and self._stated(paths))
+        model = build_link_model(
+            self.given, self.extend, self.case, paths and self._stated(paths), self.tol
+        )
         _require_definitions(model.m)
         return model
 
     def path_model(
         self, paths: FixedPaths, choice: type[RouteChoice], with_edited_demand: bool = True
     ) -> Any:
-        m = build_assignment(self.given, self._stated(paths), choice, self.extend, self.case)
+        m = build_assignment(
+            self.given, self._stated(paths), choice, self.extend, self.case, self.tol
+        )
         _require_definitions(m)
         if with_edited_demand and self.case is not self.given:
             m.demand.store_values(dict(zip(m.GROUPS, paths.group_demand.tolist(), strict=True)))

@@ -52,7 +52,12 @@ class PricedPoint:
         self.path_flow = np.maximum(model.path_flow.values(x), 0.0)
         self.class_flow = model.load(self.path_flow)
         self.unrouted = _without_noise(model.unrouted.values(x), self.demand)
-        unmet = model.unmet.values(x).reshape(self._by_class).sum(axis=0)
+        case, unmet = model.case, np.zeros(self._by_class[1])
+        on_links, at_stations = np.split(model.unmet.values(x), [case.is_banned.size])
+        unmet[: len(case.links)] = on_links.reshape(case.is_banned.shape).sum(axis=0)
+        unmet[len(case.links) + np.flatnonzero(case.plugs)] = at_stations.reshape(
+            len(case.classes), -1
+        ).sum(axis=0)
         self.unmet = _without_noise(unmet, self.demand.max())
         self.shortfall = float(self.unrouted.sum() + self.unmet.sum())
 

@@ -13,10 +13,11 @@ from voltway.algorithms.solvers.nonlinear import NonlinearProgram, Start
 from voltway.algorithms.solvers.program import CompiledModel, compile_model
 from voltway.instances.base import Flags, Floats
 from voltway.instances.fixed_paths import FixedPaths
-from voltway.instances.network import by_class
+from voltway.instances.network import by_class, by_resource
 from voltway.models.answers import store_duals
 from voltway.models.assignment.edits import as_built
 from voltway.models.assignment.loads import Sums, unfix
+from voltway.models.assignment.routes import slacks
 from voltway.models.base import own
 from voltway.models.delay import Delays
 from voltway.models.demand import ElasticDemand, equilibrium_gap
@@ -24,7 +25,10 @@ from voltway.models.route_choice import Logit
 from voltway.models.route_choice.base import Alternatives, RouteChoice
 
 _COSTS = ("fixed_cost", "penalty")
-_OF_ROUTES, _OF_SUMS = ("class_flow_definition",), ("link_flow_definition", "link_load_definition")
+_OF_ROUTES = ("class_flow_definition", "class_stops_definition")
+_OF_SUMS = tuple(
+    f"{total}_definition" for total in ("link_flow", "link_load", "stop_flow", "station_load")
+)
 _LEAK = 1e-10
 """The share of a typical group's trips that may cross a link uncounted."""
 
@@ -112,7 +116,7 @@ class PathModel:
         return loaded.reshape(len(self.case.classes), -1)
 
     def times(self, class_flow: Floats) -> Floats:
-        return self.delays.time(self.case.preload + self.pce @ class_flow)
+        return self.delays.time(by_resource(self.case, self.case.preload) + self.pce @ class_flow)
 
     def path_costs(self, class_flow: Floats, link_price: Floats | float = 0.0) -> Floats:
         """Each path's cost with its penalty, and with the prices of its links."""
@@ -190,9 +194,10 @@ class PathModel:
         self.compiled = compile_model(m)
         self.compiled.require_continuous("an equilibrium needs duals, which it would take away")
         self.program = NonlinearProgram.of(self.compiled)
+        unrouted, *unmet = (list(slack.values()) for slack in slacks(m))
         self.path_flow, self.unrouted, self.unmet = (
-            _locate(list(part.values()), self.compiled)
-            for part in (m.path_flow, m.unrouted, m.unmet)
+            _locate(members, self.compiled)
+            for members in (list(m.path_flow.values()), unrouted, unmet[0] + unmet[1])
         )
         self.sum_columns = _locate(self.sums.variables, self.compiled).columns
         self.trip_columns = _locate(list(own(m, "trips").values()), self.compiled).columns

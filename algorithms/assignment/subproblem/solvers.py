@@ -46,7 +46,7 @@ def model_solver(
 def model_holding(flows: Flows) -> Any:
     """The unextended model on the paths of some flows, with their values and duals."""
     case, paths = flows.network.case, flows.convex_paths()
-    model = PathModel(Extended(case, case), paths, type(flows.network.choice))
+    model = PathModel(Extended(case, case, tol=1e-7), paths, type(flows.network.choice))
     start = model.start_at(flows.flow[np.isfinite(flows.penalty)])
     model.hold(start.x, start.duals)
     return model.model
@@ -120,8 +120,9 @@ class ModelSolver(NativeSolver):
                 f"{named}. Loosen the limits, or lower the demand."
             )
         if self._unmet.any():
-            links = [case.links[link] for link in np.flatnonzero(self._unmet)]
+            names = [f"link {a}" for a in case.links] + [f"the station {n}" for n in case.nodes]
+            links = [names[at] for at in np.flatnonzero(self._unmet)]
             raise InfeasibleError(
-                f"no feasible paths can supply the flow that {self._added} asks for on link "
+                f"no feasible paths can supply the flow that {self._added} asks for on "
                 f"{listed(links)}: {self._unmet.sum():.6g} trips are missing. Ask for less."
             )
