@@ -10,7 +10,7 @@ from voltway.instances import load
 from voltway.instances.base import Flags, Floats, Instance
 from voltway.instances.closures import links_in_reach
 from voltway.instances.errors import counted, listed, shown
-from voltway.instances.network import NetworkInstance, VehicleClass
+from voltway.instances.network import NetworkInstance, VehicleClass, by_class, can_charge
 from voltway.instances.overrides import Overrides
 from voltway.instances.swapping import SwapInstance
 from voltway.instances.units import unit_warnings
@@ -38,6 +38,7 @@ def diagnose(case: Instance) -> Diagnosis:
         _describe_network(case, report)
         _check_links(case, report)
         _check_trips(case, report)
+        _check_stations(case, report)
     elif isinstance(case, SwapInstance):
         _check_swapping(case, report)
     return report
@@ -148,6 +149,46 @@ def _check_charge(
         report.notes.append(
             f"the {kind} of class {name}, {full:.10g}, is over {_ENDLESS:,} times what any trip "
             "needs. Check that it has the unit of the links."
+        )
+
+
+def _check_stations(case: NetworkInstance, report: Diagnosis) -> None:
+    if case.plugs.any():
+        report.facts["stations"] = int(np.count_nonzero(case.plugs))
+        report.facts["plugs"] = int(case.plugs.sum())
+        _check_plugs(case, case.plugs, "", "Add plugs or stations", report)
+    may_grow = case.node_is_candidate & ~case.node_has_charger & (case.max_plugs > case.plugs)
+    may_be_plain = case.node_is_candidate & ~can_charge(case) & np.isnan(case.max_plugs)
+    may_spare_stops = may_be_plain.any() or case.link_is_candidate.any()
+    if len(untimed := np.flatnonzero(may_grow & np.isnan(case.session_time))):
+        report.problems.append(
+            f"session_time is missing for {counted(len(untimed), 'candidate')} with max_plugs: "
+            f"{listed([case.nodes[node] for node in untimed])}."
+        )
+    elif may_grow.any() and not may_spare_stops:
+        most = np.where(may_grow, case.max_plugs, case.plugs)
+        remedy = "Raise max_plugs, or add candidates"
+        _check_plugs(case, most, " with every candidate built", remedy, report)
+
+
+def _check_plugs(
+    case: NetworkInstance, plugs: Floats, when: str, remedy: str, report: Diagnosis
+) -> None:
+    from voltway.algorithms.routes.stops import stops_needed
+
+    if not len(case.origin):
+        return
+    needed = stops_needed(case, plugs > 0)
+    offered = float((plugs * case.period / case.session_time)[plugs > 0].sum())
+    report.facts[f"stops that the trips need at least{when}"] = float(needed.sum())
+    report.facts[f"stops that the plugs can give{when}"] = offered
+    if needed.sum() * _SLACK >= offered:
+        is_sure = needed[by_class(case, "demand_sensitivity") == 0].sum() * _SLACK >= offered
+        (report.problems if is_sure else report.notes).append(
+            f"the trips need at least {needed.sum():,.6g} stops in a period{when}, and the plugs "
+            f"can give {offered:,.6g} only by never standing idle. So some station will be "
+            f"overloaded{'' if is_sure else ', unless elastic demand falls'}. {remedy}, or "
+            "shorten session_time."
         )
 
 

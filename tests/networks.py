@@ -109,3 +109,54 @@ def nine_node_battery(**changes):
     return replace(
         case, classes=(vehicles,), demand=case.demand[1:], energy_uses_modified_time=True
     )
+
+
+def two_way(seed, plain_chargers=False):
+    """A small two-way network with stations, on which routes often need a spur or two stops."""
+    rng = np.random.default_rng(seed)
+    nodes = int(rng.integers(6, 9))
+    roads = [(node, int(rng.integers(max(0, node - 2), node))) for node in range(1, nodes)]
+    roads += [tuple(rng.choice(nodes, 2, replace=False).tolist()) for _ in range(2)]
+    length = np.tile(rng.integers(2, 8, len(roads)), 2)
+    electric = VehicleClass(
+        name="ev",
+        theta=0.3,
+        cost_band=rng.choice([3.0, 30.0]),
+        driving_range=float(rng.integers(9, 14)),
+        start_charge=rng.choice([1, 1, 0.5]),
+        end_charge=rng.choice([0, 0, 0.4]),
+        charge_time=rng.choice([0, 0.3]),
+        toll_weight=1.0,
+        pce=rng.choice([1, 2]),
+    )
+    is_station = np.isin(np.arange(nodes), rng.choice(nodes, 4))
+    pairs = {tuple(rng.choice(nodes, 2, replace=False).tolist()) for _ in range(8)}
+    return network(
+        roads + [road[::-1] for road in roads],
+        {pair: float(rng.integers(2, 12)) for pair in sorted(pairs | {(0, nodes - 1)})},
+        [VehicleClass(name="gv"), electric],
+        centroids=rng.choice(nodes, rng.integers(0, 2)),
+        chargers=rng.choice(len(roads), 2 * plain_chargers) + 1,
+        length=length,
+        free_time=length * rng.uniform(0.5, 1.5, len(length)),
+        capacity=30,
+        plugs=is_station * rng.integers(1, 5, nodes),
+        session_time=rng.uniform(2, 12, nodes),
+        session_cv=rng.choice([0, 1, 1.5], nodes),
+        stop_price=rng.uniform(0, 5, nodes),
+    )
+
+
+def corridor(trips, **vehicles):
+    """Two stations on one road, which needs a stop at either: a cheap small one and a dear one."""
+    fields = {"driving_range": 20.0, "toll_weight": 1.0, "cost_band": 0.1} | vehicles
+    return network(
+        [(0, 1), (1, 2), (2, 3)],
+        {(0, 3): trips},
+        [VehicleClass(name="ev", **fields)],
+        free_time=10,
+        b=0,
+        plugs=np.array([0, 1, 50, 0]),
+        session_time=np.full(4, 10.0),
+        stop_price=np.array([0, 0, 10.0, 0]),
+    )

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.networks import network
+from tests.networks import corridor, network
 from voltway.algorithms.diagnosis import diagnose
 from voltway.instances import load
 from voltway.instances.units import unit_warnings
@@ -43,6 +43,34 @@ def test_the_warnings_of_the_readers_are_among_the_notes():
 
 def test_a_network_with_no_trips_is_a_problem():
     assert "no trips" in diagnose(load("nine-node", set=["PAIRS="])).problems[0]
+
+
+NEEDED, OFFERED = "stops that the trips need at least", "stops that the plugs can give"
+
+
+@pytest.mark.parametrize(("trips", "problems"), [(152, 0), (153, 1)])
+def test_the_stops_needed_stand_beside_what_the_plugs_can_give(trips, problems):
+    report = diagnose(corridor(trips, pce=2.0))  # one stop each; 51 plugs of six sessions an hour
+    assert (report.facts[NEEDED], report.facts[OFFERED]) == (2 * trips, 306)
+    assert [report.facts["stations"], report.facts["plugs"]] == [2, 51]
+    assert len(report.problems) == problems
+    assert all("at least 306 stops" in text for text in report.problems)
+
+
+def test_too_few_plugs_for_elastic_demand_are_only_a_note():
+    report = diagnose(corridor(400, demand_sensitivity=0.1))
+    assert not report.problems and "unless elastic demand falls" in report.notes[0]
+
+
+def test_candidate_stations_are_counted_at_their_largest():
+    plan = {"CANDIDATE_NODES": [1, 2], "CANDIDATES": [], "plugs": 0, "max_plugs": 2}
+    case, built = load(corridor(30), set=plan), " with every candidate built"
+    report = diagnose(case)
+    assert (report.facts[NEEDED + built], report.facts[OFFERED + built]) == (30, 24)
+    assert NEEDED not in report.facts and "Raise max_plugs" in report.problems[-1]
+    assert NEEDED + built not in diagnose(load(case, set=["max_plugs[2]=."])).facts
+    untimed = diagnose(load(case, set=["session_time[2]=."]))
+    assert "session_time is missing for 1 candidate with max_plugs: 2" in untimed.problems[-1]
 
 
 def test_swapping_names_what_cannot_be_served():
