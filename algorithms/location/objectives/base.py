@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 from voltway.algorithms.assignment.result import Equilibrium
 from voltway.algorithms.location.bounds import Bounds
 from voltway.algorithms.location.objectives import OBJECTIVES
+from voltway.algorithms.location.relaxation import Context, Relaxation
 from voltway.algorithms.location.screen import Screen
 from voltway.algorithms.location.sites import Layout
 from voltway.algorithms.run import Run
@@ -35,8 +36,15 @@ class Objective:
         return None
 
     def bound(self, layout: Layout, bounds: Bounds) -> float | None:
-        """From a relaxation, a value that the layout's score cannot better."""
+        """A value that one layout's score cannot better. A search asks for it at every move."""
         return None
+
+    def relaxation(self, context: Context) -> Relaxation | None:
+        """What bounds a box of plans. Without it, only scoring them all gives a proof."""
+        return None
+
+    def why_no_relaxation(self, context: Context) -> str:
+        return f"`objective={self.name}` has no relaxation"
 
 
 class BilevelObjective(Objective, ABC):

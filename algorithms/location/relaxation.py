@@ -1,0 +1,99 @@
+"""What branch and bound asks of an objective: a bound on every plan in a box."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from voltway.algorithms.assignment.options import EquilibriumOptions
+from voltway.algorithms.location.bounds import Bounds
+from voltway.algorithms.location.sites import Layout
+from voltway.algorithms.run import Run
+from voltway.instances.base import Indices
+
+
+class Split(NamedTuple):
+    """Parts the plans with at most `units` at a site from those with more."""
+
+    site: int
+    units: int = 0
+
+
+class Box(NamedTuple):
+    """The plans with `least` to `most` units at each of the `sites`, which are all the candidates.
+
+    A unit is a plain charger or a new plug.
+    """
+
+    sites: Indices
+    least: Indices
+    most: Indices
+
+    @property
+    def smallest(self) -> Layout:
+        return tuple(np.repeat(self.sites, self.least).tolist())
+
+    @property
+    def largest(self) -> Layout:
+        return tuple(np.repeat(self.sites, self.most).tolist())
+
+    @property
+    def is_one_plan(self) -> bool:
+        return bool((self.least == self.most).all())
+
+    def is_parted_by(self, split: Split) -> bool:
+        at = self.sites.searchsorted(split.site)
+        return bool(self.least[at] <= split.units < self.most[at])
+
+    def halves(self, split: Split) -> tuple["Box", "Box"]:
+        """The one with more units comes first."""
+        least, most, at = self.least.copy(), self.most.copy(), self.sites.searchsorted(split.site)
+        least[at], most[at] = split.units + 1, split.units
+        return self._replace(least=least), self._replace(most=most)
+
+
+class Rival(NamedTuple):
+    """The incumbent, as far as a bound depends on it. By default there is none.
+
+    A bound need hold only for the admitted plans that leave fewer trips `unserved`, and for those
+    that leave as many and are not `overloaded` unless the rival is.
+    """
+
+    unserved: float = math.inf
+    overloaded: bool = True
+    value: float = math.nan
+    """A bound that is worse than this is not worth improving."""
+
+
+class Bound(NamedTuple):
+    """What a relaxation says of a box."""
+
+    value: float
+    """No plan in it scores better. It is the worst infinity if none can be admitted."""
+    split: Split | None = None
+    """Where branching is likely to tighten the bound."""
+    plan: Layout | None = None
+    """One that is worth scoring. It is passed over if it is not feasible."""
+
+
+class Relaxation(ABC):
+    """A problem that admits every plan in a box, and is easier than scoring them."""
+
+    settles_ties = True
+    """Whether a plan that can only tie with the incumbent is scored, since it may win the tie."""
+
+    @abstractmethod
+    def bound(self, box: Box, rival: Rival) -> Bound:
+        """It must hold even if the run must stop. The tree heeds the user's constraints."""
+
+    def learn(self, layout: Layout, *, admitted: bool, is_incumbent: bool) -> None:  # noqa: B027
+        """Hear of a plan that has been scored."""
+
+
+class Context(NamedTuple):
+    """What a relaxation may rest on, beside the case."""
+
+    options: EquilibriumOptions
+    bounds: Bounds
+    run: Run
