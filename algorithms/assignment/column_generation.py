@@ -29,7 +29,7 @@ def generate_columns(
     while True:
         accuracy = max(progress.finest, choice.accuracy(gap, added / len(flows.paths)))
         flows = battery.equilibrate(flows, solver, accuracy)
-        flows = _pruned(flows) if prune else flows
+        flows = generator.without_unused(flows) if prune else flows
         stored = len(flows.paths)
         if not run.stop_reason:
             flows = battery.price_new_paths(generator.add_cheapest(flows))
@@ -57,13 +57,6 @@ def generate_columns(
             return progress.end(
                 flows, gap, _with_shortfall(_stall(solver, gap, violation, tol), solver)
             )
-
-
-def _pruned(flows: Flows) -> Flows:
-    if flows.network.choice.band() is None:
-        return flows.only(flows.flow > 0)
-    keep = flows.sets.choice.worth_keeping(flows.flow, flows.generalised_cost, flows.paths.by_group)
-    return flows if keep.mean() > 0.95 else flows.only(keep)
 
 
 class _Progress:

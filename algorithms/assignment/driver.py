@@ -56,6 +56,8 @@ def solve_equilibrium(
         flows = _start(Network(case, CHOICES[options.choice]), options, warm_start, run)
         generator = PathGenerator(flows, _first_paths(options), run, searched)
         flows = generator.serve_everyone(flows)
+        if warm_start is not None:
+            flows = _near_equilibrium(flows, generator)
         if unserved_trips(flows.sets) and not options.allow_unserved:
             raise refuse_unserved(flows.sets)
 
@@ -140,6 +142,13 @@ def _start(
     return start_from(flows, flows_of(earlier), with_paths=options.paths != "all")
 
 
+def _near_equilibrium(flows: Flows, generator: PathGenerator) -> Flows:
+    """The earlier costs are a better guide than those of a first solve without the new routes."""
+    if flows.network.choice.band() is not None:
+        flows = generator.add_cheapest(flows)
+    return replace(flows, answered=flows.load)
+
+
 def _first_paths(options: EquilibriumOptions) -> int | None:
     """How many paths each group starts with. None stands for all."""
     if options.is_sampled and options.method != "dual":
@@ -179,7 +188,8 @@ def _loaded(flows: Flows) -> Flows:
     by_group, chosen = flows.paths.by_group, flows.sets.flows(flows.generalised_cost)
     routed = by_group.total(flows.flow)
     waiting = np.where(routed > 0, np.maximum(0, 1 - routed / np.maximum(flows.trips, 1e-300)), 1.0)
-    return flows.with_flow(flows.flow + chosen * waiting[by_group.group])
+    loaded = flows.with_flow(flows.flow + chosen * waiting[by_group.group])
+    return replace(loaded, answered=flows.answered)
 
 
 def _notes(

@@ -182,6 +182,9 @@ class Flows:
     penalty: Floats
     """What a limit on the charge adds to each path's cost."""
     prices: Prices | None = None
+    answered: Floats | None = None
+    """The load at whose costs the trips chose. Where delays are steep, it is far nearer to the
+    equilibrium than their own load is, and so the better start for Newton's method."""
 
     @classmethod
     def none(cls, network: Network, workers: int) -> "Flows":
@@ -235,7 +238,9 @@ class Flows:
     def stand_in(self, own_cost: Floats) -> tuple["Flows", Floats]:
         """These flows under a convex model that chooses alike here, and that model's penalties."""
         assert isinstance(self.sets.choice, FixedPointChoice)
-        smooth, penalty = self.sets.choice.stand_in(self.cost_with(own_cost), self.paths.by_group)
+        smooth, penalty = self.sets.choice.stand_in(
+            self.cost_with(own_cost), self.paths.by_group, self.flow
+        )
         return self.with_sets(stand_in=smooth), penalty
 
     @property
@@ -298,11 +303,11 @@ class Flows:
 
     def at(self, load: Floats) -> "Flows":
         """The same trips, facing the costs of another load."""
-        return replace(self, costs=Costs(self.sets, load))
+        return replace(self, costs=Costs(self.sets, load), answered=None)
 
     def with_flow(self, flow: Floats, load: Floats | None = None) -> "Flows":
         load = self.sets.load(flow) if load is None else load
-        return replace(self, costs=Costs(self.sets, load), flow=flow)
+        return replace(self, costs=Costs(self.sets, load), flow=flow, answered=None)
 
     def with_penalty(self, penalty: Floats) -> "Flows":
         return replace(self, penalty=penalty)
@@ -332,7 +337,7 @@ class Flows:
 
         prices = self.prices and self.prices._replace(path=moved(self.prices.path))
         costs = Costs(replace(self.sets, paths=paths), self.load)
-        return Flows(costs, moved(self.flow), moved(self.penalty), prices)
+        return Flows(costs, moved(self.flow), moved(self.penalty), prices, self.answered)
 
     def convex_paths(self) -> FixedPaths:
         """The paths of the convex model that these flows solve, if they are an equilibrium."""

@@ -6,7 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from voltway.algorithms.assignment.floors import Floors
 from voltway.algorithms.assignment.flows import Costs, Flows
+from voltway.algorithms.assignment.stations import likely_stops
 from voltway.algorithms.assignment.unserved import leave_unserved
 from voltway.algorithms.assignment.wide_band import refuse_band
 from voltway.algorithms.routes.finder import Search, TooManyPathsError, find_paths
@@ -33,6 +35,7 @@ class PathGenerator:
         self.wanted, self.run, self._searched = wanted, run, searched
         self._failures: Indices = np.zeros(len(flows.paths.groups), np.int32)
         """By group, how many searches in a row gave up."""
+        self._floors = Floors(len(self._failures))
 
     def under(self, run: Run, wanted: int | None) -> "PathGenerator":
         """A generator with other limits, which keeps the same count of failures."""
@@ -74,6 +77,7 @@ class PathGenerator:
     def leave_unserved(self, flows: Flows, unserved: Flags, load: Floats) -> Flows:
         """Take groups off the network, noting the range that each would need at a load."""
         self._failures = self._failures[~unserved]
+        self._floors = Floors(len(self._failures))
         return leave_unserved(flows, unserved, load) if unserved.any() else flows
 
     def add_cheapest(self, flows: Flows, groups: Flags | None = None) -> Flows:
@@ -126,11 +130,29 @@ class PathGenerator:
         ]
         if not may_strand:
             hard = [replace(s, charge=s.charge._replace(stranding_cost=math.inf)) for s in searches]
-            return self.add(flows, hard)[0]
+            return self.add(flows, [self._in_doubt(flows, s) for s in hard])[0]
         before = self._failures.copy()
         flows, _ = self.add(flows, searches)
         np.maximum(self._failures, before, out=self._failures)
         return flows
+
+    def _in_doubt(self, flows: Flows, search: Search) -> Search:
+        """The search without the groups whose floor shows that it would find them nothing."""
+        position = int(flows.paths.groups.vehicle_class[search.groups.argmax()])
+        if search.band is None or search.walks or flows.network.may_exceed_limit:
+            return search
+        return replace(search, groups=self._floors.in_doubt(position, search))
+
+    def without_unused(self, flows: Flows) -> Flows:
+        """Drop the paths that are unlikely to be used again, and can be found if they are."""
+        if flows.network.choice.band() is None:
+            return flows.only(flows.flow > 0)
+        paths = flows.paths
+        keep = flows.sets.choice.worth_keeping(flows.flow, flows.generalised_cost, paths.by_group)
+        if keep.mean() > 0.9:
+            return flows
+        self._floors = Floors(len(self._failures))
+        return flows.only(keep)
 
     def searches(
         self, flows: Flows, groups: Flags, wanted: int | None, load: Floats, *, walks: bool = False
@@ -167,6 +189,8 @@ class PathGenerator:
             raise refuse_band(flows, error.search, run or self.run) from None
         for search in searches:
             np.copyto(self._failures, (self._failures + 1) * finds.cut_short, where=search.groups)
+            if search.band is not None and not search.walks:
+                self._floors.set(search.groups, finds.floor)
         hits = finds.hits.astype(float)
         if len(finds.group):
             flows, moved_to = flows.with_paths(finds.group, finds.first_step)
@@ -191,11 +215,8 @@ def start_from(flows: Flows, earlier: Flows, *, with_paths: bool) -> Flows:
         raise InputError(
             "warm_start is a result on another network: the two share no link id. Leave it out."
         )
-    stops = dict(zip(earlier.network.case.nodes, earlier.load[len(load_on) :], strict=False))
-    at_stops = np.array([stops.get(node, 0.0) for node in case.nodes]) * (case.plugs > 0)
-    flows = flows.at(
-        by_resource(case, np.array([load_on.get(a, 0.0) for a in case.links]), at_stops)
-    )
+    on_links = np.array([load_on.get(link, 0.0) for link in case.links])
+    flows = flows.at(by_resource(case, on_links, likely_stops(case, earlier)))
     if len(flows.load) < len(earlier.load):  # the tries hold stops, which this case cannot number
         return flows
     if not (with_paths and len(theirs) and _has_same_routes(flows, earlier)):

@@ -11,6 +11,7 @@ from voltway.algorithms.assignment.ids import id_array
 from voltway.algorithms.assignment.tables import price_columns
 from voltway.instances.base import Floats, Id
 from voltway.instances.errors import counted, shown
+from voltway.instances.network import NetworkInstance
 from voltway.models.queue import BUSIEST, Queue
 
 COLUMNS = "node plugs new_plugs stops utilisation wait charged revenue investment"
@@ -71,3 +72,23 @@ class Stations:
             f"so the real queue would grow without end: {named}{more}. Beyond {BUSIEST:.0%} use, "
             "the wait that is reported is too short."
         ]
+
+
+def likely_stops(case: NetworkInstance, earlier: Flows) -> Floats:
+    """By node, a guess at the load. A busy station stays so, and a new one is like the rest."""
+    before, load = Stations(earlier), np.zeros(len(case.nodes))
+    if not (len(before.node) and case.plugs.any()):
+        return load
+    nodes = [earlier.network.case.nodes[node] for node in before.node]
+    was = dict(zip(nodes, zip(before.load, before.utilisation, strict=True), strict=True))
+    closed = [
+        was[n][1] for n, plugs in zip(case.nodes, case.plugs, strict=True) if n in was and not plugs
+    ]
+    typical = float(np.median(closed or before.utilisation))
+    for at in np.flatnonzero(case.plugs).tolist():
+        full = case.plugs[at] * case.period / case.session_time[at]
+        stops, use = was.get(case.nodes[at], (math.inf, typical))
+        load[at] = (
+            full * use if use > 0.7 else min(stops, full * max(use, 0.7 * (stops < math.inf)))
+        )
+    return load

@@ -43,6 +43,7 @@ PARTIAL_PATH = np.dtype(
 STATE = np.dtype(
     [
         ("ceiling", "f8"),  # only cheaper paths are wanted
+        ("floor", "f8"),  # no path that was passed over costs less
         ("origin", "i8"),
         ("destination", "i8"),
         ("wanted", "i8"),
@@ -103,6 +104,7 @@ def add_root(tree: SearchTree, completions: Completions, graph: Graph, vehicle: 
     state = tree.state[0]
     if state.banded:  # to find them again is quicker than to recognise them
         state.found, state.partials, state.least, state.weight = 0, 0, math.inf, 0.0
+        state.floor = math.inf
     root = tree.partials[state.partials]
     root.cost, root.consumed, root.excess = 0.0, 0.0, 0.0
     root.before_stop = math.inf
@@ -206,6 +208,7 @@ def dive(
                 completions, vehicle.charge, head, partials[new]
             )
             if bound >= state.ceiling:
+                state.floor = min(state.floor, bound)
                 continue
             if is_stop and _has_stopped(partials, partial, link):
                 continue
@@ -216,6 +219,7 @@ def dive(
             if new >= 0:
                 state.queued = push(tree.heap, state.queued, bound, new)
         partial = best if least < state.ceiling else -1
+        state.floor = state.floor if partial >= 0 else min(state.floor, least)
 
 
 @inline
@@ -295,6 +299,7 @@ def _keep(tree: SearchTree, path: int, cost: float) -> None:
     state = tree.state[0]
     in_order = not (state.listing or state.banded)
     if cost >= state.ceiling or (in_order and _is_found(tree, path, cost)):
+        state.floor = min(state.floor, cost)
         return
     state.partials = path + 1
     state.found = min(state.found + 1, state.wanted)

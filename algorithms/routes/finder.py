@@ -58,6 +58,8 @@ class Finds:
     """How many draws found each of the set's paths, and then each new one."""
     cut_short: Flags
     """By group. Once the run must stop, that includes those that were not searched."""
+    floor: Floats
+    """By group, a cost below which a search under a band has missed no path, or else -inf."""
 
 
 class TooManyPathsError(Exception):
@@ -70,7 +72,7 @@ class TooManyPathsError(Exception):
 def find_paths(paths: PathSet, searches: list[Search], run: Run) -> Finds:
     """Run searches whose groups do not overlap."""
     cut_short, old_hits = np.zeros(len(paths.groups), bool), np.zeros(len(paths), np.int32)
-    listed = [0]
+    listed, floor = [0], np.full(len(paths.groups), -math.inf)
 
     def search_block(block: Block) -> list[Indices]:
         rows = []
@@ -80,7 +82,7 @@ def find_paths(paths: PathSet, searches: list[Search], run: Run) -> Finds:
                 cut_short[groups] = True
                 continue
             known = block.paths.start + np.flatnonzero(search.groups[paths.group[block.paths]])
-            notes, cut_short[groups] = _search(paths, block, search, groups, run)
+            notes, cut_short[groups], floor[groups] = _search(paths, block, search, groups, run)
             hits, stored = notes[:, HITS], paths.first_step[known]
             old_hits[known], hits[stored] = hits[stored], 0
             found = np.flatnonzero(hits != 0)
@@ -98,13 +100,13 @@ def find_paths(paths: PathSet, searches: list[Search], run: Run) -> Finds:
         )
     rows = [np.empty((3, 0), np.int32), *(row for rows in by_block for row in rows)]
     group, first_step, new_hits = np.concatenate(rows, axis=1).astype(np.int32, order="C")
-    return Finds(group, first_step, np.concatenate([old_hits, new_hits]), cut_short)
+    return Finds(group, first_step, np.concatenate([old_hits, new_hits]), cut_short, floor)
 
 
 def _search(
     paths: PathSet, block: Block, search: Search, groups: Indices, run: Run
-) -> tuple[Indices, Flags]:
-    """The notes on the block's steps, and which of the groups were cut short."""
+) -> tuple[Indices, Flags, Floats]:
+    """The notes on the block's steps, which of the groups were cut short, and their floors."""
     listing = search.wanted is None
     wanted = MOST_PATHS_OF_A_GROUP + 1 if search.wanted is None else search.wanted
     wanted = MOST_IN_A_BAND if search.band else wanted
@@ -128,6 +130,7 @@ def _search(
         ),
         MOST_PATHS if listing else 0,
         np.zeros(len(groups), bool),
+        np.full(len(groups), -math.inf),
         np.zeros(1, np.int64),
     )
     vehicle = Vehicle(
@@ -150,7 +153,7 @@ def _search(
         if search.band and query.found[0] > fair_share:
             raise TooManyPathsError(search)
         if not job or run.stop_reason:
-            return notes[: block.trie.count], query.cut_short | bool(job)
+            return notes[: block.trie.count], query.cut_short | bool(job), query.floor
 
 
 def _effort(link_count: int, wanted: int | None) -> Effort:

@@ -151,5 +151,7 @@ def _branch_afresh(
         bound, here.ahead = completion_bound(completions, vehicle.charge, here.node, here)
         if bound < state.ceiling:
             dive(tree, completions, graph, vehicle, partial)
+        else:
+            state.floor = min(state.floor, bound)
     completions.banned[:] = False
     return not is_open(tree)

@@ -44,6 +44,8 @@ class Query(NamedTuple):
     """Not 0 when every path is wanted: give up at this many, or when one pair has `wanted`."""
     cut_short: Flags
     """Set for the pairs whose search gives up."""
+    floor: Floats
+    """Under a band, set to a cost below which a pair has no path but those found."""
     found: Offsets
     """Counts the paths found. It is set to `TOO_MANY` when those of one band do not fit."""
 
@@ -174,9 +176,12 @@ def _search_to(
             return count, pair, found
         for rank in range(state.found):
             if state.banded and tree.found_cost[rank] >= state.ceiling:
+                state.floor = min(state.floor, tree.found_cost[rank])
                 continue
             path, count = _store_found(steps, count, tree, tree.found[rank])
             notes[path, HITS], notes[path, PAIR] = notes[path, HITS] + 1, pair
+        if state.banded and proven:
+            query.floor[pair] = min(state.floor, tree.heap[0].key) if state.queued else state.floor
         found += state.found
     return count, end, found
 

@@ -131,7 +131,9 @@ class FixedPointChoice(RouteChoice):
     """A model with no convex program of its own, which is the fixed point of a smooth one."""
 
     @abstractmethod
-    def stand_in(self, cost: Floats, among: Alternatives) -> tuple[SmoothChoice, Floats]:
+    def stand_in(
+        self, cost: Floats, among: Alternatives, flow: Floats
+    ) -> tuple[SmoothChoice, Floats]:
         """A smooth model, and a penalty by path under which it chooses alike at these costs."""
 
 

@@ -22,11 +22,17 @@ class Weibit(FixedPointChoice):
         flow = self.flows(cost, among)
         return among.total(flow * np.where(flow > 0, cost, 0.0)) / among.demand
 
-    def stand_in(self, cost: Floats, among: Alternatives) -> tuple[Logit, Floats]:
-        """Its theta is the model's own sensitivity on a group's cheapest path, where that is
-        greatest, so that each solve falls short of the fixed point and none overshoots it."""
+    def stand_in(self, cost: Floats, among: Alternatives, flow: Floats) -> tuple[Logit, Floats]:
+        """Its theta is the model's own sensitivity at a typical cost of the group.
+
+        At the least cost no solve would overshoot the fixed point, but trips that are stuck on a
+        far dearer path would leave it slowly.
+        """
         log_cost, least = _log(cost), among.least(cost)
-        logit, perceived = Logit(self.shape / least), least[among.group] * log_cost
+        paid, trips = among.total(flow * np.where(flow > 0, cost, 0.0)), among.total(flow)
+        mean = np.divide(paid, trips, out=least.copy(), where=(trips > 0) & (paid < np.inf))
+        typical = np.maximum(least, least + mean - self.expected_cost(cost, among))
+        logit, perceived = Logit(self.shape / typical), typical[among.group] * log_cost
         shift = self.expected_cost(cost, among) - logit.expected_cost(perceived, among)
         penalty = np.subtract(perceived, cost, out=np.zeros(len(cost)), where=cost < np.inf)
         return logit, penalty + shift[among.group]

@@ -12,7 +12,7 @@ from voltway.algorithms.run import Run
 from voltway.instances.base import Floats
 from voltway.models.route_choice.base import FixedPointChoice, SmoothChoice
 
-_MOST_IDLE_SOLVES = 4
+_MOST_IDLE_SOLVES = 6
 
 
 class NativeSolver:
@@ -45,7 +45,7 @@ class NativeSolver:
             gap = sets.gap(flows.flow, flows.cost_with(own_cost))
             if (gap <= accuracy and self.obeys_extensions) or self._run.stop_reason:
                 break
-            least, idle = (gap, 0) if gap < 0.95 * least else (least, idle + 1)
+            least, idle = (gap, 0) if gap < 0.995 * least else (least, idle + 1)
         return flows
 
     def solve_convex(

@@ -7,6 +7,7 @@ unconstrained objective of Sheffi and Powell (1982), whose only stationary point
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,9 +45,11 @@ def solve_smooth(
         softer, _ = solve(softenings + 1, point.load, 1e-4)
         return min((point, gap), newton.solve(softer.load, accuracy), key=lambda end: end[1])
 
-    start = flows.load if coupling is None else np.append(flows.load, coupling.target)
+    start = flows.load if flows.answered is None else flows.answered
+    start = start if coupling is None else np.append(start, coupling.target)
     point, _ = solve(0, start, accuracy)
-    return flows.with_flow(point.flow, point.loaded[: len(flows.load)])
+    links = slice(len(flows.load))
+    return replace(flows.with_flow(point.flow, point.loaded[links]), answered=point.load[links])
 
 
 class Loading:
@@ -109,7 +112,7 @@ class Loading:
         """To first order, the load that links lose as they, or paths on their `own`, get dearer."""
         paths, change, flow = self._paths, np.empty(len(flow)), self._sets.in_equivalents(flow)
         trips = paths.by_group.total(flow) if self._elastic else self._demand
-        weight = self._sharpness * self.choice[paths.group].sensitivity(flow, trips[paths.group])
+        weight = self._sharpness * self._by_path.sensitivity(flow, trips[paths.group])
         fall = self._elastic.demand_sensitivity / trips if self._elastic else _NO_CHANGE
 
         def lost(dearer: Floats, own: Floats = _NO_CHANGE) -> Floats:
@@ -126,6 +129,10 @@ class Loading:
             return self._with_sums(paths.sum_blocks(respond), change)
 
         return lost
+
+    @cached_property
+    def _by_path(self) -> SmoothChoice:
+        return self.choice[self._paths.group]
 
     def _by_link_and_path(self, time: Floats, own: Floats) -> tuple[Floats, Floats]:
         if self._weights is None:
@@ -197,12 +204,17 @@ class _Newton:
     def solve(self, start: Floats, accuracy: float) -> tuple[_Point, float]:
         """The point with the least gap, and that gap."""
         point = best = self._at(start)
-        least, idle = math.inf, 0
-        for _ in range(_MOST_STEPS):
-            gap = self._gap(point)
-            idle = idle + 1 if least / 2 < gap <= _NEARLY_SOLVED else 0
-            if gap < least:
-                best, least = point, gap
+        least, idle, gap_per_error = math.inf, 0, 0.0
+        for step in range(_MOST_STEPS):
+            # The gap takes a loading of its own, so far from the end it is only estimated.
+            error = (np.abs(point.load - point.loaded) * self._delays.slope(point.load)).sum()
+            gap = gap_per_error * error
+            if gap <= 30 * max(accuracy, _NEARLY_SOLVED) or step == _MOST_STEPS - 1:
+                gap = self._gap(point)
+                gap_per_error = gap / error if error else 0.0
+                idle = idle + 1 if least / 2 < gap <= _NEARLY_SOLVED else 0
+                if gap < least:
+                    best, least = point, gap
             if gap <= accuracy or idle == 3 or self._run.stop_reason:
                 break
             precision = min(0.1, max(math.sqrt(gap), 0.1 * accuracy / gap))
@@ -210,6 +222,8 @@ class _Newton:
             if moved is None:
                 break
             point = moved
+        if point is not best and (gap := self._gap(point)) < least:
+            return point, gap
         return best, least
 
     def _at(self, load: Floats) -> _Point:
