@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -86,7 +87,8 @@ def _erlang_wait(plugs: Floats, offered: Floats) -> tuple[Floats, Floats]:
 class SplineQueue(Queue):
     """One station's queue as a Pyomo expression, for which Erlang's formula has no closed form.
 
-    The wait is a rising quadratic spline that is within `accuracy` times a stop's time.
+    The wait is a rising quadratic spline that is within `accuracy` times a stop's time, or
+    (1 + session_cv²) / 2 times that where the sessions vary more than exponential ones.
     """
 
     accuracy: float
@@ -113,9 +115,15 @@ def _spline(plugs: int, accuracy: float) -> tuple[float, Floats, Floats]:
     while True:
         (wait, slope), width = _erlang_wait(count, ends), np.diff(ends)
         middle = np.maximum(0, 2 * np.diff(wait) / width - (slope[:-1] + slope[1:]) / 2)
-        guess = wait[:-1] + width / 4 * (3 * slope[:-1] + middle) / 4
-        exact = _erlang_wait(count, ends[:-1] + width / 4)[0]
-        if not (is_off := np.abs(guess - exact) > accuracy / 2 * (1 + exact)).any():
+        # Where `middle` is held at zero, the spline ends too high, and stays so from there on.
+        surplus = width * (slope[:-1] + 2 * middle + slope[1:]) / 4 - np.diff(wait)
+        is_off = surplus > accuracy / 10 * width / ends[-1]
+        for end, part in product((0, 1), (1 / 6, 1 / 3, 1 / 2)):
+            at, step = slice(end, len(width) + end), (1 - 2 * end) * part * width
+            guess = wait[at] + step * (slope[at] + (middle - slope[at]) * part)
+            exact = _erlang_wait(count, ends[at] + step)[0]
+            is_off |= np.abs(guess - exact) > 0.8 * accuracy * (1 + exact)
+        if not is_off.any():
             break
         ends = np.sort(np.append(ends, (ends[:-1] + width / 2)[is_off]))
     knots = np.append(np.column_stack([ends[:-1], ends[:-1] + width / 2]), ends[-1])
