@@ -20,7 +20,7 @@ TABLES = ("history", "links", "paths", "unserved", "pairs", "charging", "station
 
 
 class Equilibrium(PublicResult, plain.Equilibrium):
-    """The traffic on a network: `links`, `paths`, `pairs`, `charging` and `unserved`."""
+    """The traffic on a network: `links`, `paths`, `pairs`, `charging`, `stations` and others."""
 
     case: NetworkInstance
 

@@ -93,9 +93,9 @@ class PublicResult(Result):
     def plot(self, *names: str, ax: "Axes | None" = None) -> "Figure":
         """Draw the named figures, or all of them, with matplotlib. A single one can go on `ax`.
 
-        An equilibrium has "flow", "electric" (with an electric class) and "convergence". A layout
-        also has "search". A swap plan has "map", "costs", "stock", "convergence" and, if it or
-        its price changes through the day, "power".
+        An equilibrium has "flow", "electric" (with an electric class), "stations" (with any) and
+        "convergence". A layout also has "search". A swap plan has "map", "costs", "stock",
+        "convergence" and, if it or its price changes through the day, "power".
         """
         from voltway.reports.figures.sheet import plot_panels
 

@@ -26,7 +26,8 @@ Layers = dict[str, Layer]
 def layer_names(case: Instance) -> tuple[str, ...]:
     """The layers that a result of this case can have."""
     if isinstance(case, NetworkInstance) and are_degrees(case.x, case.y):
-        return "links", "chargers"
+        may_have_stations = case.plugs.any() or (case.max_plugs > 0).any()
+        return ("links", "chargers", "stations") if may_have_stations else ("links", "chargers")
     if isinstance(case, SwapInstance) and np.isfinite(case.site_lat + case.site_lon).any():
         return "stations", "depots", "allocation"
     return ()
@@ -35,6 +36,7 @@ def layer_names(case: Instance) -> tuple[str, ...]:
 def network_layers(
     case: NetworkInstance,
     links: pd.DataFrame,
+    stations: pd.DataFrame,
     new_on_links: Collection[Id] = (),
     new_at_nodes: Collection[Id] = (),
 ) -> Layers:
@@ -57,6 +59,8 @@ def network_layers(
         places = [lines[case.link_has_charger].mean(axis=1), points[case.node_has_charger]]
         rows = pd.DataFrame(chargers, columns=["kind", "charger", "new"])
         layers["chargers"] = Layer(rows, np.concatenate(places))
+    if len(stations):
+        layers["stations"] = Layer(stations, points[positions(case.nodes, stations["node"])])
     return layers
 
 

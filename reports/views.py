@@ -54,9 +54,12 @@ class View(ABC):
 
     def text(self) -> str:
         """A few lines for the terminal."""
-        title, rows = next(iter(self.rankings().items()))
-        top = [f"{title}\n{table(rows.head(_ROWS))}"] if len(rows) else []
+        first = list(self.rankings().items())[: self.tables_in_text()]
+        top = [f"{title}\n{table(rows.head(_ROWS))}" for title, rows in first if len(rows)]
         return "\n\n".join([self.headline(), listing(self.facts()), *top, *self.advice()])
+
+    def tables_in_text(self) -> int:
+        return 1
 
     def advice(self) -> list[str]:
         return []
@@ -74,7 +77,11 @@ class TrafficView(View):
             "total travel time": result.total_travel_time,
             "trips assigned": result.summary()["trips"],
             **_lost_trips(result),
+            **_queues(result),
         }
+
+    def tables_in_text(self) -> int:
+        return 1 + bool(len(self.result.stations))
 
     def advice(self) -> list[str]:
         return [line] if (line := self.result.dependence_on_paths) else []
@@ -87,6 +94,7 @@ class TrafficView(View):
             "Busiest links": _ranked(links, "flow")[
                 ["link", "tail", "head", "flow", "time", *queues, *by_class]
             ],
+            **_busiest_stations(self.result.stations),
             "Busiest chargers": _ranked(self.result.charging, "trips"),
             "Unserved trips": _ranked(self.result.unserved, "demand"),
         }
@@ -95,11 +103,12 @@ class TrafficView(View):
         from voltway.reports.figures.convergence import gap_panel
         from voltway.reports.figures.network import network_panels
 
-        maps, history = network_panels(self.result.case, self.result.links), self.result.history
-        return maps | {"convergence": gap_panel(history, self.result.settings["tol"])}
+        result = self.result
+        maps = network_panels(result.case, result.links, result.stations)
+        return maps | {"convergence": gap_panel(result.history, result.settings["tol"])}
 
     def layers(self) -> geojson.Layers:
-        return geojson.network_layers(self.result.case, self.result.links)
+        return geojson.network_layers(self.result.case, self.result.links, self.result.stations)
 
 
 @dataclass
@@ -119,14 +128,19 @@ class LayoutView(View):
             f"objective ({plan.settings['objective']})": plan.objective,
             **{objective.label: value for objective, value in by_objective(plan.measures)},
             **_lost_trips(plan.equilibrium),
+            **_queues(plan.equilibrium),
         }
+
+    def tables_in_text(self) -> int:
+        return 1 + bool(len(self.result.equilibrium.stations))
 
     def advice(self) -> list[str]:
         return TrafficView(self.result.equilibrium).advice()
 
     def rankings(self) -> dict[str, pd.DataFrame]:
         traffic = TrafficView(self.result.equilibrium).rankings()
-        return {"Busiest chargers": traffic["Busiest chargers"]} | traffic
+        first = [title for title in ("Busiest stations", "Busiest chargers") if title in traffic]
+        return {title: traffic[title] for title in first} | traffic
 
     def panels(self) -> dict[str, "Panel"]:
         from voltway.algorithms.location.objectives.base import MINIMISE, listed_objectives
@@ -134,7 +148,9 @@ class LayoutView(View):
         from voltway.reports.figures.network import network_panels
 
         plan, traffic = self.result, self.result.equilibrium
-        maps = network_panels(traffic.case, traffic.links, plan.chargers, plan.charger_nodes)
+        maps = network_panels(
+            traffic.case, traffic.links, traffic.stations, plan.chargers, plan.charger_nodes
+        )
         objective = listed_objectives()[plan.settings["objective"]]
         is_least = objective.sense == MINIMISE
         return maps | {
@@ -145,7 +161,7 @@ class LayoutView(View):
     def layers(self) -> geojson.Layers:
         plan, traffic = self.result, self.result.equilibrium
         return geojson.network_layers(
-            traffic.case, traffic.links, plan.chargers, plan.charger_nodes
+            traffic.case, traffic.links, traffic.stations, plan.chargers, plan.charger_nodes
         )
 
 
@@ -203,6 +219,24 @@ def _ranked(rows: pd.DataFrame, by: str) -> pd.DataFrame:
 def _lost_trips(traffic: "Equilibrium") -> dict[str, float]:
     lost = {"unserved trips": traffic.unserved_trips, "stranded trips": traffic.stranded_trips}
     return {label: trips for label, trips in lost.items() if trips}
+
+
+def _queues(traffic: "Equilibrium") -> dict[str, object]:
+    if not (queues := traffic.queues()):
+        return {}
+    return {
+        "stops": float(traffic.stations["stops"].sum()),
+        "longest wait": queues["longest_wait"],
+        "overloaded stations": _some(queues["overloaded"]) or "none",
+    }
+
+
+def _busiest_stations(stations: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    if not len(stations):
+        return {}
+    idle = [name for name in ("new_plugs", "revenue", "investment") if not stations[name].any()]
+    shown = stations.drop(columns=[*idle, "charged"]).round({"wait": 3})
+    return {"Busiest stations": _ranked(shown, "utilisation")}
 
 
 def _some(ids: Sequence[object]) -> str:

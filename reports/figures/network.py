@@ -1,4 +1,4 @@
-"""The maps of the traffic on a network: its congestion, and its electric share."""
+"""The maps of the traffic on a network: its congestion, its electric share and its stations."""
 
 from collections.abc import Collection
 from functools import partial
@@ -13,6 +13,7 @@ from voltway.instances.base import Floats, Id
 from voltway.instances.network import NetworkInstance
 from voltway.reports.figures.panel import Panel, amount
 from voltway.reports.figures.roads import Colouring, Roads
+from voltway.reports.figures.stations import use_panel
 
 _SLOWDOWNS = (1.1, 1.25, 1.5, 2, 3)
 _SLOWDOWN_COLOURS = ("#7fadc9", "#f2cf5b", "#f29e3d", "#e0592f", "#b01c2e", "#57102b")
@@ -21,10 +22,11 @@ _SLOWDOWN_COLOURS = ("#7fadc9", "#f2cf5b", "#f29e3d", "#e0592f", "#b01c2e", "#57
 def network_panels(
     case: NetworkInstance,
     links: pd.DataFrame,
+    stations: pd.DataFrame,
     new_on_links: Collection[Id] = (),
     new_at_nodes: Collection[Id] = (),
 ) -> dict[str, Panel]:
-    roads = Roads(case, links["flow"].to_numpy(), new_on_links, new_at_nodes)
+    roads = Roads(case, links["flow"].to_numpy(), stations, new_on_links, new_at_nodes)
     across, up = np.nanmax(roads.points, axis=0) - np.nanmin(roads.points, axis=0)
     height = float(np.clip(5.2 * up / (across or up or 1), 3, 6.4))
 
@@ -37,6 +39,8 @@ def network_panels(
     if any(vehicles.electric for vehicles in case.classes):
         how = "Colour is the share of a link's flow that has a range or a battery."
         panels["electric"] = as_panel("Electric share and chargers", how, _electric(case, links))
+    if len(stations):
+        panels["stations"] = use_panel(stations)
     return panels
 
 

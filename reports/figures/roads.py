@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, PolyCollection
 from matplotlib.colors import to_rgba_array
@@ -19,6 +20,8 @@ from voltway.reports.figures import panel
 from voltway.reports.figures.bands import NODE_RADIUS, extent_of, link_bands
 from voltway.reports.figures.panel import Hints, amount, literal
 from voltway.reports.figures.positions import has_coordinates, node_positions
+from voltway.reports.figures.stations import mark_stations
+from voltway.reports.geojson import positions
 
 _SMALL_NODES, _SMALL_LINKS = 40, 150
 _MOST_LABELLED_LINKS, _MOST_HINTED, _MANY_CHARGERS = 30, 3000, 40
@@ -47,10 +50,11 @@ class Roads:
         self,
         case: NetworkInstance,
         flow: Floats,
+        stations: pd.DataFrame,
         new_on_links: Collection[Id] = (),
         new_at_nodes: Collection[Id] = (),
     ) -> None:
-        self.case, self.flow = case, flow
+        self.case, self.flow, self.stations = case, flow, stations
         self.is_small = len(case.nodes) <= _SMALL_NODES and len(case.links) <= _SMALL_LINKS
         self.is_placed = has_coordinates(case)
         self.points = node_positions(case)
@@ -61,6 +65,7 @@ class Roads:
         self._bands = link_bands(self.points, case.tail, case.head, self._shown_flow, self.is_small)
         is_new = [link in new_on_links for link in case.links]
         self._is_new = np.array(is_new + [node in new_at_nodes for node in case.nodes])
+        self._beside_nodes = self.points + NODE_RADIUS * extent_of(self.points) * self.is_small
 
     def _connectors(self) -> Flags:
         """Links that only load a zone's trips. They are the busiest, and would hide the roads."""
@@ -84,12 +89,14 @@ class Roads:
         labels = [*colouring.labels, *([] if self._is_coloured.all() else [self._faint_means])]
         key = [Patch(color=c, label=label) for label, c in zip(labels, palette, strict=False)]
         title = f"Widest flow\n{amount(self._shown_flow.max())}\n\n{colouring.title}"
-        panel.legend_beside(ax, [*key, *self._mark_chargers(ax)], title)
+        at_stations = self._beside_nodes[positions(self.case.nodes, self.stations["node"])]
+        station_key, station_hints = mark_stations(ax, self.stations, at_stations)
+        panel.legend_beside(ax, [*key, *self._mark_chargers(ax), *station_key], title)
         panel.as_map(ax, in_km=self.is_placed and are_degrees(self.case.x, self.case.y))
         if not self.is_placed:
             panel.mark_as_sketch(ax)
         hints = [self._hint(link, colouring.remarks[link]) for link in order[-_MOST_HINTED:]]
-        return {bands: [*[""] * (len(order) - len(hints)), *hints]}
+        return {bands: [*[""] * (len(order) - len(hints)), *hints], **station_hints}
 
     def _hint(self, link: int, remark: str) -> str:
         case = self.case
@@ -114,12 +121,11 @@ class Roads:
 
     def _mark_chargers(self, ax: Axes) -> list[Line2D]:
         has_charger = np.concatenate([self.case.link_has_charger, self.case.node_has_charger])
-        beside_label = NODE_RADIUS * extent_of(self.points) * self.is_small
-        places = np.concatenate([self._bands.middle, self.points + beside_label])
+        places = np.concatenate([self._bands.middle, self._beside_nodes])
         size = 7.5 if has_charger.sum() <= _MANY_CHARGERS else 4
         kinds = [
             ("charger", has_charger & ~self._is_new, panel.INK),
-            ("new charger", self._is_new, panel.PINK),
+            ("new charger", has_charger & self._is_new, panel.PINK),
         ]
         return [
             ax.plot(*places[chosen].T, color=colour, ms=size, label=label, **_CHARGER)[0]
