@@ -49,7 +49,9 @@ Choice = Annotated[
 Paths = Annotated[
     str | None,
     Option(
-        metavar="K|all", help="Cheapest feasible paths added for each pair.  [default: 5 for logit]"
+        metavar="K|all",
+        help="Cheapest feasible paths added for each pair.  "
+        "[default: 5; 1 for bounded and deterministic; all for probit]",
     ),
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="Seed of the random numbers.")]
