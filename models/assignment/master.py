@@ -55,6 +55,8 @@ class _WithoutRoutes(Model):
     def component(self, name_or_object: Any) -> Any:
         if isinstance(name_or_object, str):
             self._require(name_or_object)
+            if name_or_object in _OF_ROUTES | _OF_GROUPS:
+                return getattr(self, name_or_object, None)
         return super().component(name_or_object)
 
     def component_objects(self, *args: Any, **kwargs: Any) -> Any:

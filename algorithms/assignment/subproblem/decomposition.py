@@ -75,14 +75,8 @@ class DecomposedSolver(NativeSolver):
                 inner = max(accuracy / 3, min(1e-3, error / 30)) / 2 ** min(idle, 5)
                 flows = super().solve_convex(flows, own_cost, inner, coupling)
             driven, enough = weights.T @ flows.equivalents, accuracy * unit / 3
-            answer = master.solve(
-                self._solver.solver,
-                self._solver.options(accuracy),
-                driven,
-                self._multiplier,
-                stiffness,
-                enough,
-            )
+            around = Coupling(weights, driven, self._multiplier, stiffness)
+            answer = master.solve(self._solver, accuracy, around, enough)
             if answer is None:
                 self.obeys_extensions = False
                 break

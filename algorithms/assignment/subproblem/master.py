@@ -1,19 +1,25 @@
 """The master problem: what an extension adds, seen through a few sums of the link flows."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
+from voltway.algorithms.assignment.subproblem.coupling import Coupling
+from voltway.algorithms.assignment.subproblem.on_solver import ChosenSolver
 from voltway.algorithms.assignment.subproblem.prices import is_pressed
 from voltway.algorithms.errors import InfeasibleError
-from voltway.algorithms.solvers.base import SolverOptions
 from voltway.algorithms.solvers.nonlinear import NonlinearProgram, Start
-from voltway.algorithms.solvers.program import active_objective, compile_model, require_known_parts
+from voltway.algorithms.solvers.program import (
+    CompiledModel,
+    active_objective,
+    compile_model,
+    require_known_parts,
+)
 from voltway.instances.base import Floats
 from voltway.instances.network import NetworkInstance
 from voltway.models.answers import store_duals
@@ -26,6 +32,13 @@ _MOST_REFINEMENTS = 25
 
 class NoMasterError(Exception):
     """The extension uses the equilibrium's own terms in a way that the native solver cannot."""
+
+
+class Answer(NamedTuple):
+    sums: Floats
+    price: Floats
+    error: float
+    """How far the master is from its optimum, where 1 does not matter."""
 
 
 class Master:
@@ -150,77 +163,74 @@ class Master:
         )
 
     def solve(
-        self,
-        solver: Any,
-        options: Callable[[], SolverOptions],
-        driven: Floats,
-        multiplier: Floats,
-        stiffness: Floats,
-        enough: Floats,
-    ) -> tuple[Floats, Floats, float] | None:
-        """The sums that the extension wants near those that are driven, and their prices.
+        self, solver: ChosenSolver, tol: float, around: Coupling, enough: Floats
+    ) -> Answer | None:
+        """The sums that the extension wants near the coupling's targets, which the routes drive.
 
-        Also return the error that is left, where `enough` is, by sum, a price that counts as 1.
+        `enough` is, by sum, an error in its price that does not matter.
         """
-        m, driven = self._m, driven + self._offset
-        for param, values in (
-            (m.driven, driven),
-            (m.multiplier, multiplier),
-            (m.stiffness, stiffness),
-        ):
-            param.store_values(dict(enumerate(values.tolist())), check=False)
-        for (total, _), change, value in zip(
-            self._totals, m.change.values(), driven.tolist(), strict=True
-        ):
-            total.set_value(value, skip_validation=True)
-            change.set_value(0.0)
-        compiled = compile_model(m)
-        compiled.require_continuous("an equilibrium needs duals, which it would take away")
+        compiled = self._compile_around(around)
         program, linear = NonlinearProgram.of(compiled), compiled.program
-        solver.check(compiled, program)
+        solver.solver.check(compiled, program)
         if not len(linear.cost) and linear.admits(linear.cost):
-            return driven, driven, 0.0
+            return Answer(around.target, around.target, 0.0)
         row_of = {id(row): at for at, row in enumerate(compiled.constraints)}
-        ties = np.array([row_of[id(row)] for row in m.tie.values()], int)
-        changes = np.array([compiled.columns.position[id(v)] for v in m.change.values()], int)
+        ties = np.array([row_of[id(row)] for row in self._m.tie.values()], int)
+        changes = _columns(compiled, self._m.change.values())
+        allowed = np.full(len(linear.cost), enough.min() if len(enough) else 1e-9)
+        allowed[changes] = enough
 
-        x, best = np.nan_to_num(compiled.values()), None
-        duals = np.zeros(len(row_of)) if self.duals is None else self.duals
-        missed = np.abs(np.clip(rows := program.rows(x), linear.row_lower, linear.row_upper) - rows)
-        unit = float(enough.min()) if len(enough) else 1e-9
-        step = max(
-            stiffness.min(initial=np.inf) * missed.max(initial=0) if len(enough) else 1, unit
-        )
-        if self.duals is None:
-            step = max(step, float(np.abs(program.gradient(x)).max(initial=0)))
-        start = Start(x=x, duals=duals, slope_error=step)
-        for found in islice(solver.solutions(program, start, options), _MOST_REFINEMENTS):
+        start, least, best = self._start(compiled, program, around, allowed.min()), np.inf, None
+        solutions = solver.solver.solutions(program, start, solver.options(tol))
+        for found in islice(solutions, _MOST_REFINEMENTS):
             if found.status == "infeasible" and best is None:
                 raise self._contradiction(solver.name)
             if found.x is None or found.duals is None:
                 break
-            binds = is_pressed(
-                program.rows(found.x), linear.row_lower, linear.row_upper, found.duals
-            )
-            reduced = program.gradient(found.x) - program.pull(found.x, found.duals)
-            reduced[is_pressed(found.x, linear.lower, linear.upper, reduced)] = 0.0
-            price, scale = found.duals[ties], np.full(len(x), unit)
-            scale[changes] = enough
-            error = float((np.abs(reduced) / scale).max(initial=0))
-            if best is None or error < best[0]:
-                reduced[changes] = 0.0  # these steer the method, and are no part of the model
-                left = float(np.abs(reduced).max() / unit)
-                best = error, left, found.x, np.where(binds, found.duals, 0.0)
+            duals, reduced, violation = _optimality(program, found.x, found.duals, start.floor)
+            errors = np.maximum(np.abs(reduced) / allowed, 3 * violation / tol)
+            if errors.max() < least:
+                # The changes steer the method, and are no part of the model.
+                left = np.delete(errors, changes).max(initial=0)
+                least, best = errors.max(), (found.x, duals, float(left))
             # While the prices still move far, a rough answer will do.
-            if error <= max(1.0, 0.03 * (np.abs(price - multiplier) / enough).max(initial=0)):
+            moved = (np.abs(duals[ties] - around.multiplier) / enough).max(initial=0)
+            if errors.max() <= max(1.0, 0.03 * moved):
                 break
         if best is None:
             return None
-        _, error, x, self.duals = best
+        (x, self.duals, error), self._rows = best, compiled.constraints
         compiled.load(x)
-        self._rows, price = compiled.constraints, self.duals[ties]
-        price[np.abs(price) < 1e-2 * enough] = 0.0
-        return driven - self._offset + x[changes], price, error
+        price = np.where(np.abs(self.duals[ties]) < 1e-2 * enough, 0.0, self.duals[ties])
+        return Answer(around.target + x[changes], price, error)
+
+    def _compile_around(self, around: Coupling) -> CompiledModel:
+        m, driven = self._m, (around.target + self._offset).tolist()
+        m.driven.store_values(dict(enumerate(driven)), check=False)
+        m.multiplier.store_values(dict(enumerate(around.multiplier.tolist())), check=False)
+        m.stiffness.store_values(dict(enumerate(around.stiffness.tolist())), check=False)
+        m.change.set_values(dict.fromkeys(m.SUMS, 0.0))
+        for (total, _), value in zip(self._totals, driven, strict=True):
+            total.set_value(value, skip_validation=True)
+        compiled = compile_model(m)
+        compiled.require_continuous("an equilibrium needs duals, which it would take away")
+        return compiled
+
+    def _start(
+        self, compiled: CompiledModel, program: NonlinearProgram, around: Coupling, least: float
+    ) -> Start:
+        x, linear = np.nan_to_num(compiled.values()), program.linear
+        rows = program.rows(x)
+        missed = np.abs(np.clip(rows, linear.row_lower, linear.row_upper) - rows).max(initial=0)
+        step = max(around.stiffness.min() * missed if len(around.target) else 1.0, least)
+        # No flow is negative, though the master is not told so.
+        floor, kept = np.full(len(x), -np.inf), sorted(self._kept)
+        floor[_columns(compiled, (self._sums.variables[at] for at in kept))] = self._sums.offset[
+            kept
+        ]
+        duals = np.zeros(len(rows)) if self.duals is None else self.duals
+        step = max(step, np.abs(_optimality(program, x, duals, floor)[1]).max())
+        return Start(x=x, duals=duals, slope_error=float(step), floor=floor)
 
     def hold(self, class_flow: Floats, terms: dict[str, float]) -> None:
         """Put the flows, the terms' values and the last duals into the extension's model."""
@@ -240,3 +250,20 @@ class Master:
             f"({', '.join([*parts, 'any fixed or bounded variables'])}), even with trips left out. "
             "Look for conditions that contradict one another."
         )
+
+
+def _columns(compiled: CompiledModel, variables: Iterable[Any]) -> Any:
+    return np.array([compiled.columns.position[id(variable)] for variable in variables], int)
+
+
+def _optimality(
+    program: NonlinearProgram, x: Floats, duals: Floats, floor: Floats | float
+) -> tuple[Floats, Floats, float]:
+    """The binding rows' duals, the free variables' reduced costs, and the worst row's error."""
+    linear, rows = program.linear, program.rows(x)
+    reduced = program.gradient(x) - program.pull(x, duals)
+    reduced[is_pressed(x, np.maximum(linear.lower, floor), linear.upper, reduced)] = 0.0
+    missed = np.abs(np.clip(rows, linear.row_lower, linear.row_upper) - rows)
+    size = np.maximum(abs(linear.matrix) @ np.abs(x) + np.abs(rows), 1.0)
+    binds = is_pressed(rows, linear.row_lower, linear.row_upper, duals)
+    return np.where(binds, duals, 0.0), reduced, float((missed / size).max(initial=0))

@@ -278,9 +278,16 @@ def test_the_example_of_a_cordon_gives_its_toll(form):
     )
 
 
-def test_the_example_of_tolls_makes_the_system_optimum_an_equilibrium(form):
+@pytest.mark.parametrize("solver", ["ipopt", "highs"])
+def test_the_example_of_tolls_makes_the_system_optimum_an_equilibrium(form, solver):
     case = replace(vw.load("nine-node"), classes=(VehicleClass(name="a"), VehicleClass(name="b")))
-    best = assign(case, choice="deterministic", extend=example("system_optimal_tolls"))
+    best = assign(
+        case,
+        choice="deterministic",
+        extend=example("system_optimal_tolls"),
+        solver=solver,
+        tol=1e-6,
+    )
     tolls = {f"toll[{a}]": pyo.value(toll) for a, toll in best.model.optimal_toll.items()}
     tolls |= {"toll_weight[a]": 1, "toll_weight[b]": 1}
     tolled = assign(case, choice="deterministic", set=tolls, tol=1e-10)
