@@ -4,6 +4,7 @@ The readers, the checks, the instances, their fingerprints, `write_dat`, the mod
 the tables of docs/input.md all follow from these rows.
 """
 
+from functools import cached_property
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -87,12 +88,12 @@ class Symbol:
     def is_declared(self) -> bool:
         return self.declared_over is not None
 
-    @property
+    @cached_property
     def over(self) -> tuple[str, ...]:
         """The set that each of its indices comes from."""
         return self.declared_over or tuple(INDEX_SETS[kind] for kind in self.index.split())
 
-    @property
+    @cached_property
     def axes(self) -> tuple[str, ...]:
         """The sets along which an instance's array runs. An origin and a destination make one."""
         return (*self.over[:-2], "PAIRS") if self.index.endswith("destination") else self.over
@@ -105,19 +106,19 @@ class Symbol:
     def is_set(self) -> bool:
         return self.holds == "members"
 
-    @property
+    @cached_property
     def is_index_set(self) -> bool:
         """Whether it lists ids of its own, as against choosing among those of other sets."""
         return self.axes == (self.name,)
 
-    @property
+    @cached_property
     def blank(self) -> Any:
         """What an instance's array holds where nothing is given."""
         if isinstance(self.holds, Rule):
             return math.nan if self.default is None else float(self.default)
         return False if self.is_set else self.default
 
-    @property
+    @cached_property
     def dtype(self) -> type:
         return float if isinstance(self.holds, Rule) else bool if self.is_set else object
 

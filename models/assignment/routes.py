@@ -1,5 +1,6 @@
 """The part of the equilibrium in which groups spread their trips over paths."""
 
+from collections.abc import Iterable
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -71,17 +72,17 @@ def add_route_flows(m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPat
 
     passing: dict[Any, list[Any]] = {key: [] for key in m.CLASSES * m.LINKS}
     stopping: dict[Any, list[Any]] = {key: [] for key in m.CLASSES * m.STATIONS}
-    for group in m.GROUPS:
-        for path in m.GROUP_PATHS[group]:
-            flow = m.path_flow[path]
-            for link in m.path_links[path]:
-                passing[group[0], link].append(flow)
-            for node in m.path_stops[path]:
-                stopping[group[0], node].append(flow)
+    of_group = dict(zip(m.GROUPS, members_by_group(m.path_flow, paths), strict=True))
+    flows = ((g[0], flow) for g, members in of_group.items() for flow in members)
+    for (c, flow), on_links, at_nodes in zip(flows, driven, stops, strict=True):
+        for a in on_links:
+            passing[c, a].append(flow)
+        for n in at_nodes:
+            stopping[c, n].append(flow)
 
     def demand_is_met(m: pyo.ConcreteModel, *g: Any) -> Any:
         trips = m.trips[g] if g in m.ELASTIC_GROUPS else m.demand[g]
-        return sum(m.path_flow[p] for p in m.GROUP_PATHS[g]) + m.unrouted[g] == trips
+        return sum(of_group[g]) + m.unrouted[g] == trips
 
     def class_flow_definition(m: pyo.ConcreteModel, c: Any, a: Any) -> Any:
         return m.class_flow[c, a] == sum(passing[c, a]) + m.unmet[c, a]
@@ -94,6 +95,20 @@ def add_route_flows(m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPat
     m.class_stops_definition = pyo.Constraint(m.CLASSES, m.STATIONS, rule=class_stops_definition)
 
 
+def members_by_group(by_path: Any, paths: FixedPaths) -> list[list[Any]]:
+    """Slices of one list are far quicker than Pyomo's indexing."""
+    members = list(by_path.values())
+    return [members[first:end] for first, end in pairwise(paths.group_start.tolist())]
+
+
+def _in_equivalents(m: pyo.ConcreteModel, paths: FixedPaths, by_group: Iterable[Any]) -> Any:
+    """The sum of the groups' terms, with those of each class weighted by its `pce`."""
+    of_class: list[list[Any]] = [[] for _ in m.CLASSES]
+    for position, term in zip(paths.group_class.tolist(), by_group, strict=True):
+        of_class[position].append(term)
+    return sum(m.pce[c] * sum(terms) for c, terms in zip(m.CLASSES, of_class, strict=True))
+
+
 def slacks(m: pyo.ConcreteModel) -> list[Any]:
     """The trips that are on no path, and the flows and stops that come from none."""
     return [own(m, name) for name in ("unrouted", "unmet", "unmet_stops")]
@@ -103,13 +118,12 @@ def add_route_costs(m: pyo.ConcreteModel, paths: FixedPaths) -> None:
     """What the paths cost beside their time."""
     m.fixed_cost = pyo.Param(m.PATHS, initialize=_by(m.PATHS, paths.fixed_cost), mutable=True)
     m.penalty = pyo.Param(m.PATHS, initialize=_by(m.PATHS, paths.penalty), mutable=True)
-    m.route_costs = pyo.Expression(
-        expr=sum(
-            m.pce[g[0]] * (m.fixed_cost[p] + m.penalty[p]) * m.path_flow[p]
-            for g in m.GROUPS
-            for p in m.GROUP_PATHS[g]
-        )
+    parts = (members_by_group(part, paths) for part in (m.fixed_cost, m.penalty, m.path_flow))
+    by_group = (
+        sum((fixed + penalty) * flow for fixed, penalty, flow in zip(*of_group, strict=True))
+        for of_group in zip(*parts, strict=True)
     )
+    m.route_costs = pyo.Expression(expr=_in_equivalents(m, paths, by_group))
 
 
 def add_dispersion(
@@ -120,20 +134,17 @@ def add_dispersion(
     def symbol_of(vehicles: VehicleClass, symbol: str) -> Any:
         return None if getattr(vehicles, symbol) is None else entry(m, symbol, vehicles.name)
 
-    def term(g: Any, model: RouteChoice, flow: Any) -> Any:
-        is_elastic = g in m.ELASTIC_GROUPS
-        return model.elastic_term(flow, m.trips[g]) if is_elastic else model.term(flow, m.demand[g])
+    def term(g: Any, model: RouteChoice, flows: list[Any]) -> Any:
+        if g in m.ELASTIC_GROUPS:
+            return sum(model.elastic_term(flow, m.trips[g]) for flow in flows)
+        return sum(model.term(flow, m.demand[g]) for flow in flows)
 
     of_class = {vehicles.name: choice.of(partial(symbol_of, vehicles)) for vehicles in case.classes}
     models = [of_class[g[0]] for g in m.GROUPS]
     if paths.stand_in_theta is not None:
         models = [Logit(theta) for theta in paths.stand_in_theta.tolist()]
-    m.dispersion = pyo.Expression(
-        expr=sum(
-            m.pce[g[0]] * sum(term(g, model, m.path_flow[p]) for p in m.GROUP_PATHS[g])
-            for g, model in zip(m.GROUPS, models, strict=True)
-        )
-    )
+    by_group = map(term, m.GROUPS, models, members_by_group(m.path_flow, paths))
+    m.dispersion = pyo.Expression(expr=_in_equivalents(m, paths, by_group))
 
 
 def allow_shortfall(m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPaths) -> None:
