@@ -4,12 +4,12 @@ The readers, the checks, the instances, their fingerprints, `write_dat`, the mod
 the tables of docs/input.md all follow from these rows.
 """
 
-from functools import cached_property
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 from voltway.instances import limits

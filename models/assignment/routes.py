@@ -1,6 +1,6 @@
 """The part of the equilibrium in which groups spread their trips over paths."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from voltway.instances.base import Flags, Id
 from voltway.instances.fixed_paths import FixedPaths
 from voltway.instances.network import NetworkInstance, VehicleClass, by_resource, resource_count
 from voltway.models.assignment.loads import Sums, entry
@@ -49,16 +50,13 @@ def add_trips(m: pyo.ConcreteModel, case: NetworkInstance) -> None:
 
 def add_route_flows(m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPaths) -> None:
     """A link carries the flow of each path, as many times as the path drives it."""
-    first_path, start, used = (
-        each.tolist() for each in (paths.group_start, paths.link_start, paths.links)
-    )
-    routes, links = [used[first:end] for first, end in pairwise(start)], len(case.links)
+    first_path, links = paths.group_start.tolist(), len(case.links)
     m.PATHS = pyo.Set(initialize=range(len(paths.fixed_cost)))
     m.GROUP_PATHS = pyo.Set(
         m.GROUPS, initialize={g: range(*first_path[at : at + 2]) for at, g in enumerate(m.GROUPS)}
     )
-    driven = [tuple(case.links[at] for at in route if at < links) for route in routes]
-    stops = [tuple(case.nodes[at - links] for at in route if at >= links) for route in routes]
+    driven = _ids_by_path(paths, paths.links < links, case.links, 0)
+    stops = _ids_by_path(paths, paths.links >= links, case.nodes, links)
     m.path_links = pyo.Param(m.PATHS, initialize=dict(enumerate(driven)), domain=pyo.Any)
     m.path_stops = pyo.Param(m.PATHS, initialize=dict(enumerate(stops)), domain=pyo.Any)
     even = (paths.group_demand / np.diff(paths.group_start))[paths.group]
@@ -93,6 +91,13 @@ def add_route_flows(m: pyo.ConcreteModel, case: NetworkInstance, paths: FixedPat
     m.demand_is_met = pyo.Constraint(m.GROUPS, rule=demand_is_met)
     m.class_flow_definition = pyo.Constraint(m.CLASSES, m.LINKS, rule=class_flow_definition)
     m.class_stops_definition = pyo.Constraint(m.CLASSES, m.STATIONS, rule=class_stops_definition)
+
+
+def _ids_by_path(paths: FixedPaths, chosen: Flags, ids: Sequence[Id], first: int) -> list[Any]:
+    """Of the chosen steps of each path, whose resources are numbered from `first`."""
+    steps = tuple(np.array(ids, object)[paths.links[chosen] - first].tolist())
+    start = np.append(0, np.cumsum(chosen))[paths.link_start].tolist()
+    return [steps[begin:end] for begin, end in pairwise(start)]
 
 
 def members_by_group(by_path: Any, paths: FixedPaths) -> list[list[Any]]:
@@ -137,7 +142,8 @@ def add_dispersion(
     def term(g: Any, model: RouteChoice, flows: list[Any]) -> Any:
         if g in m.ELASTIC_GROUPS:
             return sum(model.elastic_term(flow, m.trips[g]) for flow in flows)
-        return sum(model.term(flow, m.demand[g]) for flow in flows)
+        demand = m.demand[g]
+        return sum(model.term(flow, demand) for flow in flows)
 
     of_class = {vehicles.name: choice.of(partial(symbol_of, vehicles)) for vehicles in case.classes}
     models = [of_class[g[0]] for g in m.GROUPS]
