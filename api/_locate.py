@@ -44,6 +44,7 @@ class LocationResult(PublicResult, plain.LocationResult):
 def locate(
     *inputs: Any,
     stations: int | None = None,
+    budget: float | None = None,
     objective: str = "link-flow",
     method: str = "auto",
     choice: str = "logit",
@@ -56,6 +57,8 @@ def locate(
     equilibrium_solver: Any = "auto",
     solver_options: Mapping[str, Any] | None = None,
     tol: float | None = None,
+    gap: float | None = None,
+    evaluations: int | None = None,
     time_limit: float | None = None,
     threads: int | None = None,
     workers: int | None = None,
@@ -68,6 +71,8 @@ def locate(
 
     Args:
         stations: How many to add. By default, the data's `stations`.
+        budget: The most to invest. By default, the data's `budget`. With one, `stations` may be
+            left out.
         objective: What the best layout has most or least of, such as "travel-time". The manual
             defines each, and an unknown name is answered with the list.
         method: "auto", "alternate", "search" or "exact".
@@ -78,6 +83,8 @@ def locate(
         solver: The solver of the layout's model, which `solver_options` are for.
         equilibrium_solver: The solver of each equilibrium. Both take a name or a Pyomo object.
         tol: The gap of each equilibrium, and the relative gap of the layout's model.
+        gap: End, as solved, once the plan is this close to its bound.
+        evaluations: The most equilibria that the method may solve.
         workers: Score the layouts on a local Dask cluster of this many processes.
         scheduler: Score them on your own Dask cluster, given by its address or as a `Client`.
 
@@ -85,6 +92,9 @@ def locate(
     """
     options = LocationOptions(
         stations=stations,
+        budget=budget,
+        gap=gap,
+        evaluations=evaluations,
         objective=objective,
         method=method,
         solver=solver,

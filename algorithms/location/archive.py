@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from voltway.algorithms.assignment.ids import as_word
 from voltway.algorithms.assignment.result import Equilibrium
 from voltway.algorithms.location.lower_level import Evaluation, LowerLevel, Task
-from voltway.algorithms.location.sites import Layout, ids_of
+from voltway.algorithms.location.sites import Layout, ids_of, is_station_site, units_of
 
 Mapper = Callable[[Callable[[Task], Evaluation], Sequence[Task]], Iterable[Evaluation]]
 """Like `map`, or the `map` of an executor. The function and its tasks can be pickled."""
@@ -22,6 +22,9 @@ class Termination(NamedTuple):
     proven: bool = False
     gap: float = math.nan
     notes: tuple[str, ...] = ()
+    bound: float | None = None
+    """A value that no plan of the incumbent's rank can better."""
+    why_no_bound: str = ""
 
 
 class Archive:
@@ -106,13 +109,17 @@ class Archive:
 
     def record(self, step: str, found: Evaluation, **more: object) -> None:
         """Add a row to the history."""
-        links, nodes = ids_of(self.lower.case, found.layout)
+        case = self.lower.case
+        links, nodes = ids_of(case, found.layout)
+        new_plugs = (units_of(case, found.layout) * is_station_site(case))[len(case.links) :]
+        plugs = " ".join(f"{as_word(case.nodes[n])}:{new_plugs[n]}" for n in new_plugs.nonzero()[0])
         self.history.append(
             {
                 "iteration": len(self.history) + 1,
                 "step": step,
                 "chargers": " ".join(map(as_word, links)),
                 "charger_nodes": " ".join(map(as_word, nodes)),
+                **({"new_plugs": plugs} if is_station_site(case).any() else {}),
                 "objective": found.value,
                 "unserved": math.nan if found.travel_time is None else found.unserved,
                 **{o.column: found.scores.get(o.name, math.nan) for o in self.lower.bilevel},

@@ -1,14 +1,15 @@
 """What is left of a model once its sites are fixed at a layout."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from voltway.algorithms.location.sites import Layout
 from voltway.algorithms.results import Status
 from voltway.algorithms.solvers.base import LinearSolver, SolverOptions
 from voltway.algorithms.solvers.program import FEASIBILITY, CompiledModel
+from voltway.instances.base import Floats
 
 
 class Completion(NamedTuple):
@@ -25,25 +26,27 @@ class Completer:
     """Completes many layouts on one linear program, and calls the solver only where it must."""
 
     def __init__(
-        self, compiled: CompiledModel, sites: dict[int, Any], solver: LinearSolver
+        self, compiled: CompiledModel, decisions: Sequence[Any], solver: LinearSolver
     ) -> None:
-        self.compiled, self._sites, self._solver = compiled, sites, solver
+        """`decisions` are the variables that a layout settles."""
+        self.compiled, self._decisions, self._solver = compiled, decisions, solver
         position, program = compiled.columns.position, compiled.program
-        self.column = {site: position[id(var)] for site, var in sites.items() if not var.fixed}
-        self._is_site = np.isin(np.arange(len(program.cost)), list(self.column.values()))
+        self._is_free = np.array([not var.fixed for var in decisions])
+        self._columns = [position[id(var)] for var in decisions if not var.fixed]
+        self._is_site = np.isin(np.arange(len(program.cost)), self._columns)
         self.on_sites_alone = abs(program.matrix) @ ~self._is_site == 0
-        self._fixed = {site: var.value for site, var in sites.items() if var.fixed}
+        self._fixed = {at: var.value for at, var in enumerate(decisions) if var.fixed}
 
-    def complete(self, layout: Layout, limits: SolverOptions, *, optimise: bool) -> Completion:
+    def complete(self, values: Floats, limits: SolverOptions, *, optimise: bool) -> Completion:
         """Without `optimise`, any feasible values will do."""
         program, sign = self.compiled.program, self.compiled.sign
         x = np.where(self._is_site, 0.0, np.clip(0, program.lower, program.upper))
-        x[[self.column[site] for site in layout if site in self.column]] = 1
+        x[self._columns] = values[self._is_free]
         rows = program.matrix @ x
         is_broken = np.maximum(program.row_lower - rows, rows - program.row_upper) > FEASIBILITY
         is_outside = np.maximum(program.lower - x, x - program.upper) > FEASIBILITY
         broken = [
-            *(self._sites[site] for site, at in self._fixed.items() if at != (site in layout)),
+            *(self._decisions[at] for at, value in self._fixed.items() if value != values[at]),
             *(self.compiled.columns.variables[at] for at in np.flatnonzero(is_outside)),
             *(
                 self.compiled.constraints[at]

@@ -22,7 +22,13 @@ from voltway.algorithms.location.options import LocationOptions, checked_case
 from voltway.algorithms.location.result import LocationResult
 from voltway.algorithms.location.search import ExchangeSearch, budget
 from voltway.algorithms.location.single_level import solve_single_level
-from voltway.algorithms.location.sites import Layout, candidate_sites, ids_of, with_layout
+from voltway.algorithms.location.sites import (
+    Layout,
+    candidate_sites,
+    ids_of,
+    new_sites,
+    with_layout,
+)
 from voltway.algorithms.location.upper_level import UpperLevel
 from voltway.algorithms.routes.jit import compiling_off_the_clock
 from voltway.algorithms.run import Run
@@ -60,7 +66,7 @@ def solve_location(
         message = f"in the equilibrium of the best layout, {equilibrium.message}"
     if not (options.seed is None or options.method in ("auto", "search") or lower.is_sampled):
         notes.append(f"`seed` changes nothing here: `method={options.method}` draws no numbers.")
-    links, nodes = ids_of(case, layout)
+    links, nodes = ids_of(case, new_sites(case, layout))
     return LocationResult(
         status="limit" if message else "solved",
         message=message,

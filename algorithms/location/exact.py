@@ -33,9 +33,13 @@ class Enumeration:
         self._archive, self._feasible, self._bounds = archive, feasible, archive.lower.bounds
         archive.run.report(f"bounding the unserved trips of {feasible.count:,} layouts")
         by_site, listed = appeal.tolist(), []
+        is_cost = not archive.lower.objective.needs_count
         for layout, unserved in self._bounded():
             tier = round(unserved / self._bounds.slack)
-            listed.append((tier, -sum(by_site[site] for site in layout), layout, unserved))
+            worth = sum(by_site[site] for site in layout)
+            for each in feasible.sizings(layout):
+                cost = archive.lower.objective.bound(each, self._bounds) if is_cost else None
+                listed.append((tier, -worth if cost is None else cost, each, unserved))
             if archive.run.stop_reason:
                 break
         self._queue = [(layout, unserved) for *_, layout, unserved in sorted(listed)]

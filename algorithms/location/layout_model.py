@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.common.modeling import unique_component_name
@@ -14,7 +15,14 @@ from pyomo.core.expr import identify_variables
 from voltway.algorithms.errors import InfeasibleError, LimitError
 from voltway.algorithms.location.completion import Completer, Completion
 from voltway.algorithms.location.options import LocationOptions
-from voltway.algorithms.location.sites import Layout, by_id, candidate_sites, ids_of
+from voltway.algorithms.location.sites import (
+    Layout,
+    by_id,
+    candidate_sites,
+    ids_of,
+    is_station_site,
+    units_of,
+)
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import Solution, SolverOptions
 from voltway.algorithms.solvers.program import (
@@ -26,6 +34,7 @@ from voltway.algorithms.solvers.program import (
 from voltway.algorithms.solvers.registry import milp_solver
 from voltway.instances.base import Floats
 from voltway.instances.errors import counted
+from voltway.models.base import own
 from voltway.models.location.extended import Extended
 
 DEFAULT_TOL = 1e-6
@@ -47,13 +56,23 @@ class LayoutModel:
         links, nodes = ids_of(case, sites)
         variables = [m.charger[a] for a in links] + [m.node_charger[n] for n in nodes]
         self.variables = dict(zip(sites, variables, strict=True))
+        """By site, whether the plan builds there."""
+        self._existing = np.append(np.zeros(len(case.links)), case.plugs)
+        self.plugs = {
+            site: own(m, "plugs")[case.nodes[site - len(case.links)]]
+            for site in np.flatnonzero(is_station_site(case)).tolist()
+        }
+        """By station site, its plugs after building."""
+        self.decisions = [*variables, *self.plugs.values()]
         self.caveat = ""
         """Why a layout that the model refuses may yet be feasible."""
-        self._has_start, is_site = False, ComponentSet(variables).__contains__
+        self._has_start, is_site = False, ComponentSet(self.decisions).__contains__
         self._site_rules = [
             rule
-            for rule in extended.rules
-            if all(map(is_site, identify_variables(rule.expr, False)))
+            for rule in (*extended.rules, own(m, "within_budget"))
+            if rule is not None
+            and rule.active
+            and all(map(is_site, identify_variables(rule.expr, False)))
         ]
 
     def set_flows(self, flow: Floats) -> "LayoutModel":
@@ -67,34 +86,42 @@ class LayoutModel:
 
     @cached_property
     def completer(self) -> Completer:
-        return Completer(compile_model(self.m), self.variables, self.solver)
+        return Completer(compile_model(self.m), self.decisions, self.solver)
+
+    def values(self, layout: Layout) -> Floats:
+        """Those that a layout gives the `decisions`."""
+        units, stations = units_of(self.case, layout), list(self.plugs)
+        return np.append(units[list(self.variables)] > 0, (self._existing + units)[stations])
 
     def complete(self, layout: Layout, *, optimise: bool, insist: bool = False) -> Completion:
         """Whether the model admits a layout and, with `optimise`, at what objective."""
         with suppress(ModelKindError):
             if self.completer.compiled.is_linear:
                 limits = self.limits(0.0, insist=insist)
-                return self.completer.complete(layout, limits, optimise=optimise)
+                return self.completer.complete(self.values(layout), limits, optimise=optimise)
         found = self.hold(layout)
         return Completion(found.status, found.objective)
 
     def hold(self, layout: Layout) -> Solution:
         """Put a layout into the site variables, and solve for the others."""
-        free = {site: var for site, var in self.variables.items() if not var.fixed}
-        if any(var.value != (site in layout) for site, var in self.variables.items() if var.fixed):
+        values = list(zip(self.decisions, self.values(layout).astype(int).tolist(), strict=True))
+        free = [(var, value) for var, value in values if not var.fixed]
+        if any(var.fixed and var.value != value for var, value in values):
             return Solution(status="infeasible")
         try:
-            for site, variable in free.items():
-                variable.fix(int(site in layout), skip_validation=True)
+            for variable, value in free:
+                variable.fix(value, skip_validation=True)
             return self.solve(0.0, insist=True)
         finally:
-            for variable in free.values():
+            for variable, _ in free:
                 variable.unfix()
 
     @property
     def layout(self) -> Layout:
         """The sites that the variables now choose."""
-        return tuple(site for site, var in self.variables.items() if (var.value or 0) > 0.5)
+        units = {site: round(var.value or 0) for site, var in self.variables.items()}
+        units |= {site: round(var.value - self._existing[site]) for site, var in self.plugs.items()}
+        return tuple(site for site, count in units.items() for _ in range(count))
 
     def start_from(self, layout: Layout) -> None:
         """Offer the next solves a feasible layout. The solver works out the other variables."""
@@ -102,8 +129,8 @@ class LayoutModel:
         for variable in self.m.component_data_objects(pyo.Var):
             if not variable.fixed:
                 variable.set_value(None)
-        for site, variable in self.variables.items():
-            variable.set_value(int(site in layout))
+        for variable, value in zip(self.decisions, self.values(layout).tolist(), strict=True):
+            variable.set_value(int(value))
 
     def solve(
         self, gap: float, *, insist: bool = False, most_seconds: float = math.inf
@@ -175,9 +202,9 @@ class LayoutModel:
     def excluding(self, layouts: Iterable[Layout]) -> Iterator[None]:
         """Rule out some layouts for a while."""
         with self._block() as block:
-            block.is_new = pyo.ConstraintList()
+            block.is_new, block.moves = pyo.ConstraintList(), pyo.VarList(domain=pyo.Binary)
             for layout in layouts:
-                block.is_new.add(self._changes(layout) >= 1)
+                block.is_new.add(self._changes(layout) + self._resizes(block, layout) >= 1)
             yield
 
     @contextmanager
@@ -210,6 +237,7 @@ class LayoutModel:
         """The layouts that are as good as the one just found, up to `MOST_TIES` of them.
 
         They come in an order that is set by their sites, so every solver gives the same ones.
+        Each has other sites, and as many plugs as it can.
         """
         first, goal, ties = self.layout, active_objective(self.m), list[Layout]()
         if found.objective is None or not pyo.is_potentially_variable(goal.expr):
@@ -219,7 +247,9 @@ class LayoutModel:
         with self.another_objective() as block:
             # No two sums of these roots are likely to be equal.
             roots = [math.sqrt(math.pi + at) for at in range(len(self.variables))]
-            block.objective = pyo.Objective(expr=self._priced(roots))
+            block.objective = pyo.Objective(
+                expr=self._priced(roots) - sum(self.plugs.values()) / 1000
+            )
             block.is_tied = pyo.Constraint(expr=sign * goal.expr <= worst)
             block.is_new = pyo.ConstraintList()
             for _ in range(2 * MOST_TIES):
@@ -236,3 +266,14 @@ class LayoutModel:
     def _changes(self, layout: Layout) -> Any:
         """The number of sites at which the variables differ from a layout."""
         return sum(1 - var if site in layout else var for site, var in self.variables.items())
+
+    def _resizes(self, block: Any, layout: Layout) -> Any:
+        """A sum that can be positive only if one of the layout's stations has other plugs."""
+        total, moves = self._existing + units_of(self.case, layout), []
+        for site in self.plugs.keys() & set(layout):
+            plugs, most = self.plugs[site], self.case.max_plugs[site - len(self.case.links)]
+            more, fewer = block.moves.add(), block.moves.add()
+            block.is_new.add(plugs >= (total[site] + 1) * more)
+            block.is_new.add(plugs <= most - (most - total[site] + 1) * fewer)
+            moves += [more, fewer]
+        return sum(moves)

@@ -12,7 +12,8 @@ import numpy as np
 
 from voltway.algorithms.assignment.driver import case_as_extended, solve_equilibrium
 from voltway.algorithms.assignment.options import EquilibriumOptions
-from voltway.algorithms.assignment.result import Equilibrium
+from voltway.algorithms.assignment.result import Equilibrium, flows_of
+from voltway.algorithms.assignment.stations import Stations
 from voltway.algorithms.errors import InfeasibleError
 from voltway.algorithms.location.bounds import ROUNDING, Bounds
 from voltway.algorithms.location.flows import affected_groups, site_flows
@@ -22,11 +23,21 @@ from voltway.algorithms.location.objectives.base import (
     SingleLevelObjective,
     listed_objectives,
 )
-from voltway.algorithms.location.sites import Layout, candidate_sites, has_charger, with_layout
+from voltway.algorithms.location.sites import (
+    Layout,
+    candidate_sites,
+    has_charger,
+    has_queues,
+    investment,
+    most_units,
+    opening_cost,
+    unit_cost,
+    with_layout,
+)
 from voltway.algorithms.run import Run
 from voltway.instances import load
 from voltway.instances.base import Floats
-from voltway.instances.errors import InputError
+from voltway.instances.errors import InputError, shown
 from voltway.instances.network import NetworkInstance
 from voltway.models.base import own
 from voltway.models.extension import as_extension
@@ -49,10 +60,11 @@ class Evaluation:
 
     layout: Layout
     unserved: float = math.inf
-    """Infinite if the layout has no equilibrium within the user's limits on flows, or is
-    `rejected`."""
+    """Infinite if the layout has no equilibrium within the user's limits on flows, is
+    `rejected`, or is not `admitted`."""
     loss: float = math.inf
-    """The objective, with the sign that makes less better."""
+    """The objective, with the sign that makes less better. Where `unserved` is infinite, how far
+    the layout is from being feasible."""
     scores: dict[str, float] = field(default_factory=dict)
     travel_time: float | None = None
     """None where there is no equilibrium, or none was needed."""
@@ -68,21 +80,37 @@ class Evaluation:
     """Whether it breaks the user's constraints at its own flows."""
     doubt: str = ""
     """Why what the user's model says of it may be wrong."""
+    investment: float = 0.0
+    overloaded: bool = False
+    """Whether a station is. This is not counted under a single-level objective."""
+    admitted: bool = True
+    """False if it breaks `max_wait`, or leaves out trips that the objective requires."""
+    longest_wait: float = 0.0
+    shortfall: float = 0.0
+    """The trips that the objective requires and that it leaves out. It then gets no equilibrium."""
 
     def beats(self, other: "Evaluation", margin: float = ROUNDING) -> bool:
-        """Fewer unserved trips win. With as many, the objective must be better by the margin."""
+        """Fewer unserved trips win, and then no overload. Else it must be better by the margin."""
         if not math.isclose(self.unserved, other.unserved, rel_tol=ROUNDING):
             return self.unserved < other.unserved
+        if self.overloaded != other.overloaded and self.unserved < math.inf:
+            return other.overloaded
+        if bool(self.shortfall) != bool(other.shortfall) and max(self.loss, other.loss) < math.inf:
+            return not self.shortfall
         return self.loss < other.loss - margin * abs(other.loss)
 
     def is_preferred_to(self, other: "Evaluation | None") -> bool:
-        """A tie goes to less travel time, then to fewer sites, and then to the earlier ones."""
+        """A tie goes to less travel time, less investment, fewer sites, and the earlier ones."""
         if other is None or self.beats(other):
             return True
         mine, theirs = self.travel_time or 0.0, other.travel_time or 0.0
         is_tied = math.isclose(mine, theirs, rel_tol=ROUNDING)
-        is_first = (len(self.layout), self.layout) < (len(other.layout), other.layout)
+        is_first = self._order < other._order
         return not other.beats(self) and (is_first if is_tied else mine < theirs)
+
+    @property
+    def _order(self) -> tuple[float, int, Layout]:
+        return self.investment, len(self.layout), self.layout
 
 
 class LowerLevel:
@@ -103,8 +131,11 @@ class LowerLevel:
         """The case with the data that the equilibrium's extension edits. Shortcuts rest on it."""
         objectives = {name: kind(self.driven) for name, kind in listed.items()}
         self.objective = objectives[objective]
-        self.bilevel = [o for o in objectives.values() if isinstance(o, BilevelObjective)]
-        self.single_level = [o for o in objectives.values() if isinstance(o, SingleLevelObjective)]
+        measured = [o for o in objectives.values() if o.applies or o is self.objective]
+        self.bilevel = [o for o in measured if isinstance(o, BilevelObjective)]
+        self.single_level = [o for o in measured if isinstance(o, SingleLevelObjective)]
+        self.max_wait = self.driven.max_wait if has_queues(self.driven) else None
+        """None where no plan can break it. Else every evaluation takes an equilibrium."""
         self.needs_equilibrium = isinstance(self.objective, BilevelObjective)
         self.is_sampled = options.is_sampled
         self._token = uuid.uuid4().hex
@@ -119,16 +150,30 @@ class LowerLevel:
     def __call__(self, task: Task) -> Evaluation:
         (layout, near, with_flow), objective = task, self.objective
         scores: dict[str, float] = {}
+        cost = investment(self.driven, layout)
+        if missing := objective.shortfall(layout, self.run):
+            failure = f"{missing:.6g} trips that could be served have no route within the detour"
+            return Evaluation(
+                layout,
+                loss=missing,
+                failure=failure,
+                investment=cost,
+                admitted=False,
+                shortfall=missing,
+            )
         if isinstance(objective, SingleLevelObjective):
             scores[objective.name] = value = objective.score(layout, self.run)
-            if not with_flow:
-                return Evaluation(layout, 0.0, self._loss(scores), scores, value=value)
+            if not with_flow and self.max_wait is None:
+                return Evaluation(
+                    layout, 0.0, self._loss(scores), scores, value=value, investment=cost
+                )
         try:
             found = self.equilibrium(layout) if near is None else self._trial(layout, near)
         except InfeasibleError as error:
-            return Evaluation(layout, failure=str(error))
+            return Evaluation(layout, failure=str(error), investment=cost)
         scores |= {each.name: float(each.score(layout, found)) for each in self.bilevel}
-        return Evaluation(
+        stations = Stations(flows_of(found))
+        evaluation = Evaluation(
             layout,
             found.unserved_trips if self.needs_equilibrium else 0.0,
             self._loss(scores),
@@ -138,6 +183,30 @@ class LowerLevel:
             stopped=bool(found.message and self.run.stop_reason),
             value=scores[objective.name],
             flow=site_flows(found) if with_flow else None,
+            investment=cost,
+            overloaded=self.needs_equilibrium and bool(stations.overloaded),
+            longest_wait=float(stations.wait.max(initial=0.0)),
+        )
+        return evaluation if self.max_wait is None else self._within_max_wait(evaluation, stations)
+
+    def _within_max_wait(self, found: Evaluation, stations: Stations) -> Evaluation:
+        assert self.max_wait is not None
+        is_over = (stations.wait > self.max_wait) | (stations.utilisation >= 1)
+        if not is_over.any():
+            return found
+        worst = int(np.argmax(np.where(is_over, stations.wait, -1.0)))
+        fault = (
+            "is overloaded"
+            if stations.utilisation[worst] >= 1
+            else f"has a wait of {stations.wait[worst]:.4g}"
+        )
+        return replace(
+            found,
+            unserved=math.inf,
+            loss=float(np.maximum(0, stations.wait - self.max_wait).sum()),
+            admitted=False,
+            failure=f"the station at node {shown(self.case.nodes[stations.node[worst]])} {fault}",
+            doubt=found.failure and f"in one equilibrium, {found.failure}",
         )
 
     def with_edits_of(self, m: Any) -> "LowerLevel":
@@ -162,7 +231,7 @@ class LowerLevel:
         if abs(fewest_unserved - rival.unserved) > self.bounds.slack:
             return fewest_unserved < rival.unserved
         # An objective's relaxation rests on the equilibrium's own constraints.
-        if not by_value or self.options.extend is not None:
+        if not by_value or rival.overloaded or self.options.extend is not None:
             return True
         bound = self.objective.bound(layout, self.bounds)
         return bound is None or Evaluation(
@@ -224,7 +293,13 @@ def _as_driven(case: NetworkInstance, options: EquilibriumOptions) -> NetworkIns
     sites = candidate_sites(case)
     built = with_layout(case, sites)
     edited = case_as_extended(built, options)
-    flags = "link_has_charger", "node_has_charger", "link_is_candidate", "node_is_candidate"
+    flags = (
+        "link_has_charger",
+        "node_has_charger",
+        "link_is_candidate",
+        "node_is_candidate",
+        "plugs",
+    )
     driven = replace(edited, **{name: getattr(case, name) for name in flags})
     driven = case if edited is built else load(driven)
     bare = driven
@@ -233,11 +308,17 @@ def _as_driven(case: NetworkInstance, options: EquilibriumOptions) -> NetworkIns
     if (
         edited.stations != case.stations
         or not np.array_equal(has_charger(edited), has_charger(built))
+        or not np.array_equal(edited.plugs, built.plugs)
+        or not np.array_equal(most_units(edited), most_units(built))
+        or edited.budget != case.budget
+        or not np.array_equal(opening_cost(driven), opening_cost(case))
+        or not np.array_equal(unit_cost(driven), unit_cost(case))
         or not np.array_equal(has_charger(bare), has_charger(case))
     ):
         raise InputError(
-            "`extend_equilibrium` changes CHARGERS, CHARGER_NODES or `stations`, which belong to "
-            "the layout. Change them in `extend`, or in the input."
+            "`extend_equilibrium` changes CHARGERS, CHARGER_NODES or `stations`, or the plugs, the "
+            "costs of building or the `budget`, which belong to the layout. "
+            " Change them in `extend`, or in the input."
         )
     if bare is not driven and load(bare).fingerprint() != load(driven).fingerprint():
         raise InputError(

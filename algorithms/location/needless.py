@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from voltway.algorithms.location.archive import Archive
 from voltway.algorithms.location.flows import site_flows
 from voltway.algorithms.location.layout_model import TIE, LayoutModel
-from voltway.algorithms.location.sites import Layout
+from voltway.algorithms.location.sites import Layout, sites_of
 
 
 def drop_needless_chargers(archive: Archive, model: LayoutModel) -> None:
@@ -33,5 +33,5 @@ def _smaller_layouts(archive: Archive, layout: Layout) -> Iterator[tuple[Layout,
         idle = {site for site in layout if flow[site] <= lower.bounds.slack}
     if len(idle) > 1:
         yield tuple(site for site in layout if site not in idle), True
-    for out in reversed(layout):
+    for out in reversed(sites_of(layout)):
         yield tuple(site for site in layout if site != out), out in idle

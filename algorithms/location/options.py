@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any
 
 from voltway.algorithms.assignment.options import EquilibriumOptions, check_options
 from voltway.algorithms.checks import check_one_of, check_whole
 from voltway.algorithms.location.objectives import OBJECTIVES
+from voltway.algorithms.location.objectives.base import listed_objectives
 from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance, electric_classes
 from voltway.models.location.sites import require_stations
@@ -19,10 +21,15 @@ class LocationOptions:
     """The options of `locate`. `solver`, `tol`, `extend` and `solver_options` are the MILP's."""
 
     stations: int | None = None
+    budget: float | None = None
     objective: str = "link-flow"
     method: str = "auto"
     solver: str = "auto"
     tol: float | None = None
+    gap: float | None = None
+    """A method ends once its plan is this close to its bound."""
+    evaluations: int | None = None
+    """The most equilibria that a method may solve."""
     seed: int | None = None
     extend: Callable[[Any], object] | None = None
     solver_options: Mapping[str, Any] = field(default_factory=dict)
@@ -30,7 +37,7 @@ class LocationOptions:
 
 
 def checked_case(case: NetworkInstance, options: LocationOptions) -> NetworkInstance:
-    """The case with the number of stations in force. What cannot work is refused here.
+    """The case with `stations` and `budget` in force. What cannot work is refused here.
 
     What an extension may yet mend is refused after it has run.
     """
@@ -38,15 +45,27 @@ def checked_case(case: NetworkInstance, options: LocationOptions) -> NetworkInst
     check_one_of("`method`", options.method, METHODS)
     check_whole("`stations`", options.stations, 0)
     check_whole("`seed`", options.seed, 0)
+    check_whole("`evaluations`", options.evaluations, 1)
+    _check_amount("`budget`", options.budget)
+    _check_amount("`gap`", options.gap)
     check_options(case, options.equilibrium)
     check_options(case, replace(options.equilibrium, tol=options.tol))
     if options.extend is None and options.equilibrium.extend is None:
         require_electric_trips(case)
     if options.stations is not None:
         case = replace(case, stations=int(options.stations))
-    if options.extend is None:
+    if options.budget is not None:
+        case = replace(case, budget=float(options.budget))
+    needs_count = listed_objectives()[options.objective].needs_count
+    if options.extend is None and (needs_count or case.stations is not None):
         require_stations(case)
     return case
+
+
+def _check_amount(name: str, value: object) -> None:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if value is not None and not (is_number and float(value) >= 0):  # type: ignore[arg-type]
+        raise InputError(f"{name} must be a number of 0 or more, not {value!r}.")
 
 
 def require_electric_trips(case: NetworkInstance) -> None:

@@ -17,6 +17,7 @@ from voltway.algorithms.location.sites import (
     has_charger,
     passes,
     with_layout,
+    without_queues,
 )
 from voltway.algorithms.routes.network import Graph
 from voltway.algorithms.routes.paths import PathSet
@@ -35,6 +36,7 @@ _MOST_POOLED = 2_000_000
 
 def served_screen(case: NetworkInstance, paths: PathSet) -> Screen:
     """The trips that are served on the listed paths."""
+    case = without_queues(case)
     groups, ones, links = paths.groups, np.ones(len(paths)), paths.links()
 
     def screen(layout: Layout) -> Floats:
@@ -55,10 +57,12 @@ def served_screen(case: NetworkInstance, paths: PathSet) -> Screen:
 class PathPool:
     """Electric drivers choose again among these paths, at the times of one equilibrium.
 
-    They are its own paths, and the cheapest that any layout could make feasible.
+    They are its own paths, and the cheapest that any layout could make feasible. A station
+    counts as a plain charger.
     """
 
     def __init__(self, case: NetworkInstance, near: Equilibrium, run: Run) -> None:
+        case = without_queues(case)
         indifferent = tuple(replace(vehicles, charger_utility=0.0) for vehicles in case.classes)
         everywhere = replace(with_layout(case, candidate_sites(case)), classes=indifferent)
         flows = Flows.none(Network(everywhere, Logit), run.workers)

@@ -100,6 +100,7 @@ class UpperLevel:
         if self._flow_rules is None:
             m = self._covering(self._no_flow)
             rules = [m.station_count] if extended.count_changed else []
+            rules += [m.within_budget] if extended.budget_changed else []
             bare = Extended(m, extended.case, count_changed=extended.count_changed)
             return LayoutModel(without_rules(bare, rules), self.options, self.run)
         if self._flow_rules:
@@ -121,6 +122,7 @@ class UpperLevel:
                 failure=doubt or f"its own flows break {cause}",
                 stopped=found.stopped,
                 rejected=True,
+                investment=found.investment,
                 doubt=doubt or (found.failure and f"in one equilibrium, {found.failure}"),
             )
         if not self.ranks:
@@ -152,7 +154,12 @@ class UpperLevel:
 
     def _covering(self, flow: Floats) -> Any:
         case = self.lower.case
-        return covering_model(case, *by_id(case, flow), given=self._given)
+        return covering_model(
+            case,
+            *by_id(case, flow),
+            given=self._given,
+            needs_count=self.lower.objective.needs_count,
+        )
 
     def _extend_again(self, m: Any) -> Extended:
         return extend_once(m, self._given, self.options.extend, expected=self.lower.case)

@@ -30,11 +30,16 @@ def build_covering(
 
 
 def covering_model(
-    case: NetworkInstance, link_flow: Flow, node_flow: Flow, *, given: NetworkInstance
+    case: NetworkInstance,
+    link_flow: Flow,
+    node_flow: Flow,
+    *,
+    given: NetworkInstance,
+    needs_count: bool = True,
 ) -> pyo.ConcreteModel:
     """The model of `case`, with the data of `given` for an extension to edit."""
     m = Model(name="covering")
-    add_sites(m, case, given)
+    add_sites(m, case, given, needs_count=needs_count)
     add_covered_flow(m, link_flow, node_flow)
     add_network(m, given)
     return m

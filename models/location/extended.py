@@ -32,6 +32,8 @@ class Extended:
     objective_changed: bool = False
     service_changed: bool = False
     """Whether anything of ours beyond the sites and the objective was edited or constrained."""
+    budget_changed: bool = False
+    """Whether a layout may cost more than `budget`."""
 
 
 def extend_model(
@@ -52,8 +54,9 @@ def extend_once(
 ) -> Extended:
     """Apply the extension, and refuse by name an edit that could have no effect."""
     if as_extension(extend) is None:
-        require_stations(given)
-        return Extended(m, given)
+        if m.station_count.active:
+            require_stations(given)
+        return Extended(m, given, count_changed=not m.station_count.active)
     before = _Snapshot(m)
     apply_extension(m, extend, given)
     before.refuse_void_edits()
@@ -88,11 +91,15 @@ class _Snapshot:
         self._count, self._objective = m.station_count, m.objective
         self._goal = m.objective.expr, m.objective.sense
         self._rows = ComponentMap((r, r.expr) for r in m.component_data_objects(pyo.Constraint))
+        self._budget, self._investment = m.component("within_budget"), m.investment.expr
+        self._plugs = ComponentMap((v, v.bounds) for v in m.plugs.values())
+        self._ties = [*m.site_has_a_plug.values(), *m.plugs_need_a_site.values()]
         self._variables = ComponentMap((v, _limits(v)) for v in m.component_data_objects(pyo.Var))
         self._sites = ComponentSet(v for name in _SITES for v in m.component(name).values())
         indexing = (
             "CANDIDATES",
             "CANDIDATE_NODES",
+            "STATION_SITES",
             "GROUPS",
             "PATHS",
             "STRETCHES",
@@ -131,6 +138,19 @@ class _Snapshot:
                 )
         for site in self._sites:
             _require_whole(site)
+        for plugs, (least, most) in self._plugs.items():
+            _require_whole_plugs(plugs, least, most)
+        for row in self._ties:
+            if not (row.active and row.parent_component() and row.expr is self._rows[row]):
+                raise InputError(
+                    "site_has_a_plug and plugs_need_a_site say what a station is, and cannot be "
+                    "changed. Add a constraint on plugs, or edit max_plugs."
+                )
+        if self._parts["investment"].expr is not self._investment:
+            raise InputError(
+                "investment is the sum of site_cost, plug_cost and charger_cost, and cannot be "
+                "rewritten. Edit those, or write a constraint or an objective of your own."
+            )
 
     def compared(self, case: NetworkInstance) -> Extended:
         m, rows = self._m, self._rows
@@ -141,7 +161,9 @@ class _Snapshot:
         is_ours = len(goals) == 1 and goals[0] is self._objective
         expr, sense = self._goal
 
-        service = ComponentSet(v for v in self._variables if v not in self._sites)
+        service = ComponentSet(
+            v for v in self._variables if v not in self._sites and v not in self._plugs
+        )
         constrained = (v for rule in rules for v in identify_variables(rule.expr))
         return Extended(
             m,
@@ -149,9 +171,13 @@ class _Snapshot:
             rules,
             count_changed=self._count not in kept,
             objective_changed=not (is_ours and goals[0].expr is expr and goals[0].sense == sense),
-            service_changed=any(row not in kept and row is not self._count for row in rows)
+            service_changed=any(
+                row not in kept and row is not self._count and row is not self._budget
+                for row in rows
+            )
             or any(_limits(v) != self._variables[v] for v in service)
             or any(v in service for v in constrained),
+            budget_changed=self._budget is not None and self._budget not in kept,
         )
 
 
@@ -171,4 +197,16 @@ def _require_whole(site: Any) -> None:
         raise InputError(
             f"{site.name} must be 0 or 1, since drivers cannot use part of a charger, or two at "
             "one site. For a relaxation, change what a builder of vw.models returns."
+        )
+
+
+def _require_whole_plugs(plugs: Any, least: int, most: int) -> None:
+    if plugs.parent_component() is None:
+        raise InputError("a member of plugs was removed. Fix it instead.")
+    low, high = (plugs.value, plugs.value) if plugs.fixed else plugs.bounds
+    is_within = None not in (low, high) and least <= low and high <= most
+    if not (is_within and (low == round(low) if plugs.fixed else plugs.is_integer())):
+        raise InputError(
+            f"{plugs.name} must be a whole number from {least} to {most}. To allow others, edit "
+            "existing_plugs or max_plugs, or list the node in the input's CANDIDATE_NODES."
         )

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from voltway.instances.base import Id
 from voltway.instances.errors import InputError, shown
-from voltway.instances.network import NetworkInstance, VehicleClass
+from voltway.instances.network import NetworkInstance, VehicleClass, can_charge
+from voltway.instances.sites import opens
 from voltway.models.route import Charge, empty_road_consumption, list_resources, overrun
 
 Group = tuple[Id, Id, Id]
@@ -80,10 +81,8 @@ class _Road:
         self._position = {link: position for position, link in enumerate(case.links)}
         self._tail, self._head = case.tail.tolist(), case.head.tolist()
         self._consumption = empty_road_consumption(case, vehicles).tolist()
-        self._exists = case.link_has_charger.tolist() + case.node_has_charger.tolist()
-        candidate = (
-            case.link_is_candidate & case.is_open
-        ).tolist() + case.node_is_candidate.tolist()
+        self._exists = case.link_has_charger.tolist() + can_charge(case).tolist()
+        candidate = opens(case).tolist()
         self._may_refill = [
             one or other for one, other in zip(candidate, self._exists, strict=True)
         ]

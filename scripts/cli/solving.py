@@ -44,6 +44,10 @@ def locate(
     stations: Annotated[
         int | None, Option(metavar="N", help="Chargers to add.  [default: the data's `stations`]")
     ] = None,
+    budget: Annotated[
+        float | None,
+        Option(metavar="X", help="The most to invest.  [default: the data's `budget`]"),
+    ] = None,
     objective: Annotated[
         str, Option(metavar="NAME", help=f"One of {', '.join(OBJECTIVES)}.")
     ] = "link-flow",
@@ -64,6 +68,12 @@ def locate(
         str, Option(metavar="NAME", help="The solver of each layout's equilibrium.")
     ] = "auto",
     tol: flags.Tol = None,
+    gap: Annotated[
+        float | None, Option(metavar="X", help="End once the plan is this close to its bound.")
+    ] = None,
+    evaluations: Annotated[
+        int | None, Option(metavar="N", help="The most equilibria that the method may solve.")
+    ] = None,
     time_limit: flags.TimeLimit = None,
     threads: flags.Threads = None,
     workers: flags.Workers = None,

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -17,11 +18,10 @@ SECTIONS = {part.split()[0]: part for part in re.split(r"^#{2,3} ", PAGE, flags=
     ("title", "build"), [("Covering", build_covering), ("Served", build_served)]
 )
 def test_the_equations_name_the_components(title, build):
-    m, text = build(nguyen_dupuis(), {}), SECTIONS[title]
+    m, text = build(replace(nguyen_dupuis(), budget=1), {}), SECTIONS["Sites"] + SECTIONS[title]
     numbered = re.findall(r"^\| \(\d+\) \| `(\w+)`", text, flags=re.M)
     assert sorted(numbered) == sorted(
         c.name for c in m.component_objects([pyo.Constraint, pyo.Objective])
     )
-    sites = {"charger", "node_charger", "CANDIDATES", "CANDIDATE_NODES"}
     named, data = set(re.findall(r"`(\w+)`", text)), set(SYMBOLS)
-    assert named | sites | data == {c.name for c in m.component_objects()} | data
+    assert named | data == {c.name for c in m.component_objects()} | data

@@ -6,4 +6,6 @@ OBJECTIVES = {
     "captured": f"{__name__}.traffic:Captured",
     "served": f"{__name__}.served:Served",
     "travel-time": f"{__name__}.traffic:TravelTime",
+    "revenue": f"{__name__}.traffic:Revenue",
+    "investment": f"{__name__}.investment:Investment",
 }

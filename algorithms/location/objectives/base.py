@@ -27,9 +27,20 @@ class Objective:
     """Its key in the summary and the history."""
     label: ClassVar[str]
     """Its words in a report."""
+    needs_count: ClassVar[bool] = True
+    """Whether `stations` or `budget` must limit the layout."""
 
     def __init__(self, case: NetworkInstance) -> None:
         self.case = case
+
+    @property
+    def applies(self) -> bool:
+        """Whether the case has the data that it measures."""
+        return True
+
+    def shortfall(self, layout: Layout, run: Run) -> float:
+        """The trips that it requires to be served, and that the layout does not serve."""
+        return 0.0
 
     def screen(self, near: Callable[[], Equilibrium], run: Run) -> Screen | None:
         """Estimates near an equilibrium, which order the exchanges of a search."""

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from voltway.algorithms.assignment.result import Equilibrium
 from voltway.algorithms.location.objectives.base import MAXIMISE, Milp, SingleLevelObjective
 from voltway.algorithms.location.screen import Screen, served_screen
-from voltway.algorithms.location.sites import Layout, candidate_sites, with_layout
+from voltway.algorithms.location.sites import Layout, candidate_sites, with_layout, without_queues
 from voltway.algorithms.routes.finder import Search, find_paths
 from voltway.algorithms.routes.network import Graph
 from voltway.algorithms.routes.paths import Groups, PathSet
@@ -92,7 +92,9 @@ class Served(SingleLevelObjective):
             paths = self._shortest((), run)
             in_need = paths.counts == 0
             cap = int(np.clip(MOST_LISTED_PATHS // max(1, in_need.sum()), 1, MOST_PATHS_OF_A_PAIR))
-            everywhere = Graph.of(with_layout(self.case, candidate_sites(self.case)))
+            everywhere = Graph.of(
+                with_layout(without_queues(self.case), candidate_sites(self.case))
+            )
             paths, cut_short = self._search(replace(paths, graph=everywhere), in_need, cap + 1)
             count = paths.counts
             capped = cut_short | (count > cap)
@@ -127,7 +129,9 @@ class Served(SingleLevelObjective):
 
     def _shortest(self, layout: Layout, run: Run) -> PathSet:
         """One feasible path within the detour, for each group that has any."""
-        paths = PathSet.empty(Graph.of(with_layout(self.case, layout)), self._groups, run.workers)
+        paths = PathSet.empty(
+            Graph.of(with_layout(without_queues(self.case), layout)), self._groups, run.workers
+        )
         return self._search(paths, np.ones(len(self._groups), bool), 1)[0]
 
     def _search(self, paths: PathSet, groups: Flags, wanted: int) -> tuple[PathSet, Flags]:
@@ -135,7 +139,7 @@ class Served(SingleLevelObjective):
         searches = [
             Search(
                 groups=groups & (self._groups.vehicle_class == position),
-                graph=paths.graph.open_to(self.case, vehicles),
+                graph=paths.graph.open_to(without_queues(self.case), vehicles),
                 cost=self.case.length,
                 consumption=empty_road_consumption(self.case, vehicles),
                 charge=Charge.of(vehicles)._replace(charge_time=0.0, stranding_cost=math.inf),

@@ -6,11 +6,13 @@ import numpy as np
 
 from voltway.algorithms.assignment.result import Equilibrium
 from voltway.algorithms.location.bounds import Bounds
-from voltway.algorithms.location.flows import site_flows, trips_past_a_charger
+from voltway.algorithms.location.flows import site_flows, site_stops, trips_past_a_charger
 from voltway.algorithms.location.objectives.base import MAXIMISE, MINIMISE, BilevelObjective
 from voltway.algorithms.location.screen import PathPool, Screen
-from voltway.algorithms.location.sites import Layout, has_charger
+from voltway.algorithms.location.sites import Layout, has_charger, has_queues, new_sites
 from voltway.algorithms.run import Run
+from voltway.instances.base import Floats
+from voltway.instances.network import NetworkInstance, by_class
 
 
 class LinkFlow(BilevelObjective):
@@ -20,7 +22,7 @@ class LinkFlow(BilevelObjective):
     column, label = "link_flow", "electric flow past the new chargers"
 
     def score(self, layout: Layout, equilibrium: Equilibrium) -> float:
-        return float(site_flows(equilibrium)[list(layout)].sum())
+        return float(site_flows(equilibrium)[list(new_sites(self.case, layout))].sum())
 
     def screen(self, near: Callable[[], Equilibrium], run: Run) -> Screen:
         pool, existing = PathPool(self.case, near(), run), has_charger(self.case)
@@ -28,8 +30,10 @@ class LinkFlow(BilevelObjective):
             layout, new := pool.passes(has_charger(self.case, layout) & ~existing), new + 1
         )
 
-    def bound(self, layout: Layout, bounds: Bounds) -> float:
-        return bounds.passing(layout, once=False)
+    def bound(self, layout: Layout, bounds: Bounds) -> float | None:
+        # On its way to a station and back, a trip can pass a site twice.
+        is_valid = _has_fixed_demand(self.case) and not has_queues(self.case)
+        return bounds.passing(layout, once=False) if is_valid else None
 
 
 class Captured(BilevelObjective):
@@ -47,8 +51,8 @@ class Captured(BilevelObjective):
             layout, np.minimum(pool.passes(has_charger(self.case, layout)), 1), np.ones(len(pool))
         )
 
-    def bound(self, layout: Layout, bounds: Bounds) -> float:
-        return bounds.passing(layout, once=True)
+    def bound(self, layout: Layout, bounds: Bounds) -> float | None:
+        return bounds.passing(layout, once=True) if _has_fixed_demand(self.case) else None
 
 
 class TravelTime(BilevelObjective):
@@ -64,3 +68,26 @@ class TravelTime(BilevelObjective):
         pool = PathPool(self.case, near(), run)
         worth = -pool.marginal_time()
         return lambda layout: pool.estimate(layout, worth, worth)
+
+
+class Revenue(BilevelObjective):
+    """What drivers pay for their stops at the candidates, built before or now."""
+
+    name, sense = "revenue", MAXIMISE
+    column, label = "revenue", "revenue"
+
+    @property
+    def applies(self) -> bool:
+        return has_queues(self.case) and bool(self._price.any())
+
+    def score(self, layout: Layout, equilibrium: Equilibrium) -> float:
+        return float(site_stops(equilibrium)[len(self.case.links) :] @ self._price)
+
+    @property
+    def _price(self) -> Floats:
+        return np.asarray(self.case.stop_price * self.case.node_is_candidate)
+
+
+def _has_fixed_demand(case: NetworkInstance) -> bool:
+    """An elastic group may make more trips than it states."""
+    return not by_class(case, "demand_sensitivity").any()
