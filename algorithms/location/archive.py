@@ -50,6 +50,8 @@ class Archive:
         self.incumbent: Evaluation | None = None
         self.incumbent_equilibrium: Equilibrium | None = None
         """None if the incumbent was evaluated elsewhere, or needed no equilibrium."""
+        self.bound: float | None = None
+        """The best objective that a plan can have, as far as is known."""
         self.trials = 0
         self.history: list[dict[str, Any]] = []
         self.activity = self._stopped_by = ""
@@ -139,5 +141,10 @@ class Archive:
         self.evaluations[found.layout] = found = self._review(found)
         if found.is_preferred_to(self.incumbent):
             self.make_incumbent(found)
-        count, best = len(self.evaluations), (self.incumbent or found).value
-        self.run.report(f"{self.activity}: {count:,} layouts scored, best {best:.8g}")
+        self.report()
+
+    def report(self) -> None:
+        """The progress line, with both ends of the gap."""
+        line = f"{self.activity}: {len(self.evaluations):,} layouts scored"
+        line += f", best {self.incumbent.value:.8g}" if self.incumbent else ""
+        self.run.report(line if self.bound is None else f"{line}, bound {self.bound:.8g}")

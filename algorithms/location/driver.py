@@ -10,25 +10,24 @@ from voltway.algorithms.assignment.result import Equilibrium
 from voltway.algorithms.errors import InfeasibleError, LimitError
 from voltway.algorithms.location.alternate import alternate
 from voltway.algorithms.location.archive import Archive, Mapper, Termination
-from voltway.algorithms.location.exact import MOST_LAYOUTS, Enumeration, require_few
+from voltway.algorithms.location.exact import BranchAndBound
 from voltway.algorithms.location.feasible import FeasibleLayouts
 from voltway.algorithms.location.final_model import final_model
 from voltway.algorithms.location.layout_model import DEFAULT_TOL, GRACE, LayoutModel
 from voltway.algorithms.location.lower_level import Evaluation, LowerLevel
 from voltway.algorithms.location.needless import drop_needless_chargers
-from voltway.algorithms.location.objectives.base import BilevelObjective, listed_objectives
 from voltway.algorithms.location.objectives.served import Served
 from voltway.algorithms.location.options import LocationOptions, checked_case
 from voltway.algorithms.location.result import LocationResult
-from voltway.algorithms.location.search import ExchangeSearch, budget
+from voltway.algorithms.location.search import ExchangeSearch
 from voltway.algorithms.location.single_level import solve_single_level
 from voltway.algorithms.location.sites import (
     Layout,
-    candidate_sites,
     ids_of,
     new_sites,
     with_layout,
 )
+from voltway.algorithms.location.tree import Tree
 from voltway.algorithms.location.upper_level import UpperLevel
 from voltway.algorithms.routes.jit import compiling_off_the_clock
 from voltway.algorithms.run import Run
@@ -46,9 +45,6 @@ def solve_location(
 ) -> LocationResult:
     """Find the best layout that the method can. Every layout is evaluated through `mapper`."""
     case, solver = checked_case(case, options), milp_solver(options.solver).name
-    is_bilevel = issubclass(listed_objectives()[options.objective], BilevelObjective)
-    if is_bilevel and options.method == "exact" and options.extend is None:
-        require_few(math.comb(len(candidate_sites(case)), case.stations or 0))
     with compiling_off_the_clock(run):
         upper = UpperLevel(case, options, run)
         archive, lower, case = upper.archive(mapper), upper.lower, upper.lower.case
@@ -119,21 +115,28 @@ def _run_method(archive: Archive, upper: UpperLevel) -> Termination:
     covering = upper.relaxation.set_flows(upper.flows.lifted)
     feasible = FeasibleLayouts(covering)
 
-    can_prove = not lower.is_sampled and feasible.count <= MOST_LAYOUTS
-    if method == "exact" or (method == "auto" and can_prove):
-        layouts = Enumeration(archive, feasible, appeal=upper.flows.lifted)
-        if method == "exact" or layouts.needs_at_most(budget(lower)):
-            if archive.own_objective:  # at other flows than a layout's own, it may be unbounded
-                return layouts.prove(feasible.some_layout)
-            return layouts.prove(covering.require_layout(covering.solve(covering.tol, insist=True)))
+    tree = BranchAndBound(
+        archive, Tree(archive, covering, feasible, upper.flows.lifted), options.gap
+    )
 
-    alternate(archive, upper, feasible.admits)
-    search = ExchangeSearch(archive, feasible)
-    if archive.incumbent is not None:
-        search.climb(archive.incumbent.layout, "alternate start")
-    if not archive.must_stop:
-        search.climb(_serving_most(lower, covering, feasible), "served start")
-    return search.restart(options.seed or 0)
+    def search(share: float = 1.0) -> Termination:
+        alternate(archive, upper, feasible.admits)
+        tree.report()
+        exchanges = ExchangeSearch(archive, feasible, share)
+        if archive.incumbent is not None:
+            exchanges.climb(archive.incumbent.layout, "alternate start")
+        if share and not archive.must_stop:
+            exchanges.climb(_serving_most(lower, covering, feasible), "served start")
+        tree.report()
+        return exchanges.restart(options.seed or 0)
+
+    if method == "search" or (method == "auto" and lower.is_sampled):
+        return tree.end(search())
+    if not tree.is_small():
+        return tree.solve_with(search) if method == "exact" else tree.follow(search())
+    if archive.own_objective:  # at other flows than a layout's own, it may be unbounded
+        return tree.solve_from(feasible.some_layout)
+    return tree.solve_from(covering.require_layout(covering.solve(covering.tol, insist=True)))
 
 
 def _serving_most(lower: LowerLevel, covering: LayoutModel, feasible: FeasibleLayouts) -> Layout:

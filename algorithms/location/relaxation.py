@@ -2,11 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from voltway.algorithms.assignment.options import EquilibriumOptions
+from voltway.algorithms.assignment.result import Equilibrium
+from voltway.algorithms.location.bounding.median import Room
 from voltway.algorithms.location.bounds import Bounds
 from voltway.algorithms.location.sites import Layout
 from voltway.algorithms.run import Run
@@ -82,6 +85,8 @@ class Relaxation(ABC):
 
     settles_ties = True
     """Whether a plan that can only tie with the incumbent is scored, since it may win the tie."""
+    finds_plans = False
+    """Whether the plans that it suggests are as good as those of a short search."""
 
     @abstractmethod
     def bound(self, box: Box, rival: Rival) -> Bound:
@@ -97,3 +102,7 @@ class Context(NamedTuple):
     options: EquilibriumOptions
     bounds: Bounds
     run: Run
+    room: Callable[[Box], Room]
+    """What the budget, `stations` and the user's constraints let a box open."""
+    traffic: Callable[[Layout], Equilibrium]
+    """A plan's equilibrium. The incumbent's is at hand, as a rule."""

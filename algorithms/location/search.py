@@ -39,9 +39,10 @@ def budget(lower: LowerLevel) -> int:
 class ExchangeSearch:
     """Climbs on cold-start evaluations. Screens and trials only choose which layouts get one."""
 
-    def __init__(self, archive: Archive, feasible: FeasibleLayouts) -> None:
+    def __init__(self, archive: Archive, feasible: FeasibleLayouts, share: float = 1.0) -> None:
+        """It may spend that `share` of its budget."""
         self._archive, self._lower, self._feasible = archive, archive.lower, feasible
-        allowed = budget(archive.lower)
+        allowed = math.ceil(share * budget(archive.lower))
         self._last_evaluation = len(archive.evaluations) + allowed
         self._next: dict[Layout, Evaluation | None] = {}
         # Every exchange is evaluated if the budget allows that at least ten times.

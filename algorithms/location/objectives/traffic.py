@@ -1,13 +1,17 @@
 """The objectives that count traffic at a layout's equilibrium."""
 
 from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 
 from voltway.algorithms.assignment.result import Equilibrium
+from voltway.algorithms.location.bounding.counting import CapturedBound, LinkFlowBound, RevenueBound
+from voltway.algorithms.location.bounding.travel_time import TravelTimeBound
 from voltway.algorithms.location.bounds import Bounds
 from voltway.algorithms.location.flows import site_flows, site_stops, trips_past_a_charger
 from voltway.algorithms.location.objectives.base import MAXIMISE, MINIMISE, BilevelObjective
+from voltway.algorithms.location.relaxation import Context, Relaxation
 from voltway.algorithms.location.screen import PathPool, Screen
 from voltway.algorithms.location.sites import Layout, has_charger, has_queues, new_sites
 from voltway.algorithms.run import Run
@@ -15,11 +19,30 @@ from voltway.instances.base import Floats
 from voltway.instances.network import NetworkInstance, by_class
 
 
-class LinkFlow(BilevelObjective):
+class _OfTraffic(BilevelObjective):
+    """Its relaxation counts the stated trips, on the routes of the unextended equilibrium."""
+
+    relaxed_by: ClassVar[Callable[..., Relaxation]]
+
+    def relaxation(self, context: Context) -> Relaxation | None:
+        return (
+            None if self.why_no_relaxation(context) else type(self).relaxed_by(self.case, context)
+        )
+
+    def why_no_relaxation(self, context: Context) -> str:
+        if context.options.extend is not None:
+            return f"the relaxation of {self.name} may not hold under `extend_equilibrium`"
+        if not _has_fixed_demand(self.case):
+            return f"the relaxation of {self.name} needs fixed demand, with no demand_sensitivity"
+        return ""
+
+
+class LinkFlow(_OfTraffic):
     """A trip counts once for each new charger that it passes (Jing 2018, chapter 6)."""
 
     name, sense = "link-flow", MAXIMISE
     column, label = "link_flow", "electric flow past the new chargers"
+    relaxed_by = LinkFlowBound
 
     def score(self, layout: Layout, equilibrium: Equilibrium) -> float:
         return float(site_flows(equilibrium)[list(new_sites(self.case, layout))].sum())
@@ -36,11 +59,12 @@ class LinkFlow(BilevelObjective):
         return bounds.passing(layout, once=False) if is_valid else None
 
 
-class Captured(BilevelObjective):
+class Captured(_OfTraffic):
     """A trip counts once if it passes any charger, new or not."""
 
     name, sense = "captured", MAXIMISE
     column, label = "captured", "electric trips that pass a charger"
+    relaxed_by = CapturedBound
 
     def score(self, layout: Layout, equilibrium: Equilibrium) -> float:
         return trips_past_a_charger(equilibrium)
@@ -55,11 +79,12 @@ class Captured(BilevelObjective):
         return bounds.passing(layout, once=True) if _has_fixed_demand(self.case) else None
 
 
-class TravelTime(BilevelObjective):
+class TravelTime(_OfTraffic):
     """The time that all vehicles spend on the roads."""
 
     name, sense = "travel-time", MINIMISE
     column, label = "total_travel_time", "total travel time"
+    relaxed_by = TravelTimeBound
 
     def score(self, layout: Layout, equilibrium: Equilibrium) -> float:
         return equilibrium.total_travel_time
@@ -70,11 +95,12 @@ class TravelTime(BilevelObjective):
         return lambda layout: pool.estimate(layout, worth, worth)
 
 
-class Revenue(BilevelObjective):
+class Revenue(_OfTraffic):
     """What drivers pay for their stops at the candidates, built before or now."""
 
     name, sense = "revenue", MAXIMISE
     column, label = "revenue", "revenue"
+    relaxed_by = RevenueBound
 
     @property
     def applies(self) -> bool:

@@ -9,7 +9,6 @@ from tests.layouts import locate, nguyen_dupuis, random_case
 from voltway.algorithms.location.bounds import Bounds
 from voltway.algorithms.location.objectives.traffic import Captured, LinkFlow
 from voltway.instances import load
-from voltway.instances.errors import InputError
 
 BATTERY = {"battery": 5.0, "energy_per_length": 0.5, "energy_per_time": 0.4}
 VARIANTS = {
@@ -87,13 +86,13 @@ def test_only_the_layouts_that_serve_every_trip_get_an_equilibrium():
     assert sorted(scored[1:]) == serving != []
 
 
-def test_too_many_layouts_are_refused_before_any_equilibrium():
-    solved = []
-    with pytest.raises(InputError, match=r"200,000 layouts.*18,855,883,575.*`method=search`"):
-        locate(
-            load("sioux-falls"), stations=8, method="exact", equilibrium={"extend": solved.append}
-        )
-    assert not solved
+def test_a_budget_of_ones_own_prunes_boxes_before_they_are_split():
+    def costly(m):
+        m.spent = pyo.Constraint(expr=sum((1 + (a > 9)) * m.charger[a] for a in m.CANDIDATES) <= 8)
+
+    plan = locate(load("sioux-falls"), stations=8, method="exact", paths=2, extend=costly)
+    assert (plan.proven, max(plan.chargers) <= 9) == (True, True)
+    assert plan.layouts_scored <= 9
 
 
 def test_exclusions_count_towards_the_size():

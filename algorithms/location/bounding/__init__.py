@@ -1,0 +1,1 @@
+"""The relaxations of the objectives that count traffic, and their parts."""
