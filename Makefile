@@ -15,8 +15,11 @@ demo: $(DEMO)/installed
 	$(DEMO)/bin/voltway swap melbourne --out out/swap
 
 # The tests use the solvers that are there, and end by saying how to get the rest.
+# With bytecode, their many subprocesses need not each parse the source. With worksteal, a worker
+# takes the tests in order, so few fixtures are set up twice.
 test: $(DEV)/installed
-	PATH="$(CURDIR)/$(DEV)/bin:$$PATH" $(DEV)/bin/python -m pytest -n auto --maxprocesses 4 $(ARGS); \
+	PATH="$(CURDIR)/$(DEV)/bin:$$PATH" PYTHONDONTWRITEBYTECODE= \
+		$(DEV)/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS); \
 	status=$$?; $(DEV)/bin/python -m tests.solvers; exit $$status
 
 # The solvers that pip can add to the tests. cyipopt is built against the system's Ipopt.

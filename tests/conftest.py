@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 from pathlib import Path
@@ -5,6 +6,27 @@ from pathlib import Path
 import pytest
 
 _BESIDE_CHECKOUT = Path(__file__).resolve().parents[2] / "shared" / "data" / "public"
+_WITHOUT_KERNELS = ("tests/algorithms/swapping/", "tests/instances/", "tests/models/test_swapping")
+
+if os.getenv("PYTEST_XDIST_WORKER"):
+    # The workers fill the cores already, and the idle threads of a BLAS spin.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+# Models are many small objects, which the collector would otherwise search again and again.
+gc.set_threshold(100_000)
+
+
+def pytest_collection_modifyitems(items):
+    """The second of two workers starts halfway. Give it other work while the first compiles."""
+    if os.getenv("PYTEST_XDIST_WORKER"):
+        free = [item for item in items if item.nodeid.startswith(_WITHOUT_KERNELS)]
+        rest = [item for item in items if not item.nodeid.startswith(_WITHOUT_KERNELS)]
+        half = len(items) // 2
+        items[:] = rest[:half] + free + rest[half:]
+
+
+def pytest_collection_finish():
+    gc.freeze()  # The libraries live to the end.
 
 
 @pytest.fixture(scope="session")

@@ -10,13 +10,22 @@ from voltway.models.assignment import build_path_subproblem
 PAGE = (Path(__file__).resolve().parents[3] / "docs/equilibrium.md").read_text(encoding="utf-8")
 
 
+def section(title):
+    return PAGE.split(f"### {title}\n")[1].split("\n##")[0]
+
+
 def test_the_equations_name_the_components():
-    paths = solve(load("nine-node")).fixed_paths()
-    m = build_path_subproblem(load("nine-node", set=["flow_limit[6]=90"]), paths)
-    text = PAGE.split("### The subproblem\n")[1].split("\n### ")[0]
-    numbered = re.findall(r"^\| \(\d+\) \| `(\w+)`", text, flags=re.M)
-    equations = {c.name for c in m.component_objects([pyo.Constraint, pyo.Objective])}
-    assert set(numbered) == equations
-    named = set(re.findall(r"`(\w+)`", text))
-    assert {c.name for c in m.component_objects(pyo.Var)} <= named
-    assert named <= {c.name for c in m.component_objects()}
+    changes = ["pce[ev]=2", "demand_sensitivity[gv]=0.01", "plugs[5]=2", "session_time=9"]
+    case = load("nine-node", set=changes)
+    m = build_path_subproblem(load(case, set=["flow_limit[6]=90"]), solve(case).fixed_paths())
+
+    def names(*kinds):
+        return {c.name for c in m.component_objects(kinds or None)}
+
+    text = section("The subproblem") + section("Stations in the model")
+    rows = "\n".join(re.findall(r"^\|.*", text, flags=re.M))
+    numbered = set(re.findall(r"^\| \(\d+\) \| `(\w+)`", rows, flags=re.M))
+    assert numbered <= names(pyo.Constraint, pyo.Objective, pyo.Expression, pyo.Var)
+    assert names(pyo.Constraint, pyo.Objective) <= set(re.findall(r"`(\w+)`", rows))
+    named = set(re.findall(r"`(\w+)[`[]", text)) - {"extend", "case", "native"}  # not the model's
+    assert names(pyo.Var) <= named <= names()
