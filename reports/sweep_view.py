@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _MAIN_FIGURES = {
     "assign": ["total_travel_time", "unserved", "stranded"],
-    "locate": ["total_travel_time", "served", "unserved"],
+    "locate": ["total_travel_time", "served", "unserved", "investment", "longest_wait"],
     "swap": ["stations", "batteries", "robots"],
 }
 _ALSO_LISTED = ["chargers", "charger_nodes", "proven"]

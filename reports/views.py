@@ -123,22 +123,31 @@ class LayoutView(View):
         places = {"on links": plan.chargers, "at nodes": plan.charger_nodes}
         return {
             **{f"chargers {where}": _some(ids) for where, ids in places.items() if ids},
+            **({"new plugs": plugs} if (plugs := int(plan.stations["new_plugs"].sum())) else {}),
             "method": plan.settings["method"],
             "proven best": plan.proven,
             f"objective ({plan.settings['objective']})": plan.objective,
+            **self._bound(),
             **{objective.label: value for objective, value in by_objective(plan.measures)},
             **_lost_trips(plan.equilibrium),
             **_queues(plan.equilibrium),
         }
 
+    def _bound(self) -> dict[str, object]:
+        plan = self.result
+        if plan.bound is None:
+            return {"bound": f"none: {plan.why_no_bound}"} if plan.why_no_bound else {}
+        return {} if plan.proven else {"bound": plan.bound, "gap": f"{plan.gap:.2%}"}
+
     def tables_in_text(self) -> int:
-        return 1 + bool(len(self.result.equilibrium.stations))
+        return 1 + bool(len(self.result.stations))
 
     def advice(self) -> list[str]:
         return TrafficView(self.result.equilibrium).advice()
 
     def rankings(self) -> dict[str, pd.DataFrame]:
         traffic = TrafficView(self.result.equilibrium).rankings()
+        traffic |= _busiest_stations(self.result.stations)
         first = [title for title in ("Busiest stations", "Busiest chargers") if title in traffic]
         return {title: traffic[title] for title in first} | traffic
 
@@ -149,7 +158,7 @@ class LayoutView(View):
 
         plan, traffic = self.result, self.result.equilibrium
         maps = network_panels(
-            traffic.case, traffic.links, traffic.stations, plan.chargers, plan.charger_nodes
+            traffic.case, traffic.links, plan.stations, plan.chargers, plan.charger_nodes
         )
         objective = listed_objectives()[plan.settings["objective"]]
         is_least = objective.sense == MINIMISE
@@ -161,7 +170,7 @@ class LayoutView(View):
     def layers(self) -> geojson.Layers:
         plan, traffic = self.result, self.result.equilibrium
         return geojson.network_layers(
-            traffic.case, traffic.links, traffic.stations, plan.chargers, plan.charger_nodes
+            traffic.case, traffic.links, plan.stations, plan.chargers, plan.charger_nodes
         )
 
 

@@ -53,23 +53,34 @@ class Archive:
         self.bound: float | None = None
         """The best objective that a plan can have, as far as is known."""
         self.trials = 0
+        self.most_evaluations: int | None = None
+        """The user's cap, which counts the trials too."""
         self.history: list[dict[str, Any]] = []
         self.activity = self._stopped_by = ""
 
     @property
     def stop_reason(self) -> str:
         """Another process may reach the time limit a moment before this one."""
-        return self.run.stop_reason or self._stopped_by
+        return self.run.stop_reason or self._stopped_by or self.spent
+
+    @property
+    def spent(self) -> str:
+        most = self.most_evaluations
+        is_spent = most is not None and len(self.evaluations) + self.trials >= most
+        return f"the limit of `evaluations={most}` was reached" if is_spent else ""
 
     @property
     def must_stop(self) -> bool:
         """A run that has no layout yet goes on until it has one."""
         return bool(self.stop_reason) and self.incumbent is not None
 
-    def evaluate(self, layouts: Sequence[Layout]) -> Iterator[Evaluation]:
-        """From a cold start, in order, until the run must stop."""
+    def evaluate(
+        self, layouts: Sequence[Layout], near: Layout | None = None
+    ) -> Iterator[Evaluation]:
+        """In order, until the run must stop. Each starts from `near`, if that changes nothing."""
+        near = near if self.lower.warm_start_is_exact else None
         layouts = list(dict.fromkeys(layouts))
-        new = {each: self._task(each) for each in layouts if each not in self.evaluations}
+        new = {each: self._task(each, near) for each in layouts if each not in self.evaluations}
         arriving = iter(self.mapper(self.lower, list(new.values())) if new else ())
         for layout in layouts:
             if self.must_stop:
@@ -91,7 +102,8 @@ class Archive:
 
     def try_out(self, layouts: Sequence[Layout], near: Layout) -> Iterator[Evaluation]:
         """Warm-started trials, which are never reported."""
-        for trial in self.mapper(self.lower, [self._task(layout, near) for layout in layouts]):
+        tasks = [self._task(layout, near)._replace(is_trial=True) for layout in layouts]
+        for trial in self.mapper(self.lower, tasks):
             if trial.stopped:
                 self._stopped_by = trial.failure
             if self.must_stop:
@@ -103,9 +115,9 @@ class Archive:
         """The bound of our objective says nothing of the user's own."""
         return self.lower.may_beat(layout, fewest_unserved, rival, by_value=not self.own_objective)
 
-    def best_of(self, layouts: Sequence[Layout]) -> Evaluation | None:
+    def best_of(self, layouts: Sequence[Layout], near: Layout | None = None) -> Evaluation | None:
         best = None
-        for found in self.evaluate(layouts):
+        for found in self.evaluate(layouts, near):
             best = found if found.is_preferred_to(best) else best
         return best
 

@@ -1,13 +1,11 @@
 """Locates chargers: checks the options, runs the chosen method, and reports its incumbent."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from voltway.algorithms.assignment.result import Equilibrium
-from voltway.algorithms.errors import InfeasibleError, LimitError
 from voltway.algorithms.location.alternate import alternate
 from voltway.algorithms.location.archive import Archive, Mapper, Termination
 from voltway.algorithms.location.exact import BranchAndBound
@@ -18,6 +16,7 @@ from voltway.algorithms.location.lower_level import Evaluation, LowerLevel
 from voltway.algorithms.location.needless import drop_needless_chargers
 from voltway.algorithms.location.objectives.served import Served
 from voltway.algorithms.location.options import LocationOptions, checked_case
+from voltway.algorithms.location.refusals import admitted_incumbent, require_enough_budget
 from voltway.algorithms.location.result import LocationResult
 from voltway.algorithms.location.search import ExchangeSearch
 from voltway.algorithms.location.single_level import solve_single_level
@@ -32,12 +31,14 @@ from voltway.algorithms.location.upper_level import UpperLevel
 from voltway.algorithms.routes.jit import compiling_off_the_clock
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.registry import milp_solver
-from voltway.instances.errors import InputError, counted
+from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance
 from voltway.models.location.served import add_service
 
 _START_GAP = 0.01
 _START_SECONDS = 20.0
+
+_HEURISTIC = "the method is a heuristic"
 
 
 def solve_location(
@@ -47,21 +48,26 @@ def solve_location(
     case, solver = checked_case(case, options), milp_solver(options.solver).name
     with compiling_off_the_clock(run):
         upper = UpperLevel(case, options, run)
+        require_enough_budget(upper.model.extended)
         archive, lower, case = upper.archive(mapper), upper.lower, upper.lower.case
+        archive.most_evaluations = options.evaluations
         end = _run_method(archive, upper)
         if upper.model.extended.count_changed:
             drop_needless_chargers(archive, upper.relaxation)
-        best = _admitted_incumbent(archive, end)
+        best = admitted_incumbent(archive, end)
         layout, equilibrium = best.layout, _equilibrium_of(best, archive)
         solved_model, on_the_model = final_model(upper, layout, equilibrium)
         measures = {each.name: float(each.score(layout, equilibrium)) for each in lower.bilevel}
         measures |= {each.name: each.score(layout, run) for each in lower.single_level}
 
     message, notes = end.message, [*end.notes, *on_the_model, *equilibrium.notes]
+    if message == archive.spent and end.method == "search":
+        message = ""  # a search ends on a count of evaluations as a rule
     if not message and equilibrium.status == "limit":
         message = f"in the equilibrium of the best layout, {equilibrium.message}"
     if not (options.seed is None or options.method in ("auto", "search") or lower.is_sampled):
         notes.append(f"`seed` changes nothing here: `method={options.method}` draws no numbers.")
+    limits = {"budget": case.budget, "gap": options.gap, "evaluations": options.evaluations}
     links, nodes = ids_of(case, new_sites(case, layout))
     return LocationResult(
         status="limit" if message else "solved",
@@ -69,10 +75,13 @@ def solve_location(
         objective=best.value if upper.ranks else measures[options.objective],
         gap=end.gap,
         proven=end.proven,
+        bound=end.bound,
+        why_no_bound="" if end.bound is not None else end.why_no_bound or _HEURISTIC,
         solver=solver,
         seconds=run.seconds,
         settings={
             "stations": case.stations,
+            **{name: limit for name, limit in limits.items() if limit is not None},
             "objective": options.objective,
             "method": end.method,
             "solver": solver,
@@ -154,29 +163,6 @@ def _serving_most(lower: LowerLevel, covering: LayoutModel, feasible: FeasibleLa
                 return covering.layout
     ExchangeSearch(archive, feasible).climb_from_greedy()
     return feasible.some_layout if archive.incumbent is None else archive.incumbent.layout
-
-
-def _admitted_incumbent(archive: Archive, end: Termination) -> Evaluation:
-    best, tried = archive.incumbent, counted(len(archive.evaluations), "layout")
-    assert best is not None
-    if math.isfinite(best.unserved):
-        return best
-    if not any(each.rejected for each in archive.evaluations.values()):
-        raise InfeasibleError(
-            f"none of the {len(archive.evaluations):,} layouts that {end.method} tried has an "
-            f"equilibrium. With the first of them, {best.failure}"
-        )
-    example = f"With one of them, {best.failure.rstrip('.')}."
-    if end.proven:
-        raise InfeasibleError(
-            f"the constraints that extend adds admit no layout at its own flows. Of {tried}, none "
-            f"meets them. {example} Loosen them."
-        )
-    raise LimitError(
-        f"No layout was found that meets the constraints at its own flows: {end.method} tried "
-        f"{tried}. {example} One may still exist: "
-        f"{end.message or '`method=exact` would tell'}."
-    )
 
 
 def _equilibrium_of(best: Evaluation, archive: Archive) -> Equilibrium:

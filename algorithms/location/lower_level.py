@@ -41,17 +41,21 @@ from voltway.instances.errors import InputError, shown
 from voltway.instances.network import NetworkInstance
 from voltway.models.base import own
 from voltway.models.extension import as_extension
+from voltway.models.route_choice import CHOICES, Deterministic
+from voltway.models.route_choice.base import SmoothChoice
 
 _TRIAL_TOL = 1e-3
 _SAMPLED_TRIAL_TOL = 0.02
 
 
 class Task(NamedTuple):
-    """A layout to evaluate. With `near`, a quick trial that starts from that one's equilibrium."""
+    """A layout to evaluate. With `near`, it starts from that one's equilibrium."""
 
     layout: Layout
     near: Layout | None = None
     with_flow: bool = False
+    is_trial: bool = False
+    """Whether a quick estimate will do."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +152,7 @@ class LowerLevel:
         return _revived, (self._token, limits, self._arguments)
 
     def __call__(self, task: Task) -> Evaluation:
-        (layout, near, with_flow), objective = task, self.objective
+        (layout, near, with_flow, is_trial), objective = task, self.objective
         scores: dict[str, float] = {}
         cost = investment(self.driven, layout)
         if missing := objective.shortfall(layout, self.run):
@@ -168,7 +172,10 @@ class LowerLevel:
                     layout, 0.0, self._loss(scores), scores, value=value, investment=cost
                 )
         try:
-            found = self.equilibrium(layout) if near is None else self._trial(layout, near)
+            if is_trial and near is not None:
+                found = self._trial(layout, near)
+            else:
+                found = self.equilibrium(layout, near)
         except InfeasibleError as error:
             return Evaluation(layout, failure=str(error), investment=cost)
         scores |= {each.name: float(each.score(layout, found)) for each in self.bilevel}
@@ -244,9 +251,12 @@ class LowerLevel:
             (kept[1] for kept in (self._last, self._near) if kept and kept[0] == layout), None
         )
 
-    def equilibrium(self, layout: Layout) -> Equilibrium:
-        """The layout's own equilibrium, from a cold start."""
-        found = self.at_hand(layout) or self.solve(with_layout(self.case, layout))
+    def equilibrium(self, layout: Layout, near: Layout | None = None) -> Equilibrium:
+        """The layout's own equilibrium, from that of `near` or from a cold start."""
+        found = self.at_hand(layout)
+        if found is None:
+            start = None if near is None else self.keep(near)
+            found = self.solve(with_layout(self.case, layout), start=start)
         self._last = layout, found
         return found
 
@@ -256,8 +266,23 @@ class LowerLevel:
         self._near = layout, found
         return found
 
-    def solve(self, case: NetworkInstance, run: Run | None = None) -> Equilibrium:
-        return solve_equilibrium(case, self.options, _silent(run or self.run))
+    def solve(
+        self, case: NetworkInstance, run: Run | None = None, start: Equilibrium | None = None
+    ) -> Equilibrium:
+        return solve_equilibrium(case, self.options, _silent(run or self.run), start)
+
+    @cached_property
+    def warm_start_is_exact(self) -> bool:
+        """Whether the equilibrium minimises one convex model, whose optimum settles the score."""
+        options, classes = self.options, self.driven.classes
+        choice = CHOICES[options.choice]
+        if options.extend is not None or any(c.battery and c.energy_per_time for c in classes):
+            return False
+        if issubclass(choice, SmoothChoice):
+            return choice.gap_needs_search or options.paths == "all"
+        # The loads are unique, and the flows of each class are not.
+        is_one_pce = len({c.pce for c in classes}) == 1
+        return choice is Deterministic and self.objective.reads_loads_alone and is_one_pce
 
     def solve_without_ranges(self) -> Equilibrium:
         """The equilibrium if no class were electric."""

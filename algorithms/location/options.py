@@ -48,6 +48,8 @@ def checked_case(case: NetworkInstance, options: LocationOptions) -> NetworkInst
     check_whole("`evaluations`", options.evaluations, 1)
     _check_amount("`budget`", options.budget)
     _check_amount("`gap`", options.gap)
+    if options.gap is not None and options.method == "alternate":
+        raise InputError("`method=alternate` has no bound, so `gap` cannot end it. Leave one out.")
     check_options(case, options.equilibrium)
     check_options(case, replace(options.equilibrium, tol=options.tol))
     if options.extend is None and options.equilibrium.extend is None:

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from voltway.algorithms.assignment.result import Equilibrium
@@ -11,6 +13,7 @@ from voltway.algorithms.location.objectives.base import by_objective
 from voltway.algorithms.results import Result
 from voltway.instances.base import Id
 from voltway.instances.network import NetworkInstance
+from voltway.instances.sites import opening_cost, unit_cost
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -28,6 +31,26 @@ class LocationResult(Result):
     """The layout's value under each objective, by name."""
     layouts_scored: int
     equilibrium: Equilibrium
+    bound: float | None = None
+    """No plan that ranks as high on unserved trips and overload has a better objective."""
+    why_no_bound: str = ""
+
+    @property
+    def investment(self) -> float:
+        return self.measures.get("investment", 0.0)
+
+    @property
+    def revenue(self) -> float:
+        return self.measures.get("revenue", 0.0)
+
+    @cached_property
+    def stations(self) -> pd.DataFrame:
+        """The stations of the equilibrium, with the plugs that the plan adds and their cost."""
+        case, plugs = self.case, self.equilibrium.case.plugs
+        nodes = np.flatnonzero(plugs)
+        new, sites = (plugs - case.plugs)[nodes].astype(int), len(case.links) + nodes
+        cost = opening_cost(case)[sites] * (new > 0) + unit_cost(case)[sites] * new
+        return self.equilibrium.stations.assign(new_plugs=new, investment=cost)
 
     def summary(self) -> dict[str, Any]:
         traffic = self.equilibrium
@@ -35,7 +58,12 @@ class LocationResult(Result):
             "chargers": list(self.chargers),
             "charger_nodes": list(self.charger_nodes),
             "proven": self.proven,
+            "bound": self.bound,
+            **({"why_no_bound": self.why_no_bound} if self.why_no_bound else {}),
             **{objective.column: value for objective, value in by_objective(self.measures)},
+            "investment": self.investment,
+            "revenue": self.revenue,
+            **traffic.queues(),
             "unserved": traffic.unserved_trips,
             "stranded": traffic.stranded_trips,
             "layouts_scored": self.layouts_scored,
@@ -43,4 +71,5 @@ class LocationResult(Result):
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return self.equilibrium.tables() | super().tables()
+        tables = self.equilibrium.tables() | super().tables()
+        return tables | ({"stations": self.stations} if "stations" in tables else {})

@@ -29,6 +29,8 @@ class Objective:
     """Its words in a report."""
     needs_count: ClassVar[bool] = True
     """Whether `stations` or `budget` must limit the layout."""
+    reads_loads_alone: ClassVar[bool] = False
+    """Whether equilibria with the same loads get the same score, however the classes share them."""
 
     def __init__(self, case: NetworkInstance) -> None:
         self.case = case

@@ -84,7 +84,7 @@ class TravelTime(_OfTraffic):
 
     name, sense = "travel-time", MINIMISE
     column, label = "total_travel_time", "total travel time"
-    relaxed_by = TravelTimeBound
+    relaxed_by, reads_loads_alone = TravelTimeBound, True
 
     def score(self, layout: Layout, equilibrium: Equilibrium) -> float:
         return equilibrium.total_travel_time
@@ -100,7 +100,7 @@ class Revenue(_OfTraffic):
 
     name, sense = "revenue", MAXIMISE
     column, label = "revenue", "revenue"
-    relaxed_by = RevenueBound
+    relaxed_by, reads_loads_alone = RevenueBound, True
 
     @property
     def applies(self) -> bool:

@@ -119,6 +119,6 @@ def test_a_trial_that_can_hold_every_path_agrees_with_a_cold_start(paths):
     case = nguyen_dupuis(45, b=dict.fromkeys(range(1, 20), 0))
     lower = LowerLevel(case, "link-flow", EquilibriumOptions(paths=paths), Run(threads=1))
     for link in range(8, 20):
-        trial = lower(Task((4, 6, link - 1), near=(0, 4, 6)))
+        trial = lower(Task((4, 6, link - 1), near=(0, 4, 6), is_trial=True))
         own = layouts.measures(case, [5, 7, link], [])
         assert {**trial.scores, "unserved": trial.unserved} == pytest.approx(own, rel=1e-3)
