@@ -50,6 +50,16 @@ class Queue(Formula):
         waited = self._scale / self.offered(1.0) * self._curve(self.offered(load), -1)
         return self.session_time * load + waited
 
+    def most_load(self, max_wait: float | None) -> Floats:
+        """The load at which the wait reaches `max_wait`, or the station becomes overloaded."""
+        high = np.asarray(self.plugs / self.offered(1.0), float)
+        low = np.zeros_like(high)
+        for _ in range(0 if max_wait is None else 50):
+            middle = (low + high) / 2
+            is_over = self.wait(middle) > max_wait
+            low, high = np.where(is_over, low, middle), np.where(is_over, middle, high)
+        return high
+
     def as_power_curves(self) -> None:
         return None
 
