@@ -130,3 +130,43 @@ def served(case, links, nodes, paths):
             if any(plain.excess(case, vehicles, path, drain) <= 1e-9 for path in of_pair):
                 trips += demand[pair]
     return trips
+
+
+def served_pairs(case, position):
+    """By pair, whether a class has a feasible walk within `detour`. A station is a charger here."""
+    vehicles, refills = case.classes[position], (case.node_has_charger | (case.plugs > 0)).tolist()
+    drain, full = plain.drains(case, vehicles, np.zeros(len(case.links))), vehicles.usable_charge
+    leaving = [[] for _ in case.nodes]
+    for a in np.flatnonzero(case.is_open & ~case.is_banned[position]):
+        road = case.head[a], case.length[a], drain[a], case.link_has_charger[a]
+        leaving[case.tail[a]].append([part.item() for part in road])
+
+    def lengths(node, destination, charge, length, longest, seen):
+        """A walk comes back to a node only with more charge."""
+        charge = full if refills[node] else charge
+        if length > longest or charge <= seen.get(node, -1):
+            return
+        if node == destination and charge >= full * vehicles.end_charge - 1e-9:
+            yield length
+        elif not (seen and case.is_centroid[node]):
+            seen = seen | {node: charge}
+            for head, size, used, has_charger in leaving[node]:
+                left = (full if has_charger else charge - used / 2) - used / 2
+                if longest == np.inf:
+                    yield from lengths(head, destination, full, length + size, longest, seen)
+                elif min(left, charge - used / 2) >= -1e-9:
+                    yield from lengths(head, destination, left, length + size, longest, seen)
+
+    found = []
+    for origin, destination in zip(case.origin.tolist(), case.destination.tolist(), strict=True):
+        shortest = min(lengths(origin, destination, full, 0, np.inf, {}), default=-1)
+        longest = (1 + case.detour) * shortest + 1e-9
+        walks = lengths(origin, destination, full * vehicles.start_charge, 0, longest, {})
+        found.append(next(walks, None) is not None)
+    return np.array(found)
+
+
+def served_by_walks(case, links=(), nodes=()):
+    case = built(case, links, nodes)
+    electric = [at for at, vehicles in enumerate(case.classes) if vehicles.electric]
+    return sum(case.demand[at] @ served_pairs(case, at) for at in electric)

@@ -8,13 +8,14 @@ import pandas as pd
 from voltway.algorithms.assignment.result import Equilibrium
 from voltway.algorithms.location.alternate import alternate
 from voltway.algorithms.location.archive import Archive, Mapper, Termination
+from voltway.algorithms.location.cover.service import Service
+from voltway.algorithms.location.cover.starts import good_cover, serving_many, with_most_plugs
 from voltway.algorithms.location.exact import BranchAndBound
 from voltway.algorithms.location.feasible import FeasibleLayouts
 from voltway.algorithms.location.final_model import final_model
 from voltway.algorithms.location.layout_model import DEFAULT_TOL, GRACE, LayoutModel
 from voltway.algorithms.location.lower_level import Evaluation, LowerLevel
 from voltway.algorithms.location.needless import drop_needless_chargers
-from voltway.algorithms.location.objectives.served import Served
 from voltway.algorithms.location.options import LocationOptions, checked_case
 from voltway.algorithms.location.refusals import admitted_incumbent, require_enough_budget
 from voltway.algorithms.location.result import LocationResult
@@ -33,10 +34,6 @@ from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.registry import milp_solver
 from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance
-from voltway.models.location.served import add_service
-
-_START_GAP = 0.01
-_START_SECONDS = 20.0
 
 _HEURISTIC = "the method is a heuristic"
 
@@ -109,7 +106,7 @@ def first_model(case: NetworkInstance, options: LocationOptions, run: Run) -> An
     if options.method != "alternate":
         options = replace(options, method="exact")
     with compiling_off_the_clock(run):
-        upper = UpperLevel(case, options, run)
+        upper = UpperLevel(case, options, run, whole=True)
         if upper.milp is not None and upper.milp.too_large:
             raise InputError(f"the model {upper.milp.too_large}")
         return (upper.at(upper.flows.lifted) if upper.is_covering else upper.model).m
@@ -150,19 +147,10 @@ def _run_method(archive: Archive, upper: UpperLevel) -> Termination:
 
 def _serving_most(lower: LowerLevel, covering: LayoutModel, feasible: FeasibleLayouts) -> Layout:
     """A start that leaves few trips unserved, within the constraints of a covering model."""
-    run = lower.run
-    archive = Archive(LowerLevel(lower.case, Served.name, lower.options, run, driven=lower.driven))
-    served = archive.lower.objective
-    assert isinstance(served, Served)
-    if served.listing(run).size and served.milp(run).is_quick:
-        run.report("finding the layout that serves most")
-        with covering.another_objective() as block:
-            add_service(block, lower.driven, served.paths(run))
-            seconds = min(_START_SECONDS, run.remaining / 4)
-            if covering.solve(_START_GAP, most_seconds=seconds).objective is not None:
-                return covering.layout
-    ExchangeSearch(archive, feasible).climb_from_greedy()
-    return feasible.some_layout if archive.incumbent is None else archive.incumbent.layout
+    lower.run.report("finding a layout that serves many trips")
+    find = serving_many if lower.objective.needs_count else good_cover
+    layout = find(covering, Service(lower.driven))
+    return feasible.some_layout if layout is None else with_most_plugs(covering, layout)
 
 
 def _equilibrium_of(best: Evaluation, archive: Archive) -> Equilibrium:

@@ -28,9 +28,7 @@ def final_model(
     def on_first_use() -> Any:
         model, milp = upper.model, upper.milp
         if upper.is_covering and milp is not None and not milp.too_large:
-            model = LayoutModel(
-                Extended(milp.build(model.case), model.case), upper.options, upper.run
-            )
+            model = upper.layout_model(Extended(milp.build(model.case), model.case))
         elif upper.is_covering:
             model.set_flows(site_flows(equilibrium))
         model.run = Run(threads=upper.run.threads)

@@ -20,11 +20,9 @@ from voltway.algorithms.location.sites import (
     without_queues,
 )
 from voltway.algorithms.routes.network import Graph
-from voltway.algorithms.routes.paths import PathSet
 from voltway.algorithms.run import Run
 from voltway.instances.base import Flags, Floats
 from voltway.instances.network import NetworkInstance, electric_classes
-from voltway.models.route import Charge, empty_road_consumption
 from voltway.models.route_choice import Logit
 
 Screen = Callable[[Layout], Floats]
@@ -32,26 +30,6 @@ Screen = Callable[[Layout], Floats]
 
 _POOLED_PER_GROUP = 30
 _MOST_POOLED = 2_000_000
-
-
-def served_screen(case: NetworkInstance, paths: PathSet) -> Screen:
-    """The trips that are served on the listed paths."""
-    case = without_queues(case)
-    groups, ones, links = paths.groups, np.ones(len(paths)), paths.links()
-
-    def screen(layout: Layout) -> Floats:
-        graph, total = Graph.of(with_layout(case, layout)), np.zeros(len(has_charger(case)))
-        for position, vehicles in enumerate(case.classes):
-            if vehicles.electric and len(paths):
-                demand = groups.demand * (groups.vehicle_class == position)
-                pool = Pool(paths.group_start, *links, ones, ones, ones, demand, 0 * demand)
-                consumption = np.array(empty_road_consumption(case, vehicles), float)
-                total += worth_by_site(
-                    graph, pool, Habit(Charge.of(vehicles), consumption, 0.0, 0.0, 1)
-                )
-        return total
-
-    return screen
 
 
 class PathPool:

@@ -12,6 +12,7 @@ from pyomo.common.log import LoggingIntercept
 
 from voltway.algorithms.errors import InfeasibleError
 from voltway.algorithms.location.archive import Archive, Mapper
+from voltway.algorithms.location.cover.cut_model import CutModel
 from voltway.algorithms.location.covering_flows import CoveringFlows
 from voltway.algorithms.location.layout_model import LayoutModel
 from voltway.algorithms.location.lower_level import Evaluation, LowerLevel
@@ -26,6 +27,7 @@ from voltway.instances.network import NetworkInstance
 from voltway.models.location.covering import covering_model
 from voltway.models.location.extended import Extended, extend_model, extend_once
 from voltway.models.location.flow_rules import flow_rules, keep_flows_symbolic, without_rules
+from voltway.models.location.watch import PathsNeeded, watched
 
 
 class UpperLevel:
@@ -39,9 +41,16 @@ class UpperLevel:
     milp: Milp | None
     """Of a single-level objective, unless the method is `alternate`."""
 
-    def __init__(self, given: NetworkInstance, options: LocationOptions, run: Run) -> None:
-        self.options, self.run, self._given = options, run, given
-        extended = extend_model(self._build, given, options.extend)
+    def __init__(
+        self, given: NetworkInstance, options: LocationOptions, run: Run, *, whole: bool = False
+    ) -> None:
+        """With `whole`, the model needs no cuts."""
+        self.options, self.run, self._given, self._is_whole = options, run, given, whole
+        try:
+            extended = extend_model(self._build, given, watched(options.extend))
+        except PathsNeeded:
+            self._is_whole = True
+            extended = extend_model(self._build, given, options.extend)
         require_electric_trips(self.lower.driven)
         self.is_covering = extended.m.local_name == "covering"
         self._flow_rules: list[Any] | None = []
@@ -50,9 +59,7 @@ class UpperLevel:
             extended, self._flow_rules = self._with_flow_rules(extended)
         elif options.extend is not None:
             self.lower = self.lower.with_edits_of(extended.m)
-        self.model = LayoutModel(extended, options, run)
-        if self.milp is not None and extended.service_changed:
-            self.model.caveat = self.milp.inexact
+        self.model = self.layout_model(extended, whole=whole)
 
         self.reads_flows = self._flow_rules != []
         """Whether a constraint may depend on the flows."""
@@ -107,6 +114,18 @@ class UpperLevel:
             return LayoutModel(without_rules(extended, self._flow_rules), self.options, self.run)
         return self.model
 
+    def layout_model(self, extended: Extended, *, whole: bool = False) -> LayoutModel:
+        """Cuts stand for the paths, unless the extension may rest on those."""
+        is_covering = extended.m.local_name == "covering"
+        service = None if self.milp is None or is_covering else self.milp.service
+        is_edited = extended.objective_changed or extended.service_changed
+        if service is not None and not (whole or (self._is_whole and is_edited)):
+            return CutModel(extended, self.options, self.run, service)
+        model = LayoutModel(extended, self.options, self.run)
+        if self.milp is not None and extended.service_changed:
+            model.caveat = self.milp.inexact
+        return model
+
     def _review(self, found: Evaluation) -> Evaluation:
         if math.isinf(found.unserved):
             return found
@@ -136,7 +155,7 @@ class UpperLevel:
         self.flows, self.milp, flow = CoveringFlows(self.lower), None, self._no_flow
         objective = self.lower.objective
         if isinstance(objective, SingleLevelObjective) and options.method != "alternate":
-            self.milp = milp = objective.milp(run)
+            self.milp = milp = objective.whole_milp(run) if self._is_whole else objective.milp(run)
             is_solved = options.method == "exact" or (options.method == "auto" and milp.is_quick)
             if not milp.too_large and (is_solved or options.extend is not None):
                 run.report(f"building the {options.objective} model")

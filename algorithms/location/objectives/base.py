@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from voltway.algorithms.assignment.result import Equilibrium
 from voltway.algorithms.location.bounds import Bounds
+from voltway.algorithms.location.cover.service import Service
 from voltway.algorithms.location.objectives import OBJECTIVES
 from voltway.algorithms.location.relaxation import Context, Relaxation
 from voltway.algorithms.location.screen import Screen
@@ -78,6 +79,8 @@ class Milp(NamedTuple):
     """Why it cannot be built."""
     inexact: str = ""
     """Why its bound does not hold for the objective."""
+    service: Service | None = None
+    """If given, cuts on this can stand for the routes of the model's groups."""
 
 
 class SingleLevelObjective(Objective, ABC):
@@ -88,6 +91,10 @@ class SingleLevelObjective(Objective, ABC):
 
     @abstractmethod
     def milp(self, run: Run) -> Milp: ...
+
+    def whole_milp(self, run: Run) -> Milp:
+        """One that needs no cuts, for a file or for an extension that names its parts."""
+        return self.milp(run)
 
     def demand_in(self, m: Any) -> Floats:
         """The trips by class and pair, after any edit to them on the objective's own model."""

@@ -1,18 +1,18 @@
 """The least investment that serves every trip that all the candidates together would."""
 
+from functools import cached_property
+
 from voltway.algorithms.assignment.result import Equilibrium
-from voltway.algorithms.location.bounds import ROUNDING, Bounds
+from voltway.algorithms.location.bounds import Bounds
+from voltway.algorithms.location.cover.service import Service
 from voltway.algorithms.location.objectives.base import MINIMISE, BilevelObjective
-from voltway.algorithms.location.objectives.served import Served
 from voltway.algorithms.location.sites import (
     Layout,
-    candidate_sites,
     investment,
     opening_cost,
     unit_cost,
 )
 from voltway.algorithms.run import Run
-from voltway.instances.network import NetworkInstance
 
 
 class Investment(BilevelObjective):
@@ -22,10 +22,9 @@ class Investment(BilevelObjective):
     column, label = "investment", "investment"
     needs_count = False
 
-    def __init__(self, case: NetworkInstance) -> None:
-        super().__init__(case)
-        self._served = Served(case)
-        self._most: float | None = None
+    @cached_property
+    def service(self) -> Service:
+        return Service(self.case)
 
     @property
     def applies(self) -> bool:
@@ -35,10 +34,8 @@ class Investment(BilevelObjective):
         return investment(self.case, layout)
 
     def shortfall(self, layout: Layout, run: Run) -> float:
-        if self._most is None:
-            self._most = self._served.score(candidate_sites(self.case), run)
-        missing = self._most - self._served.score(layout, run)
-        return missing if missing > ROUNDING * 1e-3 * self._most else 0.0
+        service = self.service
+        return float(service.groups.demand[service.is_at_stake & ~service.served(layout)].sum())
 
     def bound(self, layout: Layout, bounds: Bounds) -> float:
         return investment(self.case, layout)

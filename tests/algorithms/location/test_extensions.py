@@ -14,6 +14,7 @@ from tests import layouts
 from tests.algorithms.location.test_served import ladder
 from tests.layouts import locate, nguyen_dupuis
 from voltway.algorithms.errors import InfeasibleError, LimitError, SolverError
+from voltway.algorithms.location.cover import listing
 from voltway.algorithms.location.driver import first_model
 from voltway.algorithms.location.objectives import served
 from voltway.algorithms.location.options import LocationOptions
@@ -293,9 +294,10 @@ def test_edits_to_the_components_of_served_count(method):
 def test_capped_paths_do_not_show_that_an_extension_is_infeasible(monkeypatch):
     def on_a_late_path(m, link):
         m.served.fix(1)
+        m.feasible.setub(1)
         m.charger[link].fix(1)
 
-    monkeypatch.setattr(served, "MOST_PATHS_OF_A_PAIR", 1)
+    monkeypatch.setattr(listing, "MOST_PATHS_OF_A_PAIR", 1)
     outcomes = set()
     for link in (3, 4, 5, 6):
         try:

@@ -86,10 +86,10 @@ def test_auto_searches_when_a_proof_needs_more_than_the_budget(monkeypatch):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_served_screen_is_exact(seed):
     case = random_case(seed)
-    sites, paths = candidate_sites(case), layouts.short_paths(case)
+    sites = candidate_sites(case)
     estimate = Served(case).screen(None, Run())(sites[:1])
     for site in sites[1:]:
-        served = layouts.served(case, *ids_of(case, (sites[0], site)), paths)
+        served = layouts.served_by_walks(case, *ids_of(case, (sites[0], site)))
         assert estimate[site] == pytest.approx(served)
 
 

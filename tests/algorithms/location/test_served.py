@@ -78,13 +78,12 @@ def test_sioux_falls_at_range_10_by_brute_force():
 def test_the_milp_and_the_search_equal_brute_force(seed):
     battery = {"battery": 5.0, "energy_per_length": 0.5, "energy_per_time": 0.4}
     case = random_case(seed, **battery if seed % 4 == 3 else {})
-    paths = layouts.short_paths(case)
-    most = max(layouts.served(case, *layout, paths) for layout in layouts.every_layout(case))
+    most = max(layouts.served_by_walks(case, *layout) for layout in layouts.every_layout(case))
     for method, solver in (("exact", "highs"), ("exact", "glpk"), ("search", "highs")):
         plan = locate(case, objective="served", method=method, solver=solver)
         assert plan.objective == pytest.approx(most)
-        assert layouts.served(case, plan.chargers, plan.charger_nodes, paths) == pytest.approx(most)
-        assert plan.proven == (method == "exact")
+        assert layouts.served_by_walks(case, plan.chargers, plan.charger_nodes) == most
+        assert plan.proven or method == "search"
 
 
 def ladder(rungs):
@@ -94,8 +93,19 @@ def ladder(rungs):
     return network(ends, {(0, rungs): 10}, [vehicles], stations=1)
 
 
-def test_capped_paths_prove_nothing():
-    whole, capped = (locate(ladder(rungs), objective="served", paths=2) for rungs in (7, 8))
+def test_the_paths_are_not_capped():
+    plan = locate(ladder(30), objective="served", paths=2)
+    assert (plan.objective, plan.proven, plan.gap) == (10, True, 0)
+
+
+def names_the_paths(m):
+    m.feasible.setub(1)
+    m.served.setlb(0.01)
+
+
+def test_capped_paths_prove_nothing_for_an_extension_that_needs_them():
+    options = {"objective": "served", "paths": 2, "extend": names_the_paths}
+    whole, capped = (locate(ladder(rungs), **options) for rungs in (7, 8))
     assert (whole.objective, whole.proven, whole.gap) == (10, True, 0)
     assert (capped.objective, capped.proven, np.isnan(capped.gap)) == (10, False, True)
     assert "1 group were capped at the 200 shortest" in capped.notes[0]
@@ -167,9 +177,9 @@ def test_every_method_takes_a_replaced_objective():
         assert locate(few, method=method, **options).objective == plan.objective
 
 
-def test_the_size_decides_the_method(monkeypatch):
+def test_too_many_paths_matter_only_where_they_are_listed(monkeypatch):
     monkeypatch.setattr(served, "MOST_MILP_PATHS", 2)
     plan = locate(nguyen_dupuis(), objective="served")
-    assert (plan.settings["method"], plan.proven, plan.objective) == ("search", False, 1000)
+    assert (plan.settings["method"], plan.proven, plan.objective) == ("exact", True, 1000)
     with pytest.raises(InputError, match="`method=search`"):
-        locate(nguyen_dupuis(), objective="served", method="exact")
+        locate(nguyen_dupuis(), objective="served", method="exact", extend=lambda m: m.flow)

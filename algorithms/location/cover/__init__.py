@@ -1,0 +1,1 @@
+"""Which trips a layout serves within the detour, and the cuts that tell a model so."""
