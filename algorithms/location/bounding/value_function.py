@@ -72,7 +72,7 @@ class ValueFunction:
         sites, links = has_charger(case, candidate_sites(case)), len(case.links)
         is_station = is_station_site(case) | np.append(np.zeros(links, bool), case.plugs > 0)
         is_valid = (
-            context.options.choice == "deterministic"
+            (context.options.choice, context.options.method) == ("deterministic", "auto")
             and not extensions(case, context.options)
             and not (case.node_has_charger.any() or (sites & ~is_station).any())
             and sites.sum() <= MOST_CHARGERS
