@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from voltway.algorithms.location.bounds import Bounds
 from voltway.algorithms.location.sites import Layout
 from voltway.algorithms.run import Run
 from voltway.instances.base import Indices
+
+if TYPE_CHECKING:
+    from voltway.algorithms.location.layout_model import LayoutModel
 
 
 class Split(NamedTuple):
@@ -106,3 +109,5 @@ class Context(NamedTuple):
     """What the budget, `stations` and the user's constraints let a box open."""
     traffic: Callable[[Layout], Equilibrium]
     """A plan's equilibrium. The incumbent's is at hand, as a rule."""
+    model: "LayoutModel"
+    """Every admitted plan is feasible in it."""

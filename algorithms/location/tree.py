@@ -53,7 +53,9 @@ class Tree:
         self._archive, self._feasible, self._boxes = archive, feasible, Boxes(model, feasible)
         lower, self._appeal = archive.lower, appeal[self._boxes.root.sites]
         self._bounds, self._sense = lower.bounds, lower.objective.sense
-        context = Context(lower.options, lower.bounds, lower.run, self._boxes.room, self._traffic)
+        context = Context(
+            lower.options, lower.bounds, lower.run, self._boxes.room, self._traffic, model
+        )
         if archive.own_objective:
             self.relaxation, why = None, "the objective that `extend` sets has no relaxation"
         else:

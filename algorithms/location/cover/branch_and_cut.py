@@ -9,6 +9,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -44,14 +45,20 @@ class BranchAndCut:
         gap: float,
         *,
         program: Program | None = None,
+        rules: Rows | None = None,
+        cuts: Rows | None = None,
         baseline: float = 0.0,
         on_progress: Callable[["BranchAndCut"], None] = lambda _: None,
     ) -> None:
-        """The `gap` is relative to the value less the `baseline`."""
+        """The `gap` is relative to the value less the `baseline`.
+
+        The `rules` bind as the program's rows do, but guide no exchange. The `cuts` are a start.
+        """
         self._master, self._pool, self._model = master, master.pool, master.model
-        self._program = program = program or master.program
+        self._without_rules = program = program or master.program
+        self._program = program if rules is None else rules.added_to(program)
         self._gap, self._baseline, self._on_progress = gap, baseline, on_progress
-        self._exchange, self._numbers = Exchange(master, program), count()
+        self._numbers, self._deadline = count(), math.inf
         self._step, self._late_since = _objective_step(program), math.inf
         self._largest = float(np.abs(program.cost).max(initial=0)) or 1.0
         self.x: Floats | None = None
@@ -61,7 +68,8 @@ class BranchAndCut:
         priced = program.cost != 0
         cheapest = np.where(program.cost > 0, program.lower, program.upper)[priced]
         bound = float(program.cost[priced] @ cheapest + program.offset)
-        self._open = [self._node(bound, program.lower, program.upper, master.no_rows)]
+        self.root_cuts = master.no_rows if cuts is None else cuts
+        self._open = [self._node(bound, program.lower, program.upper, self.root_cuts)]
         self.point: Floats | None = None
         """The solution of the last LP."""
 
@@ -75,8 +83,15 @@ class BranchAndCut:
     def is_done(self) -> bool:
         return not self.hit_a_limit and (not self._open or self._open[0].bound >= self._cutoff)
 
-    def solve(self, *, root_only: bool = False) -> "BranchAndCut":
-        self.offer(self._exchange.improved(np.zeros(len(self._master.sites), bool)))
+    def relax(self) -> "BranchAndCut":
+        """Only solve the root's LP."""
+        if self._pool.service.can_cut and not self._model.run.stop_reason:
+            self._tighten(self._open[0], is_root=False)
+        return self
+
+    def solve(self, *, root_only: bool = False, most_seconds: float = math.inf) -> "BranchAndCut":
+        self._deadline = time.perf_counter() + most_seconds
+        self._offer_near(np.zeros(len(self._master.sites), bool))
         if not self._pool.service.can_cut:
             return self
         while self._open and self._open[0].bound < self._cutoff and not self._must_stop():
@@ -107,6 +122,20 @@ class BranchAndCut:
             self._on_progress(self)
         return True
 
+    @cached_property
+    def _exchange(self) -> Exchange:
+        return Exchange(self._master, self._without_rules)
+
+    def _offer_near(self, start: Flags) -> None:
+        """Where exchanges leave a rule broken, the solver adds sites to theirs."""
+        built = self._exchange.improved(start)
+        if self.offer(built) or len(self._program.row_lower) == len(self._without_rules.row_lower):
+            return
+        lower = self._program.lower.copy()
+        lower[: len(built)] = np.fmax(lower[: len(built)], built)
+        if (x := self._solve(replace(self._program, lower=lower), self._gap).x) is not None:
+            self.offer(x[: len(built)] > 0.5, np.where(self._program.integer, x.round(), x))
+
     @property
     def _cutoff(self) -> float:
         """A node whose bound has reached this is not worth exploring."""
@@ -117,14 +146,16 @@ class BranchAndCut:
     def _must_stop(self) -> bool:
         """A run that has no layout yet gets a moment more."""
         if not self._model.run.stop_reason:
-            return False
+            return time.perf_counter() > self._deadline
         self._late_since = min(self._late_since, time.perf_counter())
         return self.x is not None or time.perf_counter() > self._late_since + GRACE
 
     def _explore(self, node: _Node, root_only: bool) -> Iterator[_Node]:
-        x = self._tighten(node)
+        x = self._tighten(node, is_root=not self.nodes)
+        if not self.nodes:
+            self.root_cuts = node.rows
         if x is not None and node.bound < self._cutoff and self.nodes % _EXCHANGE_EVERY == 0:
-            self.offer(self._exchange.improved(self._exchange.rounded(x)))
+            self._offer_near(self._exchange.rounded(x))
         if node.bound >= self._cutoff:
             self._closed = min(self._closed, node.bound)
         elif root_only or self._must_stop():
@@ -141,9 +172,9 @@ class BranchAndCut:
     def _set_to_branch_on(self, x: Floats) -> np.ndarray | None:
         return self._pool.set_to_branch_on(self._master.by_site(x), self._master.weight)
 
-    def _tighten(self, node: _Node) -> Floats | None:
+    def _tighten(self, node: _Node, *, is_root: bool) -> Floats | None:
         """Solve the node's LP, with more cuts each time. Return its last solution."""
-        master, x, is_root = self._master, None, not self.nodes
+        master, x = self._master, None
         for turn in range(_ROOT_ROUNDS if is_root else _NODE_ROUNDS):
             lp = replace(self._restricted(node), integer=np.zeros(len(node.lower), bool))
             found = self._solve(lp, None)
@@ -202,12 +233,12 @@ class BranchAndCut:
                     cuts = master.no_rows
                 if len(cuts.upper):
                     node.rows = node.rows.plus(cuts)
-                    self.offer(self._exchange.improved(x[:sites] > 0.5))
+                    self._offer_near(x[:sites] > 0.5)
                     continue
                 if not is_feasible:
                     yield from self._split(node, found.x)
                     return
-            if found.status == "limit" and self._model.run.stop_reason:
+            if found.status == "limit" and (self._model.run.stop_reason or self._must_stop()):
                 continue
             self.hit_a_limit |= found.status == "limit"
             break
@@ -256,7 +287,8 @@ class BranchAndCut:
         """An LP has no gap. Costs are scaled up, if they are small, past a solver's tolerances."""
         scale = 1 / min(1.0, self._largest)
         offset = scale * (program.offset - self._baseline)
-        limits = self._model.limits(gap or 0.0, insist=self.x is None)
+        left = max(0.01, self._deadline - time.perf_counter())
+        limits = self._model.limits(gap or 0.0, left, insist=self.x is None)
         found = self._model.solver.solve_program(
             replace(program, cost=scale * program.cost, offset=offset),
             replace(limits, duals=gap is None, start_from_values=start is not None),

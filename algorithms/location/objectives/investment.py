@@ -4,8 +4,10 @@ from functools import cached_property
 
 from voltway.algorithms.assignment.result import Equilibrium
 from voltway.algorithms.location.bounds import Bounds
+from voltway.algorithms.location.cover.least_investment import LeastInvestment
 from voltway.algorithms.location.cover.service import Service
 from voltway.algorithms.location.objectives.base import MINIMISE, BilevelObjective
+from voltway.algorithms.location.relaxation import Context, Relaxation
 from voltway.algorithms.location.sites import (
     Layout,
     investment,
@@ -39,3 +41,6 @@ class Investment(BilevelObjective):
 
     def bound(self, layout: Layout, bounds: Bounds) -> float:
         return investment(self.case, layout)
+
+    def relaxation(self, context: Context) -> Relaxation:
+        return LeastInvestment(self.service, context)
