@@ -8,21 +8,18 @@ import pandas as pd
 from voltway.algorithms.assignment.result import Equilibrium
 from voltway.algorithms.location.alternate import alternate
 from voltway.algorithms.location.archive import Archive, Mapper, Termination
-from voltway.algorithms.location.cover.service import Service
-from voltway.algorithms.location.cover.starts import good_cover, serving_many, with_most_plugs
 from voltway.algorithms.location.exact import BranchAndBound
 from voltway.algorithms.location.feasible import FeasibleLayouts
 from voltway.algorithms.location.final_model import final_model
-from voltway.algorithms.location.layout_model import DEFAULT_TOL, GRACE, LayoutModel
-from voltway.algorithms.location.lower_level import Evaluation, LowerLevel
+from voltway.algorithms.location.heuristics import Heuristics
+from voltway.algorithms.location.layout_model import DEFAULT_TOL, GRACE
+from voltway.algorithms.location.lower_level import Evaluation
 from voltway.algorithms.location.needless import drop_needless_chargers
 from voltway.algorithms.location.options import LocationOptions, checked_case
 from voltway.algorithms.location.refusals import admitted_incumbent, require_enough_budget
 from voltway.algorithms.location.result import LocationResult
-from voltway.algorithms.location.search import ExchangeSearch
 from voltway.algorithms.location.single_level import solve_single_level
 from voltway.algorithms.location.sites import (
-    Layout,
     ids_of,
     new_sites,
     with_layout,
@@ -124,18 +121,7 @@ def _run_method(archive: Archive, upper: UpperLevel) -> Termination:
     tree = BranchAndBound(
         archive, Tree(archive, covering, feasible, upper.flows.lifted), options.gap
     )
-
-    def search(share: float = 1.0) -> Termination:
-        alternate(archive, upper, feasible.admits)
-        tree.report()
-        exchanges = ExchangeSearch(archive, feasible, share)
-        if archive.incumbent is not None:
-            exchanges.climb(archive.incumbent.layout, "alternate start")
-        if share and not archive.must_stop:
-            exchanges.climb(_serving_most(lower, covering, feasible), "served start")
-        tree.report()
-        return exchanges.restart(options.seed or 0)
-
+    search = Heuristics(archive, upper, covering, feasible, tree)
     if method == "search" or (method == "auto" and lower.is_sampled):
         return tree.end(search())
     if not tree.is_small():
@@ -143,14 +129,6 @@ def _run_method(archive: Archive, upper: UpperLevel) -> Termination:
     if archive.own_objective:  # at other flows than a layout's own, it may be unbounded
         return tree.solve_from(feasible.some_layout)
     return tree.solve_from(covering.require_layout(covering.solve(covering.tol, insist=True)))
-
-
-def _serving_most(lower: LowerLevel, covering: LayoutModel, feasible: FeasibleLayouts) -> Layout:
-    """A start that leaves few trips unserved, within the constraints of a covering model."""
-    lower.run.report("finding a layout that serves many trips")
-    find = serving_many if lower.objective.needs_count else good_cover
-    layout = find(covering, Service(lower.driven))
-    return feasible.some_layout if layout is None else with_most_plugs(covering, layout)
 
 
 def _equilibrium_of(best: Evaluation, archive: Archive) -> Equilibrium:

@@ -72,7 +72,7 @@ class BranchAndBound:
         """Finish the proof after a search, if that takes less work than the search did."""
         spent = len(self._archive.evaluations) + self._archive.trials
         self.report()
-        if self._archive.stop_reason or self._is_close():
+        if self._archive.stop_reason or self.is_close():
             return self.end(search)
         if self._leaves_few(spent // 2, 2 * spent) or self._gap:
             self.explore(_STEPS_OF_A_PLAN * spent, most_plans=spent)
@@ -141,7 +141,7 @@ class BranchAndBound:
             note = "scores are random estimates, so the best of them is not proven the best."
             end = Termination("exact", doubt, notes=(f"{archive.lower.options.choice} {note}",))
         else:
-            end = Termination("exact", "" if self._is_close() else archive.stop_reason or doubt)
+            end = Termination("exact", "" if self.is_close() else archive.stop_reason or doubt)
         if bound is None:
             return end._replace(why_no_bound=tree.why_no_bound)
         if tree.may_outrank():
@@ -159,13 +159,13 @@ class BranchAndBound:
             archive.activity = f"exact, {len(tree):,} boxes open"
             self.report()
         self._steps += 1
-        if archive.stop_reason or (heeds_gap and self._is_close()):
+        if archive.stop_reason or (heeds_gap and self.is_close()):
             return None
         node = tree.pop(ties=ties and self._tie_steps > 0)
         self._tie_steps -= node is not None and not tree.may_win(node)
         return node
 
-    def _is_close(self) -> bool:
+    def is_close(self) -> bool:
         return bool(self._gap and self._tree.is_within(self._gap))
 
     def _try(self, suggested: Layout | None) -> None:

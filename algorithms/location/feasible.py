@@ -44,6 +44,8 @@ class FeasibleLayouts:
         """How many layouts were turned down because the solver stopped at a limit."""
 
         case = self.case = model.case
+        self.has_plugs = bool(model.plugs)
+        self.budget = None if model.extended.budget_changed else case.budget
         self._opens, self._room = opens(case), most_units(case)
         self._opening_cost, self._unit_cost = opening_cost(case), unit_cost(case)
         self.some_layout, self.sizes = self._some_layout_and_the_sizes()

@@ -90,6 +90,8 @@ class Evaluation:
     admitted: bool = True
     """False if it breaks `max_wait`, or leaves out trips that the objective requires."""
     longest_wait: float = 0.0
+    loads: dict[int, float] = field(default_factory=dict)
+    """By site, the stops at each station, in car equivalents."""
     shortfall: float = 0.0
     """The trips that the objective requires and that it leaves out. It then gets no equilibrium."""
 
@@ -193,6 +195,13 @@ class LowerLevel:
             investment=cost,
             overloaded=self.needs_equilibrium and bool(stations.overloaded),
             longest_wait=float(stations.wait.max(initial=0.0)),
+            loads=dict(
+                zip(
+                    (len(self.case.links) + stations.node).tolist(),
+                    stations.load.tolist(),
+                    strict=True,
+                )
+            ),
         )
         return evaluation if self.max_wait is None else self._within_max_wait(evaluation, stations)
 

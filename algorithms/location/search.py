@@ -1,8 +1,8 @@
-"""Exchange search: swap one site for another while that helps, from many starts."""
+"""Exchange search: move one site or one plug while that helps, from many starts."""
 
 import math
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Callable, Iterator
+from itertools import chain, islice, zip_longest
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from voltway.algorithms.location.archive import Archive, Termination
 from voltway.algorithms.location.feasible import FeasibleLayouts
 from voltway.algorithms.location.lower_level import Evaluation, LowerLevel
 from voltway.algorithms.location.screen import Screen
-from voltway.algorithms.location.sites import Layout, layout_of
+from voltway.algorithms.location.sites import Layout, layout_of, sites_of
+from voltway.algorithms.location.stations.moves import PlugMoves
+from voltway.algorithms.location.stations.sizing import Sizing
 
 IDLE_RESTARTS = 30
 SCREENED_EXCHANGES = 24
@@ -37,22 +39,29 @@ def budget(lower: LowerLevel) -> int:
 
 
 class ExchangeSearch:
-    """Climbs on cold-start evaluations. Screens and trials only choose which layouts get one."""
+    """Climbs on exact evaluations. Screens and trials only choose which layouts get one."""
 
-    def __init__(self, archive: Archive, feasible: FeasibleLayouts, share: float = 1.0) -> None:
-        """It may spend that `share` of its budget."""
+    def __init__(
+        self,
+        archive: Archive,
+        feasible: FeasibleLayouts,
+        share: float = 1.0,
+        is_close: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """It may spend that `share` of its budget, and ends once the incumbent `is_close`."""
         self._archive, self._lower, self._feasible = archive, archive.lower, feasible
-        allowed = math.ceil(share * budget(archive.lower))
-        self._last_evaluation = len(archive.evaluations) + allowed
+        self._is_close, lower = is_close, archive.lower
+        self.sizing = Sizing(lower.driven, feasible, lower.max_wait) if feasible.has_plugs else None
+        allowed = math.ceil(share * (archive.most_evaluations or budget(lower)))
+        self._last_evaluation = len(archive.evaluations) + archive.trials + allowed
         self._next: dict[Layout, Evaluation | None] = {}
         # Every exchange is evaluated if the budget allows that at least ten times.
         stations = feasible.sizes[-1] - len(feasible.forced)
         self._tries_all = 10 * stations * (len(feasible.free) - stations) <= allowed
 
-    @property
     def is_over(self) -> bool:
         spent = len(self._archive.evaluations) + self._archive.trials
-        return self._archive.must_stop or spent >= self._last_evaluation
+        return self._archive.must_stop or spent >= self._last_evaluation or self._is_close()
 
     def climb(self, start: Layout, step: str) -> None:
         """Go from a layout to one that no exchange improves, and record that."""
@@ -60,7 +69,7 @@ class ExchangeSearch:
         current = self._archive.best_of([start])
         if current is None:
             return
-        while not self.is_over:
+        while not self.is_over():
             if current.layout not in self._next:
                 self._next[current.layout] = self._improve(current)
             if (better := self._next[current.layout]) is None:
@@ -80,7 +89,7 @@ class ExchangeSearch:
     def restart(self, seed: int) -> Termination:
         """Climb from random layouts, until many in a row gain nothing."""
         archive, rng, idle = self._archive, np.random.default_rng(seed), 0
-        while idle < IDLE_RESTARTS and not self.is_over:
+        while idle < IDLE_RESTARTS and not self.is_over():
             before = archive.incumbent
             self.climb(self._feasible.random_layout(rng), "random start")
             after = archive.incumbent
@@ -96,7 +105,7 @@ class ExchangeSearch:
         neighbours = list(
             islice(self._neighbourhood(current, screen), None if takes_all else SCREENED_EXCHANGES)
         )
-        if self._tries_all or not has_traffic:
+        if self._tries_all or not has_traffic or self._lower.warm_start_is_exact:
             return self._first_gain(neighbours, current)
 
         known = [layout for layout in neighbours if layout in archive.evaluations]
@@ -108,17 +117,17 @@ class ExchangeSearch:
                 misses.append(trial)
             elif better := self._first_gain([trial.layout], current):
                 return better
-            if self.is_over:
+            if self.is_over():
                 return None
         # A warm start keeps paths that a cold one never finds, so a near miss may yet be a gain.
         misses.sort(key=lambda trial: (trial.unserved, trial.loss))
         return self._first_gain([trial.layout for trial in misses[:RESCORED_TRIALS]], current)
 
     def _first_gain(self, layouts: list[Layout], over: Evaluation) -> Evaluation | None:
-        for found in self._archive.evaluate(layouts):
+        for found in self._archive.evaluate(layouts, None if over.failure else over.layout):
             if found.beats(over, _GAIN):
                 return found
-            if self.is_over:
+            if self.is_over():
                 break
         return None
 
@@ -128,16 +137,40 @@ class ExchangeSearch:
         return self._lower.objective.screen(lambda: self._lower.keep(near), self._lower.run)
 
     def _neighbourhood(self, current: Evaluation, screen: Screen | None) -> Iterator[Layout]:
-        """The feasible layouts one move away that may be better, the most promising first.
+        """The feasible layouts one move away that may be better, the most promising first."""
+        archive, lower, seen = self._archive, self._lower, {current.layout}
+        moves = self._site_moves(current, screen)
+        if self.sizing is not None:
+            plugs = PlugMoves(self.sizing, current, spends_all=lower.objective.needs_count)
+            of_sites = ((plugs.on_sites(sites), fewest) for sites, fewest in moves)
+            fewest = lower.bounds.unserved(current.layout) if lower.needs_equilibrium else 0.0
+            of_plugs = ((layout, fewest) for layout in plugs)
+            moves = filter(None, chain.from_iterable(zip_longest(of_plugs, of_sites)))
+        for layout, fewest in moves:
+            if self._archive.must_stop:
+                return
+            if layout in seen:
+                continue
+            seen.add(layout)
+            may_gain = not lower.needs_equilibrium or self._archive.may_beat(
+                layout, fewest, current
+            )
+            if may_gain and self._feasible.admits(layout):
+                yield layout
 
-        If the user lets the number of stations vary, a move may also add or drop one.
+    def _site_moves(
+        self, current: Evaluation, screen: Screen | None
+    ) -> Iterator[tuple[Layout, float]]:
+        """Other sites, with the fewest trips that they can leave unserved.
+
+        Where the number of stations may vary, a move may also add or drop one.
         """
-        layout, feasible, lower = current.layout, self._feasible, self._lower
+        layout, feasible, lower = sites_of(current.layout), self._feasible, self._lower
         smaller = [
             tuple(s for s in layout if s != out) for out in layout if out not in feasible.forced
         ]
         if len(layout) - 1 in feasible.sizes:
-            yield from filter(feasible.admits, smaller)
+            yield from ((base, 0.0) for base in smaller)
         bases = smaller + ([layout] if len(layout) + 1 in feasible.sizes else [])
         incoming = np.setdiff1d(feasible.free, layout).astype(int)
         if not (bases and len(incoming)):
@@ -153,12 +186,5 @@ class ExchangeSearch:
             unserved = np.array([lower.bounds.unserved_with_one_more(b)[incoming] for b in bases])
             tier = np.round(unserved / lower.bounds.slack)
         for move in np.lexsort((-estimate.ravel(), tier.ravel())).tolist():
-            if self._archive.must_stop:
-                return
             base, site = divmod(move, len(incoming))
-            neighbour, fewest = layout_of((*bases[base], incoming[site])), unserved[base, site]
-            may_gain = not lower.needs_equilibrium or self._archive.may_beat(
-                neighbour, fewest, current
-            )
-            if may_gain and feasible.admits(neighbour):
-                yield neighbour
+            yield layout_of((*bases[base], incoming[site])), unserved[base, site]

@@ -15,8 +15,9 @@ from voltway.instances.network import NetworkInstance, VehicleClass
 from voltway.models.route import Charge, empty_road_consumption
 
 # Drivers know only their better routes, so they choose more sharply than a logit over all would.
-_SHARPER = 3.0
-_LARGEST_EXPONENT = 200.0
+_SHARPER = 5.0
+_LARGEST_EXPONENT = 350.0
+_CALIBRATIONS = 40
 
 
 class Stops(NamedTuple):
@@ -35,14 +36,22 @@ class StopEstimate:
         ]
         self.work = sum(fleet.trips.size for fleet in self._fleets)
         """The multiplications that each open site takes."""
+        self._bias, self._scale = np.zeros(len(self._exists)), 1.0
 
-    def __call__(self, is_open: Flags, delay: Floats) -> Stops:
-        """`delay` is by site, and adds to the cost of a stop."""
-        parts = [fleet.stops(is_open | self._exists, delay) for fleet in self._fleets]
-        return Stops(
-            sum((part.load for part in parts), np.zeros(len(delay))),
-            sum(part.unserved for part in parts),
-        )
+    def __call__(self, is_open: Flags, wait: Floats | float = 0.0) -> Stops:
+        """Equal waits change nothing, so a plan whose stations are sized alike needs none."""
+        parts = [fleet.stops(is_open | self._exists, self._bias + wait) for fleet in self._fleets]
+        load = sum((part.load for part in parts), np.zeros(len(is_open)))
+        return Stops(self._scale * load, sum(part.unserved for part in parts))
+
+    def calibrate(self, is_open: Flags, wait: Floats, load: Floats) -> None:
+        """Give each station the constant with which the estimate matches an equilibrium."""
+        at = np.flatnonzero(load > 0.01 * load.max())
+        for _ in range(_CALIBRATIONS if len(at) else 0):
+            estimated = np.maximum(self(is_open, wait).load[at], 1e-3 * load[at])
+            self._scale *= load[at].sum() / estimated.sum()
+            error = np.log(estimated / load[at] * load[at].sum() / estimated.sum())
+            self._bias[at] = np.clip(self._bias[at] / self.spread + error, -3, 3) * self.spread
 
     @property
     def spread(self) -> float:
@@ -71,7 +80,9 @@ class _Fleet:
         self.trips[used.row, used.column] = demand
         self.trips[used.direct + charge.missing_at_start + charge.left_at_end <= charge.full] = 0
 
-        stop = np.where(built.plugs > 0, case.session_time + vehicles.toll_weight * case.stop_price, 0)
+        stop = np.where(
+            built.plugs > 0, case.session_time + vehicles.toll_weight * case.stop_price, 0
+        )
         self._stop = np.append(np.zeros(len(case.links)), stop)[self.site]
         longest = time.direct[np.isfinite(time.direct)].max(initial=0.0) + self._stop.max()
         self.theta = min(_SHARPER * vehicles.theta, _LARGEST_EXPONENT / (longest or 1.0))

@@ -1,0 +1,1 @@
+"""The heuristics that choose stations and size them. Each plan that they propose is scored."""
