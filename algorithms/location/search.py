@@ -152,9 +152,7 @@ class ExchangeSearch:
             if layout in seen:
                 continue
             seen.add(layout)
-            may_gain = not lower.needs_equilibrium or self._archive.may_beat(
-                layout, fewest, current
-            )
+            may_gain = not lower.needs_equilibrium or archive.may_beat(layout, fewest, current)
             if may_gain and self._feasible.admits(layout):
                 yield layout
 

@@ -37,7 +37,9 @@ class Investment(BilevelObjective):
 
     def shortfall(self, layout: Layout, run: Run) -> float:
         service = self.service
-        return float(service.groups.demand[service.is_at_stake & ~service.served(layout)].sum())
+        demand = service.groups.demand
+        is_served = service.gains(layout, demand)[0] if service.can_cut else service.served(layout)
+        return float(demand[service.is_at_stake & ~is_served].sum())
 
     def bound(self, layout: Layout, bounds: Bounds) -> float:
         return investment(self.case, layout)
