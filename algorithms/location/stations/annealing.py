@@ -1,6 +1,6 @@
 """Chooses sites by simulated annealing, for the least cost of the plugs that their stops need."""
 
-import math
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -11,12 +11,14 @@ from voltway.algorithms.location.lower_level import LowerLevel
 from voltway.algorithms.location.sites import Layout, layout_of, layout_with, opens
 from voltway.algorithms.location.stations.estimate import StopEstimate
 from voltway.algorithms.location.stations.sizing import Sizing
+from voltway.algorithms.run import Run
 from voltway.instances.base import Floats, Offsets
 
 _MOVES_OF_A_SITE = 60
 _MOST_MOVES = 30_000
 _MOST_WORK = 2_000_000_000
-_HOTTEST, _COLDEST = 0.6, 0.02
+_SHARE_OF_THE_TIME = 0.3
+_HOTTEST, _COLDEST = 0.4, 0.02
 """In the cost of a site."""
 
 
@@ -51,12 +53,10 @@ class Annealing:
         moves = int(heat * min(moves, _MOST_WORK / max(1, self._estimate.work)))
         now = best = self._state(layout_of({site for site in start if self._opens[site]}))
         missing = lower.objective.shortfall(now.sites, run)
-        for temperature in np.geomspace(heat * _HOTTEST, _COLDEST, moves) * self._site_cost:
-            if run.stop_reason:
-                break
+        for temperature in _cooling(heat * _HOTTEST, moves, run):
             if (sites := self._neighbour(now, rng)) == now.sites:
                 continue
-            new, leeway = self._state(sites), -temperature * math.log(1 - rng.random())
+            new, leeway = self._state(sites), temperature * self._site_cost * rng.exponential()
             is_better = (new.rank, new.cost) <= (now.rank, now.cost + leeway)
             if not (
                 (is_better or missing) and self._feasible.admits(layout_with(self._units(new)))
@@ -104,3 +104,13 @@ class Annealing:
                 new = order[min(rng.geometric(0.1), len(order) - 1)]
             sites |= {new} if self._opens[new] and self._sizing.most[new] else set()
         return layout_of(sites)
+
+
+def _cooling(hottest: float, moves: int, run: Run) -> Iterator[float]:
+    """It cools sooner if it would take more than its share of a time limit."""
+    start, seconds = run.seconds, _SHARE_OF_THE_TIME * run.remaining
+    for move in range(moves):
+        progress = max(move / moves, (run.seconds - start) / (seconds or 1e-9))
+        if progress >= 1 or run.stop_reason:
+            return
+        yield hottest * (_COLDEST / hottest) ** progress
