@@ -133,7 +133,9 @@ class BranchAndCut:
             return
         lower = self._program.lower.copy()
         lower[: len(built)] = np.fmax(lower[: len(built)], built)
-        if (x := self._solve(replace(self._program, lower=lower), self._gap).x) is not None:
+        seconds = (self._deadline - time.perf_counter()) / 10
+        more = self._solve(replace(self._program, lower=lower), self._gap, seconds=seconds)
+        if (x := more.x) is not None:
             self.offer(x[: len(built)] > 0.5, np.where(self._program.integer, x.round(), x))
 
     @property
@@ -283,11 +285,11 @@ class BranchAndCut:
     def _restricted(self, node: _Node) -> Program:
         return node.rows.added_to(replace(self._program, lower=node.lower, upper=node.upper))
 
-    def _solve(self, program: Program, gap: float | None, start: Floats | None = None) -> Outcome:
+    def _solve(self, program: Program, gap: float | None, start: Floats | None = None, seconds: float = math.inf) -> Outcome:
         """An LP has no gap. Costs are scaled up, if they are small, past a solver's tolerances."""
         scale = 1 / min(1.0, self._largest)
         offset = scale * (program.offset - self._baseline)
-        left = max(0.01, self._deadline - time.perf_counter())
+        left = max(0.01, min(seconds, self._deadline - time.perf_counter()))
         limits = self._model.limits(gap or 0.0, left, insist=self.x is None)
         found = self._model.solver.solve_program(
             replace(program, cost=scale * program.cost, offset=offset),

@@ -18,8 +18,9 @@ from voltway.algorithms.solvers.program import Program
 from voltway.instances.base import Flags, Floats
 
 _SAFETY = 1e-6
-_MOST_SECONDS, _SHARE_OF_TIME = 120.0, 0.4
-"""For branch and cut on the first box."""
+_SHARE_OF_TIME = 0.6
+# The gap and the most seconds of branch and cut. With stops to take, it is only a rough model.
+_FOR_A_COVER, _WITH_STOPS = (1e-7, 300.0), (1e-4, 20.0)
 
 
 @dataclass
@@ -91,8 +92,9 @@ class LeastInvestment(Relaxation):
         return max(0.0, (1 - _SAFETY) * self._load[is_served].sum() - self._capacity.existing)
 
     def _by_branch_and_cut(self, cover: _Cover, box: Box, needed: float) -> Bound:
-        seconds = min(_MOST_SECONDS, _SHARE_OF_TIME * self._run.remaining)
-        tree = self._tree(cover, box, needed).solve(most_seconds=seconds)
+        gap, seconds = _WITH_STOPS if needed else _FOR_A_COVER
+        tree = self._tree(cover, box, needed, gap)
+        tree.solve(most_seconds=min(seconds, _SHARE_OF_TIME * self._run.remaining))
         cover.cuts = tree.root_cuts
         # Drivers will hardly share themselves out so as to fill every plug.
         plan = None if tree.x is None or needed else cover.master.layout(tree.x)
@@ -116,12 +118,12 @@ class LeastInvestment(Relaxation):
         site = int(box.sites[appeal.argmax()])
         return Bound(value, Split(site) if appeal.max() > WHOLE else None)
 
-    def _tree(self, cover: _Cover, box: Box, needed: float) -> BranchAndCut:
+    def _tree(self, cover: _Cover, box: Box, needed: float, gap: float = 0.0) -> BranchAndCut:
         master, rules = cover.master, cover.master.no_rows
         if needed:
             rules = self._enough_plugs(master, box, needed)
         program = self._within(master, box)
-        return BranchAndCut(master, 1e-7, program=program, rules=rules, cuts=cover.cuts)
+        return BranchAndCut(master, gap, program=program, rules=rules, cuts=cover.cuts)
 
     def _within(self, master: Master, box: Box) -> Program:
         lower, upper = master.program.lower.copy(), master.program.upper.copy()
@@ -134,15 +136,18 @@ class LeastInvestment(Relaxation):
         return replace(master.program, lower=lower, upper=upper)
 
     def _enough_plugs(self, master: Master, box: Box, needed: float) -> Rows:
-        """Σ a · built + b · new plugs ≥ needed."""
+        """Σ a · built + b · new plugs ≥ needed, and a whole number of stations that can take it."""
         assert self._capacity is not None
         per_site, per_plug = self._capacity.chords(box)
-        of_decisions = np.append(
-            per_site, per_plug[box.sites.searchsorted(list(self._model.plugs))]
-        )
-        row: Floats = np.pad(of_decisions, (0, len(master.program.cost) - len(of_decisions)))
-        least = needed + of_decisions @ self._model.values(())
-        return Rows(sparse.csr_array(-row[None]), np.array([-least]), np.zeros(1))
+        stations = box.sites.searchsorted(list(self._model.plugs))
+        rows = np.zeros((2, len(master.program.cost)))
+        rows[0, : len(self._model.decisions)] = np.append(per_site, per_plug[stations])
+        rows[1, stations] = 1
+        existing = self._model.values(())
+        largest_first = -np.sort(-np.maximum(per_site + per_plug * box.most, 0))
+        fewest = 1 + np.count_nonzero(largest_first.cumsum() < needed)
+        least = np.array([needed + rows[0, : len(existing)] @ existing, fewest])
+        return Rows(sparse.csr_array(-rows), -least, np.zeros(2))
 
 
 def _holds(outer: Box, inner: Box) -> bool:
