@@ -6,20 +6,24 @@ The large cases follow the sizes of Nankali and Levin (2025, arXiv 2511.19884), 
 not published: deterministic choice, stations without queues, and a budget. A tenth of the vehicles
 are electric. The candidates are spread over the busier nodes, and their costs and prices are drawn.
 The spread is how much worse than the best plan the median of some random plans is, among those that
-serve as many trips.
+serve as many trips. Each run goes on to a proof or its time limit, and notes when its gap fell
+to 1%.
 """
 
 import argparse
 import math
+import re
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 import voltway as vw
-from benchmarks.measure import cpu_seconds
 from voltway.algorithms.assignment.options import EquilibriumOptions
 from voltway.algorithms.location.driver import solve_location
 from voltway.algorithms.location.lower_level import LowerLevel, Task
@@ -37,6 +41,7 @@ _THEIRS = {
 _DETERMINISTIC = EquilibriumOptions(choice="deterministic")
 _ELECTRIC, _RANGE, _BUDGET = 0.1, 0.5, 50.0
 _RANDOM_PLANS, _MOST_DRAWS = 5, 20_000
+_AIM, _SIOUX_FALLS_SECONDS = 0.01, 60.0
 
 
 class CpuRun(Run):
@@ -45,6 +50,12 @@ class CpuRun(Run):
     @property
     def seconds(self) -> float:
         return time.process_time() - self.started
+
+    @contextmanager
+    def off_the_clock(self) -> Iterator[None]:
+        paused = time.process_time()
+        yield
+        self.started += time.process_time() - paused
 
 
 def with_candidates(roads: NetworkInstance, count: int) -> NetworkInstance:
@@ -97,17 +108,37 @@ def random_scores(case: NetworkInstance, unserved: float) -> list[dict[str, floa
     return scores
 
 
-def solve(case: NetworkInstance, seconds: float, **options: object) -> tuple[LocationResult, float]:
+class Timed(NamedTuple):
+    plan: LocationResult
+    seconds: float
+    within_aim: float
+    """The time since which the progress line has shown a gap within the aim, or nan."""
+
+
+def solve(case: NetworkInstance, seconds: float, **options: object) -> Timed:
     chosen = LocationOptions(method="exact", **options)  # type: ignore[arg-type]
-    started = cpu_seconds()
-    plan = solve_location(case, chosen, CpuRun(seconds, 1, started=time.process_time()))
-    return plan, cpu_seconds() - started
+    since = math.inf
+
+    def watch(line: str) -> None:
+        nonlocal since
+        if ends := re.search(r"best (\S+), bound (\S+)$", line):
+            best, bound = map(float, ends.groups())
+            since = min(since, run.seconds) if abs(best - bound) <= _AIM * best else math.inf
+
+    run = CpuRun(seconds, 1, report=watch, started=time.process_time())
+    plan = solve_location(case, chosen, run)
+    unserved = plan.history.unserved
+    serves_as_many = plan.history.seconds[np.isclose(unserved, unserved.min())].min()
+    within_aim = max(min(since, plan.seconds), serves_as_many) if plan.gap <= _AIM else math.nan
+    return Timed(plan, plan.seconds, within_aim)
 
 
-def show(name: str, objective: str, plan: LocationResult, seconds: float, more: str = "") -> None:
+def show(name: str, objective: str, timed: Timed, more: str = "") -> None:
+    plan, seconds, within_aim = timed
+    gap = "proven" if plan.proven else f"{plan.gap:.2%}"
     print(
         f"{name:26}{objective:12}{plan.objective:13,.0f}{plan.equilibrium.unserved_trips:9.1f}"
-        f"{plan.gap:10.2%}{seconds:7.1f}{plan.layouts_scored:7}{more}",
+        f"{gap:>10}{seconds:7.1f}{within_aim:7.1f}{plan.layouts_scored:7}{more}",
         flush=True,
     )
 
@@ -115,8 +146,7 @@ def show(name: str, objective: str, plan: LocationResult, seconds: float, more: 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tntp", type=Path, help="a folder with the TNTP files somewhere in it")
-    parser.add_argument("--time-limit", type=float, default=60.0, help="CPU seconds for each run")
-    parser.add_argument("--gap", type=float, default=0.01)
+    parser.add_argument("--time-limit", type=float, default=30.0, help="CPU seconds, on a city")
     parser.add_argument("--only", nargs="+", choices=[*_THEIRS, "sioux-falls"])
     parser.add_argument("--candidates", nargs="+", type=int, default=[20, 30, 40])
     parser.add_argument("--objective", nargs="+", help="by default, two for each network")
@@ -126,7 +156,7 @@ def main() -> None:
 
     print(
         f"{'network, sites, plans':26}{'objective':12}{'value':>13}{'unserved':>9}{'gap':>10}"
-        f"{'CPU':>7}{'scored':>7}{'spread':>9}  Nankali and Levin"
+        f"{'CPU':>7}{'to 1%':>7}{'scored':>7}{'spread':>9}  Nankali and Levin"
     )
     for name in (name for name in names if name in _THEIRS):
         folder = arguments.tntp or Path()
@@ -138,26 +168,19 @@ def main() -> None:
         for count in arguments.candidates:
             case, drawn = with_candidates(roads, count), None
             for objective in arguments.objective or ("revenue", "travel-time"):
-                options = {"objective": objective, "gap": arguments.gap}
-                plan, seconds = solve(
-                    case, arguments.time_limit, equilibrium=_DETERMINISTIC, **options
-                )
-                drawn = drawn or random_scores(case, plan.equilibrium.unserved_trips)
+                options = {"objective": objective, "equilibrium": _DETERMINISTIC}
+                timed = solve(case, arguments.time_limit, **options)
+                drawn = drawn or random_scores(case, timed.plan.equilibrium.unserved_trips)
                 median = np.median([each[objective] for each in drawn]) if drawn else math.nan
-                more = f"{abs(median / plan.objective - 1):9.2%}  {_THEIRS[name].get(count, '')}"
-                show(
-                    f"{name}, {count}, {plans_within_budget(case):,}",
-                    objective,
-                    plan,
-                    seconds,
-                    more,
-                )
+                spread = abs(median / timed.plan.objective - 1)
+                more = f"{spread:9.2%}  {_THEIRS[name].get(count, '')}"
+                show(f"{name}, {count}, {plans_within_budget(case):,}", objective, timed, more)
     if "sioux-falls" in names:
         roads = vw.load("sioux-falls")
         assert isinstance(roads, NetworkInstance)
         for objective in arguments.objective or ("link-flow", "travel-time"):
             options = {"objective": objective, "stations": 8}
-            show("Sioux Falls, 76", objective, *solve(roads, arguments.time_limit, **options))
+            show("Sioux Falls, 76", objective, solve(roads, _SIOUX_FALLS_SECONDS, **options))
 
 
 if __name__ == "__main__":

@@ -38,13 +38,20 @@ class Bounds:
     def unserved(self, layout: Layout | Indices) -> float:
         return self._cut_off + sum(float(h.stranded(layout).trips.sum()) for h in self._classes)
 
+    def serves_alike(self, few: Indices, many: Indices) -> bool:
+        """Whether some of the `many` sites serve all the trips that they do together."""
+        unserved = self.unserved(few)
+        return len(few) == len(many) or unserved <= self._cut_off or unserved <= self.unserved(many)
+
     def unserved_among(
         self, sites: Indices, is_built: Flags, may_open: Flags, room: Room, enough: float
     ) -> tuple[float, int | None]:
         """The bound for the plans that add some of the other `sites` to those that are built, and
         the site that most needs settling. A bound above `enough` is not improved."""
+        if self.serves_alike(sites[is_built], sites[may_open]):
+            return self.unserved(sites[is_built]), None
         certain, undecided = self.unserved(sites[may_open]), np.flatnonzero(may_open & ~is_built)
-        if certain > enough + self.slack or not len(undecided):
+        if certain > enough + self.slack:
             return certain, None
         needs = [h.needs(sites[is_built], sites[may_open], sites[undecided]) for h in self._classes]
         options, trips = (np.concatenate(part) for part in zip(*needs, strict=True))

@@ -33,12 +33,17 @@ class BranchAndBound:
         """After a proof, so many more go to the plans that can only tie."""
         self._batch, self._steps, self._next_report = 1, 0, 0
         self._recorded: Evaluation | None = None
+        self._climbed_from: Evaluation | None = None
 
     def explore(self, most_steps: float = math.inf, most_plans: float = math.inf) -> bool:
         """Return whether the run is over. If it is not, it has reached one of these limits."""
         archive, tree = self._archive, self._tree
         last_step, last_plan = self._steps + most_steps, len(archive.evaluations) + most_plans
         while self._steps < last_step and len(archive.evaluations) < last_plan:
+            if archive.incumbent is not self._climbed_from:
+                self._climbed_from = best = archive.incumbent
+                self._try(best.layout if best and best.unserved < math.inf else None)
+                continue
             node = self._take()
             if node is None:
                 return True
@@ -60,8 +65,8 @@ class BranchAndBound:
         is_vast, relaxation = self._tree.most_plans > _MOST_VISITED, self._tree.relaxation
         finds_plans = relaxation is not None and relaxation.finds_plans and not is_vast
         if finds_plans:
-            search(0.0)
-        if not finds_plans or self._tree.may_outrank():
+            self.explore(_STEPS_OF_A_PLAN * self._budget, most_plans=1)
+        if not finds_plans or self._tree.may_outrank() or self._archive.incumbent is None:
             search(_FIRST_SEARCH)
         if not self.explore(self._budget if is_vast else math.inf, most_plans=self._budget):
             search(1.0)
@@ -97,9 +102,13 @@ class BranchAndBound:
         Before any is scored, they are those that can leave the fewest trips unserved.
         """
         tree, plans, last_step = self._tree, list[Node](), self._steps + most_steps
+        self._archive.activity = "exact, counting the plans that are left"
+        self.report()
         try:
             while len(plans) <= most_plans and self._steps < last_step:
-                node = self._take(heeds_gap=False, ties=False)
+                # The tree lacks the plans that are held here, so its bound and gap do not hold.
+                self._steps += 1
+                node = None if self._archive.stop_reason else tree.pop(ties=False)
                 if node is None:
                     return not self._archive.run.stop_reason
                 if plans and self._archive.incumbent is None and node.tier > plans[0].tier:
@@ -152,32 +161,39 @@ class BranchAndBound:
             end = end._replace(notes=(*end.notes, note))
         return end._replace(bound=bound, gap=tree.gap(bound))
 
-    def _take(self, *, heeds_gap: bool = True, ties: bool = True) -> Node | None:
+    def _take(self) -> Node | None:
         """The best open node, unless the run is over."""
         archive, tree = self._archive, self._tree
         if self._steps >= self._next_report:
             archive.activity = f"exact, {len(tree):,} boxes open"
             self.report()
         self._steps += 1
-        if archive.stop_reason or (heeds_gap and self.is_close()):
+        if archive.stop_reason or self.is_close():
             return None
-        node = tree.pop(ties=ties and self._tie_steps > 0)
+        node = tree.pop(ties=self._tie_steps > 0)
         self._tie_steps -= node is not None and not tree.may_win(node)
         return node
 
     def is_close(self) -> bool:
         return bool(self._gap and self._tree.is_within(self._gap))
 
+    @property
+    def _near(self) -> Layout | None:
+        best = self._archive.incumbent
+        return best.layout if best is not None and best.travel_time is not None else None
+
     def _try(self, suggested: Layout | None) -> None:
-        if suggested is not None:
-            self._enter(self._archive.best_of([suggested]))
+        plan = None if suggested is None else self._tree.improved(suggested)
+        if plan is not None and plan not in self._archive.evaluations:
+            self._enter(self._archive.best_of([plan], self._near))
 
     def _score(self, first: Node) -> None:
         """The plans next in line are sent with it, so that other computers have work."""
         tree = self._tree
         nodes = [first, *islice(iter(tree.pop_plan, None), self._batch - 1)][::-1]
         self._batch = min(2 * self._batch, _LARGEST_BATCH)
-        for found in self._archive.evaluate([node.box.smallest for node in reversed(nodes)]):
+        layouts = [node.box.smallest for node in reversed(nodes)]
+        for found in self._archive.evaluate(layouts, self._near):
             tree.close(nodes.pop(), found)
             self._enter(found)
             if nodes and not (

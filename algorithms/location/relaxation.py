@@ -89,11 +89,15 @@ class Relaxation(ABC):
     settles_ties = True
     """Whether a plan that can only tie with the incumbent is scored, since it may win the tie."""
     finds_plans = False
-    """Whether the plans that it suggests are as good as those of a short search."""
+    """Whether it has an `estimate`, on which a climb does as well as a short search."""
 
     @abstractmethod
     def bound(self, box: Box, rival: Rival) -> Bound:
         """It must hold even if the run must stop. The tree heeds the user's constraints."""
+
+    def estimate(self, plan: Box) -> float:
+        """Roughly the score of a single plan, without its equilibrium. It is nan if unknown."""
+        return math.nan
 
     def learn(self, layout: Layout, *, admitted: bool, is_incumbent: bool) -> None:  # noqa: B027
         """Hear of a plan that has been scored."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from voltway.algorithms.assignment.result import Equilibrium
 from voltway.algorithms.location.archive import Archive
+from voltway.algorithms.location.bounding.climb import climb
 from voltway.algorithms.location.bounding.median import Room, knapsack
 from voltway.algorithms.location.bounding.overload import Overload
 from voltway.algorithms.location.boxes import Boxes
@@ -16,7 +17,7 @@ from voltway.algorithms.location.feasible import FeasibleLayouts
 from voltway.algorithms.location.layout_model import LayoutModel
 from voltway.algorithms.location.lower_level import Evaluation
 from voltway.algorithms.location.relaxation import Box, Context, Rival, Split
-from voltway.algorithms.location.sites import Layout, has_queues
+from voltway.algorithms.location.sites import Layout, has_queues, units_of
 from voltway.instances.base import Floats
 
 PROOF = 1e-7
@@ -241,14 +242,30 @@ class Tree:
 
     def _relax(self, box: Box) -> tuple[float, Split | None, Layout | None]:
         assert self.relaxation is not None
-        archive = self._archive
-        if self._learnt < len(archive.evaluations):
-            for found in islice(archive.evaluations.values(), self._learnt, None):
-                admitted, is_best = math.isfinite(found.unserved), found is archive.incumbent
-                self.relaxation.learn(found.layout, admitted=admitted, is_incumbent=is_best)
-            self._learnt = len(archive.evaluations)
+        self._learn()
         value, split, plan = self.relaxation.bound(box, self.rival)
         return self._sense * value, split, plan
+
+    def improved(self, plan: Layout) -> Layout:
+        """A plan near this one that the relaxation expects to score better, or else this one."""
+        if not (self.relaxation and self.relaxation.finds_plans):
+            return plan
+        self._learn()
+        estimate, sites, case = self.relaxation.estimate, self._root.sites, self._archive.lower.case
+
+        def loss(layout: Layout) -> float:
+            units = units_of(case, layout)[sites].astype(np.int32)
+            return self._sense * estimate(Box(sites, units, units))
+
+        return climb(plan, loss, self._archive, self._feasible)
+
+    def _learn(self) -> None:
+        assert self.relaxation is not None
+        archive = self._archive
+        for found in islice(archive.evaluations.values(), self._learnt, None):
+            admitted, is_best = math.isfinite(found.unserved), found is archive.incumbent
+            self.relaxation.learn(found.layout, admitted=admitted, is_incumbent=is_best)
+        self._learnt = len(archive.evaluations)
 
     def _traffic(self, layout: Layout) -> Equilibrium:
         archive = self._archive

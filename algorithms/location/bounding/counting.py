@@ -8,8 +8,9 @@ import math
 import numpy as np
 
 from voltway.algorithms.location.bounding.median import knapsack
+from voltway.algorithms.location.bounding.siting import least_in_box
 from voltway.algorithms.location.bounding.tangent import Tangent
-from voltway.algorithms.location.bounding.value_function import PROMISE, ValueFunction
+from voltway.algorithms.location.bounding.value_function import PROMISE, Ceiling, ValueFunction
 from voltway.algorithms.location.relaxation import Bound, Box, Context, Relaxation, Rival
 from voltway.algorithms.location.sites import Layout, has_charger, has_queues, opens
 from voltway.instances.base import Floats
@@ -83,14 +84,21 @@ class RevenueBound(_Counting):
             self._value_function.move_to(layout)
 
     def bound(self, box: Box, rival: Rival) -> Bound:
-        most, plan = math.inf, None
+        found = Bound(math.inf)
         if self._value_function and (ceiling := self._value_function.ceiling(box)):
-            most = self._by_subsidy(self._value_function.tangent, ceiling.objective, box, rival)
-            if ceiling.load @ self._price / self._pce.max() > rival.value * (1 + PROMISE):
-                plan = box.smallest
-        return Bound(
-            most if most < rival.value else min(most, self._by_reach(box, rival)), plan=plan
-        )
+            found = self._by_subsidy(self._value_function.tangent, ceiling.objective, box, rival)
+            if self._earned(ceiling) > rival.value * (1 + PROMISE):
+                found = found._replace(plan=box.smallest)
+        if found.value < rival.value:
+            return found
+        return found._replace(value=min(found.value, self._by_reach(box, rival)))
+
+    def estimate(self, plan: Box) -> float:
+        ceiling = self._value_function and self._value_function.ceiling(plan)
+        return self._earned(ceiling) if ceiling else math.nan
+
+    def _earned(self, ceiling: Ceiling) -> float:
+        return float(ceiling.load @ self._price / self._pce.max())
 
     def _by_reach(self, box: Box, rival: Rival) -> float:
         bounds, may_open = self._context.bounds, box.sites[box.most > 0]
@@ -103,14 +111,22 @@ class RevenueBound(_Counting):
         earned, exists = self._price * stops, self._plugs > 0
         return float(earned @ exists) + self._most(box, (earned * ~exists)[box.sites])
 
-    def _by_subsidy(self, tangent: Tangent, ceiling: float, box: Box, rival: Rival) -> float:
+    def _by_subsidy(self, tangent: Tangent, ceiling: float, box: Box, rival: Rival) -> Bound:
         """Halve the subsidy for as long as that helps. The largest makes some stop free."""
-        may_open, is_priced, least = box.sites[box.most > 0], self._price > 0, math.inf
+        is_priced, best = self._price > 0, Bound(math.inf)
         ratios = tangent.cheapest_refill[is_priced] / self._price[is_priced]
-        subsidy = ratios.min(initial=math.inf)
+        subsidy = float(ratios.min(initial=math.inf))
         for _ in range(_MOST_SUBSIDIES if 0 < subsidy < math.inf else 0):
-            most = (ceiling - tangent.least(may_open, subsidy * self._price)) / subsidy
-            if most >= least or most < rival.value:
-                return float(min(most, least))
-            least, subsidy = most, subsidy / 2
-        return float(least)
+            least = least_in_box(
+                tangent,
+                box,
+                self._context,
+                enough=ceiling - subsidy * rival.value,
+                subsidy=subsidy * self._price,
+            )
+            if (most := (ceiling - least.value) / subsidy) >= best.value:
+                break
+            best, subsidy = Bound(most, least.split), subsidy / 2
+            if most < rival.value:
+                break
+        return best

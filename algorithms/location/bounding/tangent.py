@@ -38,8 +38,9 @@ class Tangent:
         is_station = ~case.node_has_charger & ((case.plugs > 0) | (case.max_plugs > 0))
         self.fleet: list[tuple[int, PricedLegs, Floats]] = []
         """For each class that may need a charger: its position, legs, and refill prices by site."""
-        self.unlimited: list[tuple[int, Floats, Floats]] = []
-        """For each other: its position, and the trips and the cheapest price by group."""
+        limited: list[tuple[Floats, bool]] = []
+        unlimited: list[tuple[Floats, bool]] = []
+        self._of_unlimited: list[Floats] = []
         for position, (vehicles, demand) in enumerate(zip(case.classes, case.demand, strict=True)):
             own = vehicles.toll_weight * case.toll + vehicles.length_weight * case.length
             on_link = vehicles.pce * (price + beckmann * own)
@@ -49,11 +50,16 @@ class Tangent:
             if _is_limited(vehicles) and sites.sum() <= MOST_CHARGERS:
                 legs = PricedLegs(case, vehicles, demand, on_link, sites, to_load=not time)
                 self.fleet.append((position, legs, refill))
+                limited.append((legs.trips, bool(vehicles.energy_per_time)))
             else:
                 ends, row = np.unique(case.destination, return_inverse=True)
                 cost = distances_to(case, ends, on_link, vehicles)[row, case.origin][demand > 0]
-                self.unlimited.append((position, demand[demand > 0], cost))
-        self._of_unlimited = sum(_total(trips, cost) for _, trips, cost in self.unlimited)
+                self._of_unlimited.append(cost)
+                unlimited.append((demand[demand > 0], vehicles.electric))
+        self.trips = np.concatenate([trips for trips, _ in limited + unlimited])
+        """By group, first those of the `fleet`."""
+        self.may_strand = np.concatenate([np.full(len(t), may) for t, may in limited + unlimited])
+        """By group, whether it may go unserved although it has a walk."""
         self.cheapest_refill = np.min(
             [refill for *_, refill in self.fleet] or [np.zeros(len(sites))], axis=0
         )
@@ -68,16 +74,30 @@ class Tangent:
         is_open = self.with_existing(sites)
         return [legs.walks(is_open, (refill - subsidy).clip(0)) for _, legs, refill in self.fleet]
 
-    def least(self, sites: Indices, subsidy: Floats | float = 0.0) -> float:
-        """Its least value, if just the trips that these new sites let travel do."""
-        found = zip(self.fleet, self.walks(sites, subsidy), strict=True)
-        of_fleet = sum(_total(legs.trips, walks.cost) for (_, legs, _), walks in found)
-        return self.constant + self._of_unlimited + of_fleet
+    def costs(self, walks: list[Walks]) -> Floats:
+        """By group."""
+        return np.concatenate([each.cost for each in walks] + self._of_unlimited)
+
+    def via(
+        self,
+        walks: list[Walks],
+        possible: Indices,
+        groups: Flags,
+        sites: Indices,
+        subsidy: Floats | float,
+    ) -> Floats:
+        """For some groups of the `fleet` and some sites, the least cost if that site is added."""
+        may_open = self.with_existing(possible)
+        by_class = np.split(groups, np.cumsum([len(each.cost) for each in walks]))
+        return np.concatenate(
+            [
+                legs.via(each, may_open, (refill - subsidy).clip(0), chosen, sites)
+                for (_, legs, refill), each, chosen in zip(
+                    self.fleet, walks, by_class, strict=False
+                )
+            ]
+        )
 
 
 def _is_limited(vehicles: VehicleClass) -> bool:
     return vehicles.electric and vehicles.stranding_cost == math.inf
-
-
-def _total(trips: Floats, cost: Floats) -> float:
-    return float((trips * np.where(cost < math.inf, cost, 0.0)).sum())

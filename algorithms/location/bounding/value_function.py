@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from voltway.algorithms.assignment.options import extensions
-from voltway.algorithms.assignment.result import flows_of
+from voltway.algorithms.assignment.result import Equilibrium, flows_of
 from voltway.algorithms.location.bounding.tangent import MOST_CHARGERS, Tangent
 from voltway.algorithms.location.relaxation import Box, Context
 from voltway.algorithms.location.sites import (
@@ -28,7 +28,7 @@ from voltway.instances.network import NetworkInstance
 from voltway.models.delay import Delays
 from voltway.models.queue import Queue
 
-PROMISE = 5e-3
+PROMISE = 1e-3
 """A plan is suggested if its estimate betters the incumbent by this share."""
 _KEPT_WITHIN = 1.005
 """A route keeps its trips if it costs no more than this times the cheapest."""
@@ -64,7 +64,7 @@ class ValueFunction:
     def __init__(self, case: NetworkInstance, context: Context) -> None:
         self._case, self._context, self._delays = case, context, Delays(without_queues(case))
         self._wanted: Layout | None = None
-        self._at: Layout | None = None
+        self._has_flows = False
 
     @classmethod
     def where_valid(cls, case: NetworkInstance, context: Context) -> Self | None:
@@ -96,14 +96,13 @@ class ValueFunction:
     def ceiling(self, box: Box) -> Ceiling | None:
         """None unless the plans of the box all serve the same trips."""
         bounds, built = self._context.bounds, box.sites[box.least > 0]
-        if self._wanted is None or (self._at is None and self._context.run.stop_reason):
+        if not bounds.serves_alike(built, box.sites[box.most > 0]):
             return None
-        if not box.is_one_plan and bounds.unserved(built) > bounds.unserved(
-            box.sites[box.most > 0]
-        ):
+        if self._wanted is not None and not self._context.run.stop_reason:
+            self._start_from(self._context.traffic(self._wanted))
+            self._wanted = None
+        if not self._has_flows:
             return None
-        if self._at != self._wanted and not self._context.run.stop_reason:
-            self._start_from(self._wanted)
         case, links = self._case, len(self._case.links)
         is_closed = ~self.tangent.with_existing(built)
         load, own_cost = self._fixed_load.copy(), self._fixed_cost
@@ -127,9 +126,11 @@ class ValueFunction:
         # A scored flow may miss the equilibrium by its tolerance times its total cost.
         return Ceiling(congestion + own_cost + 2 * self._tol * (time + own_cost), float(time), load)
 
-    def _start_from(self, layout: Layout) -> None:
-        case, links, found = self._case, len(self._case.links), self._context.traffic(layout)
-        flows, self._tol, self._at = flows_of(found), found.settings["tol"], layout
+    def _start_from(self, found: Equilibrium) -> None:
+        if found.status != "solved":  # some trips may be on no route yet
+            return
+        case, links, flows = self._case, len(self._case.links), flows_of(found)
+        self._tol, self._has_flows = found.settings["tol"], True
         self.tangent = Tangent(case, flows.load[:links], beckmann=1.0)
         """To the equilibrium's objective, at the incumbent's flows."""
         paths, (start, used) = flows.paths, flows.paths.links()

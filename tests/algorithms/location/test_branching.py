@@ -17,6 +17,7 @@ import pytest
 import voltway as vw
 from tests.networks import two_way
 from voltway.algorithms.assignment.options import EquilibriumOptions
+from voltway.algorithms.location import exact
 from voltway.algorithms.location.archive import Archive
 from voltway.algorithms.location.bounding import travel_time
 from voltway.algorithms.location.exact import BranchAndBound
@@ -75,7 +76,10 @@ def tiny_case(seed):
         capacity=rng.uniform(8, 30, links),
         preload=rng.uniform(0, 5, links) * sometimes(0.2),
         toll=rng.uniform(0, 3, links) * sometimes(0.2),
-        delay_function=np.full(links, "conical" if sometimes(0.15) else "bpr"),
+        delay_function=np.full(
+            links, rng.choice(["bpr", "conical", "akcelik"], p=[0.7, 0.15, 0.15])
+        ),
+        is_banned=np.outer([False, sometimes(0.15)], np.arange(links) == links - 1),
         link_is_candidate=on_link,
         node_is_candidate=np.isin(np.arange(nodes), sites),
         plugs=plugs,
@@ -91,7 +95,10 @@ def tiny_case(seed):
 
 def kept_apart(seed, case):
     """In every third case, the user lets at most one of two nodes be built on."""
-    return np.flatnonzero(case.node_is_candidate)[:2].tolist() if seed % 3 == 2 else []
+    is_new = case.node_is_candidate & (case.plugs == 0)
+    nodes = np.flatnonzero(is_new if is_new.sum() > 2 else case.node_is_candidate)
+    nodes = sorted(nodes.tolist(), key=lambda node: is_new[node])
+    return nodes[:2] if seed % 3 == 2 else []
 
 
 def users_constraint(seed, case):
@@ -222,13 +229,16 @@ def test_the_tree_can_be_stopped_after_any_step(seed, objective, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_locate_claims_no_more_than_holds(seed):
-    """The objectives, methods and reasons to stop take turns."""
+def test_locate_claims_no_more_than_holds(seed, monkeypatch):
+    """The objectives, methods and reasons to stop take turns. Half of the cases count as large."""
+    if is_large := seed % 4 < 2:
+        monkeypatch.setattr(exact, "budget", lambda lower: 1)
     (case, choice, plans, _), rng = enumerated(seed), np.random.default_rng([seed, 2])
     objective = list(SENSE)[rng.integers(4)]
     limit = ({}, {}, {"evaluations": 2}, {"gap": 0.2})[rng.integers(4)]
     options = {"method": ("exact", "auto", "search")[seed % 3 if limit else seed % 2], **limit}
     options |= {"objective": objective, "choice": choice, "extend": users_constraint(seed, case)}
+    may_stop = limit or (is_large and options["method"] == "auto")
     if objective == "revenue" and np.isnan(case.max_plugs).all():
         objective = options["objective"] = "link-flow"
     try:
@@ -237,12 +247,12 @@ def test_locate_claims_no_more_than_holds(seed):
         assert all(plan.rank[0] == math.inf for plan in plans.values())
         return
     except vw.LimitError:
-        assert limit and case.max_wait
+        assert may_stop and case.max_wait
         return
     built = found.equilibrium.case
     at_node = built.plugs - case.plugs + built.node_has_charger
     units = np.append(built.link_has_charger & ~case.link_has_charger, at_node).astype(int)
     mine = plans[layout_of(units)]
     assert found.objective == pytest.approx(mine.scores[objective], **BOTH)
-    assert found.proven or limit or found.message
+    assert found.proven or may_stop or found.message
     check_claims(plans, objective, mine, found.bound, found.gap, found.proven)
