@@ -27,5 +27,6 @@ def test_the_equations_name_the_components():
     numbered = set(re.findall(r"^\| \(\d+\) \| `(\w+)`", rows, flags=re.M))
     assert numbered <= names(pyo.Constraint, pyo.Objective, pyo.Expression, pyo.Var)
     assert names(pyo.Constraint, pyo.Objective) <= set(re.findall(r"`(\w+)`", rows))
-    named = set(re.findall(r"`(\w+)[`[]", text)) - {"extend", "case", "native"}  # not the model's
+    not_the_models = {"extend", "case", "native", "Param", "Set"}
+    named = set(re.findall(r"`(\w+)[`[]", text)) - not_the_models
     assert names(pyo.Var) <= named <= names()

@@ -206,7 +206,8 @@ def test_a_drawn_extension_equals_enumeration(seed, objective):
     admitted, method = enumerate_layouts(problem), "search" if seed % 4 == 3 else "exact"
     options = {"objective": objective, "extend": lambda m: [edit(m) for edit in edits] and None}
     if not admitted:
-        with pytest.raises(InfeasibleError, match="admit no layout"):
+        refusal = "admit no layout|proven that no layout meets the constraints that extend adds"
+        with pytest.raises(InfeasibleError, match=refusal):
             layouts.locate(case, method="exact", **options)
         return
 

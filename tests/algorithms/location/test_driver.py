@@ -90,7 +90,10 @@ def test_ctrl_c_gives_the_best_so_far(method, elsewhere):
 
     plan = locate(case, objective="travel-time", method=method, run=run, mapper=mapper)
     assert (plan.status, plan.message, plan.proven) == ("limit", "interrupted", False)
-    assert plan.objective == min(s.travel_time for s in scores if not s.unserved)
+    best = min((s for s in scores if not s.unserved), key=lambda s: s.travel_time)
+    assert plan.chargers == [case.links[site] for site in best.layout]
+    # An equilibrium that had a warm start elsewhere is solved again here from a cold one.
+    assert plan.objective == pytest.approx(best.travel_time, rel=1e-9 * elsewhere, abs=0)
     assert plan.equilibrium.status == "solved"
     assert len(scores) <= 12
 

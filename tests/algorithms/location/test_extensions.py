@@ -89,7 +89,7 @@ def test_a_constraint_through_the_objective_binds_at_the_layouts_own_flow():
 
 
 def test_flows_that_no_layout_reaches():
-    with pytest.raises(InfeasibleError, match=r"admit no layout at its own flows.*busy\["):
+    with pytest.raises(InfeasibleError, match=r"proven that no layout .* own flows.*busy\["):
         locate(CASE, method="exact", extend=lambda m: busy(m, 1001))
     for method in ("search", "alternate"):
         with pytest.raises(LimitError, match="One may still exist"):

@@ -47,15 +47,17 @@ def test_the_seed_decides_the_restarts():
 
 
 @pytest.mark.parametrize(
-    "options",
+    ("options", "warm_start_is_exact"),
     [
-        {"paths": 2},
-        {"paths": None, "choice": "deterministic"},
-        {"paths": "all"},
-        {"paths": None, "choice": "probit", "tol": 0.02},
+        ({"paths": 2}, False),
+        ({"paths": None, "choice": "deterministic"}, True),
+        ({"paths": "all"}, True),
+        ({"paths": None, "choice": "probit", "tol": 0.02}, False),
     ],
 )
-def test_a_screened_search_ends_on_its_budget_and_reports_a_cold_score(monkeypatch, options):
+def test_a_screened_search_ends_on_its_budget_and_reports_the_score_of_a_cold_start(
+    monkeypatch, options, warm_start_is_exact
+):
     tasks, spent, case, inner = [], [], nguyen_dupuis(30), dict(options)
 
     def mapper(lower, batch):
@@ -68,12 +70,16 @@ def test_a_screened_search_ends_on_its_budget_and_reports_a_cold_score(monkeypat
         tasks.clear()
         plan = locate(case, method="search", mapper=mapper, **more)
         spent.append(len(tasks))
-    cold = [task.layout for task in tasks if task.near is None]
-    assert len(set(cold)) == len(cold) < len(tasks)
+    scored = [task for task in tasks if not task.is_trial]
+    assert len({task.layout for task in scored}) == len(scored)
+    assert any(task.is_trial for task in tasks) != warm_start_is_exact
+    assert any(task.near is not None for task in scored) == warm_start_is_exact
     assert spent[0] < spent[1] < math.comb(19, 3) / 5
-    assert (plan.status, plan.equilibrium.warm_started) == ("solved", False)
+    assert plan.status == "solved"
+    assert warm_start_is_exact or not plan.equilibrium.warm_started
     own = layouts.measures(case, plan.chargers, [], **options)
-    assert plan.objective == pytest.approx(own["travel-time"], rel=1e-12)
+    error = plan.equilibrium.settings["tol"] if plan.equilibrium.warm_started else 1e-12
+    assert plan.objective == pytest.approx(own["travel-time"], rel=error)
     assert plan.objective < locate(case, method="alternate", **more).objective
 
 
