@@ -120,23 +120,28 @@ class Tangents:
         """In the moves of the variables, and then the pieces' excesses."""
         pieces, linear, anchor, unit = self.pieces, self.program.linear, self.anchor, self.unit
         at, each = self.x[pieces.column], np.arange(pieces.count)
-        shape = (pieces.count, len(self.x))
 
-        def planes(slope: Floats, excess: Floats) -> sparse.csr_array:
-            moves = sparse.csr_array((slope, (pieces.piece, pieces.column)), shape)
-            return sparse.hstack([moves, sparse.diags_array(excess)], format="csr")
+        def planes(slopes: Floats, excess: Floats) -> sparse.csr_array:
+            """A row for each piece, and that for each row of `slopes`."""
+            first_row = pieces.count * np.arange(len(slopes))[:, None]
+            row = first_row + np.append(pieces.piece, each)
+            column = np.tile(np.append(pieces.column, len(self.x) + each), len(slopes))
+            entries = np.hstack([slopes, np.tile(excess, (len(slopes), 1))])
+            shape = (len(slopes) * pieces.count, len(self.x) + pieces.count)
+            return sparse.csr_array((entries.ravel(), (row.ravel(), column)), shape)
 
         rows = len(linear.row_lower)
         into = sparse.csr_array(
-            (pieces.sign, (pieces.row % (rows + 1), each)), (rows + 1, shape[0])
+            (pieces.sign, (pieces.row % (rows + 1), each)), (rows + 1, pieces.count)
         )
-        added, height = into @ planes(anchor.slope, self.price), pieces.height(anchor, at)
+        added, height = into @ planes(anchor.slope[None], self.price), pieces.height(anchor, at)
         straight = sparse.hstack([linear.matrix, sparse.csr_array((rows, pieces.count))])
         level = linear.matrix @ self.x + (into @ height)[:rows]
-        matrices, rooms = [straight + added[:rows]], [linear.row_upper - level]
+        slopes = np.array([tangent.slope for tangent, _ in self.cuts]) - anchor.slope
+        cuts = planes(slopes / self.price[pieces.piece], -np.ones(pieces.count))
+        matrices = [straight + added[:rows], cuts[np.concatenate([kept for _, kept in self.cuts])]]
+        rooms = [linear.row_upper - level]
         for tangent, kept in self.cuts:
-            slope = (tangent.slope - anchor.slope) / self.price[pieces.piece]
-            matrices.append(planes(slope, -np.ones(pieces.count))[kept])
             rooms.append(((height - pieces.height(tangent, at)) / self.price)[kept])
         row_upper = np.concatenate(rooms)
         row_lower = np.full(len(row_upper), -np.inf)
