@@ -42,17 +42,19 @@ def read_paths(case, table):
     groups = []
     for at, vehicles in enumerate(case.classes):
         drain = plain.drains(case, vehicles, link_flow)
-        for ends, rows in table[table["class"] == vehicles.name].groupby(["origin", "destination"]):
-            pair, paths = pair_at[ends], list(rows["path"])
+        of_class = table[table["class"] == vehicles.name]
+        column = {name: of_class[name].to_numpy() for name in ("path", "flow", "penalty", "cost")}
+        for ends, rows in of_class.groupby(["origin", "destination"]).indices.items():
+            pair, paths = pair_at[ends], list(column["path"][rows])
             groups.append(
                 SimpleNamespace(
                     vehicles=vehicles,
                     ends=(int(case.origin[pair]), int(case.destination[pair])),
                     demand=case.demand[at, pair],
                     paths=paths,
-                    flow=rows["flow"].to_numpy(),
-                    penalty=rows["penalty"].to_numpy(),
-                    reported_cost=rows["cost"].to_numpy(),
+                    flow=column["flow"][rows],
+                    penalty=column["penalty"][rows],
+                    reported_cost=column["cost"][rows],
                     cost=np.array([plain.path_cost(case, vehicles, p, time, drain) for p in paths]),
                     excess=np.array([plain.excess(case, vehicles, p, drain) for p in paths]),
                     time=time,

@@ -12,8 +12,11 @@ import pytest
 
 import voltway as vw
 from voltway.algorithms.solvers.dialects import DIALECTS, family_of
+from voltway.algorithms.solvers.process import find_executable
 
 OPEN = ("highs", "glpk", "cbc", "ipopt", "scip")
+CONVEX = ["ipopt", "highs", "glpk", *filter(find_executable, ["cbc"])]
+"""The solvers of whole equilibria. CBC is last: it takes GLPK's way, and three times as long."""
 _EXECUTABLES = Path(__file__).resolve().parents[1] / ".venv-solvers" / "bin"
 
 

@@ -12,6 +12,9 @@ from voltway.algorithms.location.sites import Layout, ids_of, is_station_site, u
 Mapper = Callable[[Callable[[Task], Evaluation], Sequence[Task]], Iterable[Evaluation]]
 """Like `map`, or the `map` of an executor. The function and its tasks can be pickled."""
 
+_LONGEST_CHAIN = 8
+"""The most warm starts in a row. A computer that lacks the last of them must repeat them all."""
+
 
 class Termination(NamedTuple):
     """What a method says of the incumbent that it leaves."""
@@ -91,6 +94,7 @@ class Archive:
                     self._stopped_by = found.failure
                     if self.incumbent is not None:
                         return
+                self.lower.starts[layout] = new[layout].starts
                 self._enter(found)
             yield self.evaluations[layout]
 
@@ -147,7 +151,9 @@ class Archive:
         self.incumbent, self.incumbent_equilibrium = found, self.lower.at_hand(found.layout)
 
     def _task(self, layout: Layout, near: Layout | None = None) -> Task:
-        return Task(layout, near, self._needs_flows)
+        before = () if near is None else self.lower.starts.get(near, ())
+        before = before if len(before) < _LONGEST_CHAIN else ()
+        return Task(layout, near, self._needs_flows, before=before)
 
     def _enter(self, found: Evaluation) -> None:
         self.evaluations[found.layout] = found = self._review(found)

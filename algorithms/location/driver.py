@@ -136,10 +136,14 @@ def _equilibrium_of(best: Evaluation, archive: Archive) -> Equilibrium:
     if kept is not None and (kept.status == "solved" or best.failure):
         return kept
     run.report("assigning the traffic of the best layout")
+    # The same starts give the very figures that were scored. A run that must stop spares them.
+    start, starts = None, () if archive.run.stop_reason else lower.chain_to(best.layout)[:-1]
     # A layout is worth little without its traffic, so this may run past the limit: for as long as
     # its evaluation took on another computer, or for a moment if that needed no equilibrium.
     if lower.needs_equilibrium and not best.stopped:
         run = Run(None, run.threads, started=run.started)
     elif not lower.needs_equilibrium and run.stop_reason:
         run = Run(run.seconds + GRACE, run.threads, started=run.started)
-    return lower.solve(with_layout(lower.case, best.layout), run)
+    for layout in starts:
+        start = lower.solve(with_layout(lower.case, layout), run, start)
+    return lower.solve(with_layout(lower.case, best.layout), run, start)

@@ -47,6 +47,9 @@ from voltway.models.route_choice.base import SmoothChoice
 _TRIAL_TOL = 1e-3
 _SAMPLED_TRIAL_TOL = 0.02
 
+Chain = tuple[Layout, ...]
+"""Layouts whose equilibria each start from the one before. The first has a cold start."""
+
 
 class Task(NamedTuple):
     """A layout to evaluate. With `near`, it starts from that one's equilibrium."""
@@ -56,6 +59,12 @@ class Task(NamedTuple):
     with_flow: bool = False
     is_trial: bool = False
     """Whether a quick estimate will do."""
+    before: Chain = ()
+    """What led to the equilibrium of `near`, so that any computer starts from the very same."""
+
+    @property
+    def starts(self) -> Chain:
+        return () if self.near is None else (*self.before, self.near)
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,15 +155,17 @@ class LowerLevel:
         self.is_sampled = options.is_sampled
         self._token = uuid.uuid4().hex
         self._arguments = case, objective, options, listed, self.driven
-        self._last: tuple[Layout, Equilibrium] | None = None
-        self._near: tuple[Layout, Equilibrium] | None = None
+        self.starts: dict[Layout, Chain] = {}
+        """What led to the equilibrium of each layout that has been scored. The archive fills it."""
+        self._last: tuple[Chain, Equilibrium] | None = None
+        self._near: tuple[Chain, Equilibrium] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         limits = None if self.run.time_limit is None else self.run.remaining, self.run.threads
         return _revived, (self._token, limits, self._arguments)
 
     def __call__(self, task: Task) -> Evaluation:
-        (layout, near, with_flow, is_trial), objective = task, self.objective
+        (layout, near, with_flow, is_trial, _), objective = task, self.objective
         scores: dict[str, float] = {}
         cost = investment(self.driven, layout)
         if missing := objective.shortfall(layout, self.run):
@@ -177,7 +188,7 @@ class LowerLevel:
             if is_trial and near is not None:
                 found = self._trial(layout, near)
             else:
-                found = self.equilibrium(layout, near)
+                found = self._at_end_of((*task.starts, layout))
         except InfeasibleError as error:
             return Evaluation(layout, failure=str(error), investment=cost)
         scores |= {each.name: float(each.score(layout, found)) for each in self.bilevel}
@@ -254,26 +265,39 @@ class LowerLevel:
             layout, rival.unserved, self.objective.sense * bound
         ).beats(rival)
 
+    def chain_to(self, layout: Layout) -> Chain:
+        return (*self.starts.get(layout, ()), layout)
+
     def at_hand(self, layout: Layout) -> Equilibrium | None:
         """The layout's equilibrium, if it is one of the two that are kept."""
-        return next(
-            (kept[1] for kept in (self._last, self._near) if kept and kept[0] == layout), None
-        )
+        return self._kept(self.chain_to(layout))
 
-    def equilibrium(self, layout: Layout, near: Layout | None = None) -> Equilibrium:
-        """The layout's own equilibrium, from that of `near` or from a cold start."""
-        found = self.at_hand(layout)
-        if found is None:
-            start = None if near is None else self.keep(near)
-            found = self.solve(with_layout(self.case, layout), start=start)
-        self._last = layout, found
-        return found
+    def equilibrium(self, layout: Layout) -> Equilibrium:
+        """The layout's own equilibrium, from the start that it was scored from, or a cold one."""
+        return self._at_end_of(self.chain_to(layout))
 
     def keep(self, layout: Layout) -> Equilibrium:
         """The layout's equilibrium, which stays at hand while its neighbours are evaluated."""
-        found = self.at_hand(layout) or self.solve(with_layout(self.case, layout))
-        self._near = layout, found
+        return self._keep(self.chain_to(layout))
+
+    def _kept(self, chain: Chain) -> Equilibrium | None:
+        return next(
+            (kept[1] for kept in (self._last, self._near) if kept and kept[0] == chain), None
+        )
+
+    def _at_end_of(self, chain: Chain) -> Equilibrium:
+        found = self._kept(chain) or self._solve_last_of(chain)
+        self._last = chain, found
         return found
+
+    def _keep(self, chain: Chain) -> Equilibrium:
+        found = self._kept(chain) or self._solve_last_of(chain)
+        self._near = chain, found
+        return found
+
+    def _solve_last_of(self, chain: Chain) -> Equilibrium:
+        start = self._keep(chain[:-1]) if len(chain) > 1 else None
+        return self.solve(with_layout(self.case, chain[-1]), start=start)
 
     def solve(
         self, case: NetworkInstance, run: Run | None = None, start: Equilibrium | None = None

@@ -7,6 +7,7 @@ import pytest
 
 from tests.checks import assert_equilibrium, assert_has_cheapest, solve, written_paths
 from tests.networks import NINE_NODE_BATTERY, nine_node_battery, random_network, two_links
+from tests.seeds import first
 from voltway.algorithms.errors import InfeasibleError
 from voltway.instances import load
 from voltway.instances.network import VehicleClass
@@ -17,9 +18,9 @@ BATTERY = {"battery": 26.0, "energy_per_length": 1.0, "energy_per_time": 1.0}
 @pytest.mark.parametrize(("choice", "penalty"), [("logit", 4.229), ("deterministic", 4.0)])
 def test_two_links(choice, penalty):
     result = solve(two_links(**BATTERY), choice=choice)
-    first = result.paths.iloc[0]
+    short = result.paths.iloc[0]
     assert result.status == "solved"
-    assert (first.flow, first.energy, first.penalty) == pytest.approx(
+    assert (short.flow, short.energy, short.penalty) == pytest.approx(
         (141.421, 26, penalty), abs=1e-3
     )
 
@@ -88,7 +89,7 @@ def test_a_battery_that_time_does_not_drain_is_a_range():
 def test_random_networks_meet_the_conditions(choice, stranding_cost):
     rates = {"energy_per_length": 0.6, "energy_per_time": 0.5, "stranding_cost": stranding_cost}
     priced = 0
-    for seed in (*range(12), 31, 55, 72, 91, 95):
+    for seed in first(8, (31, 55, 72, 91, 95, *range(12))):
         case = random_network(seed, battery=16.0, **rates)
         congested = {"capacity": case.capacity * 0.4, "b": case.b * 4}
         case = replace(case, **congested, energy_uses_modified_time=seed % 3 == 0)

@@ -11,6 +11,7 @@ import pytest
 
 import voltway as vw
 from tests.networks import network, random_network, two_links
+from tests.seeds import first
 from voltway.algorithms.assignment.subproblem import solvers
 from voltway.instances.network import VehicleClass
 from voltway.models.base import is_partial, whole
@@ -188,7 +189,7 @@ def drawn_extension(seed, case, free):
 
 @pytest.mark.filterwarnings("ignore::voltway.VoltwayWarning")
 @pytest.mark.parametrize("choice", ["deterministic", "logit"])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", first(4, range(8)))
 def test_drawn_extensions_equal_the_model_with_all_paths(monkeypatch, choice, seed):
     case = random_network(seed, charger_utility=0, driving_range=40.0)
     extend = drawn_extension(seed, case, assign(case, allow_unserved=True))

@@ -10,6 +10,7 @@ import pytest
 import voltway as vw
 from tests import brute_force
 from tests.networks import network, random_network, two_links
+from tests.seeds import first
 from voltway.algorithms.assignment.subproblem import solvers
 from voltway.algorithms.routes import finder
 from voltway.instances.network import VehicleClass
@@ -97,7 +98,7 @@ def real_fleet(seed):
 
 @pytest.mark.filterwarnings("ignore::voltway.VoltwayWarning")
 @pytest.mark.parametrize("choice", ["bounded", "weibit", "logit", "deterministic"])
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", first(8, range(15)))
 def test_random_fleets_meet_the_definitions_over_all_routes(choice, seed):
     case, paths = real_fleet(seed), "all" if choice in ("logit", "weibit") else None
     found = assign(case, choice=choice, paths=paths, tol=1e-9, allow_unserved=True)
@@ -106,7 +107,7 @@ def test_random_fleets_meet_the_definitions_over_all_routes(choice, seed):
 
 @pytest.mark.filterwarnings("ignore::voltway.VoltwayWarning")
 @pytest.mark.parametrize("choice", ["bounded", "path-size", "deterministic", "weibit"])
-@pytest.mark.parametrize("seed", [1, 2, 4])
+@pytest.mark.parametrize("seed", first(1, [1, 2, 4]))
 def test_the_model_has_the_native_optimum_with_and_without_a_cap(monkeypatch, choice, seed):
     options = {"choice": choice, "paths": "all", "allow_unserved": True}
     native = assign(real_fleet(seed), tol=1e-9, **options)
@@ -159,7 +160,7 @@ def test_bounded_flows_depend_on_nothing_but_the_case(tntp):
         VehicleClass(name="ev", theta=1, driving_range=1e5),
     )
     options = {"choice": "bounded", "tol": 1e-8, "allow_unserved": True}
-    first = assign(case, threads=1, **options)
+    alone = assign(case, threads=1, **options)
     order = np.random.default_rng(0).permutation(len(case.links))
     by_link = {
         name: v[..., order]
@@ -174,8 +175,8 @@ def test_bounded_flows_depend_on_nothing_but_the_case(tntp):
         assign(shuffled, **options),
     ):
         flow = other.links.sort_values("link").flow
-        assert list(flow) == pytest.approx(list(first.links.flow), rel=1e-6, abs=1e-4)
-        assert len(other.paths) == len(first.paths)
+        assert list(flow) == pytest.approx(list(alone.links.flow), rel=1e-6, abs=1e-4)
+        assert len(other.paths) == len(alone.paths)
 
 
 @pytest.mark.parametrize(

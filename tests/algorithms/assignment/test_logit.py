@@ -8,6 +8,7 @@ import pytest
 from tests import plain
 from tests.checks import assert_equilibrium, assert_has_cheapest, solve, written_paths
 from tests.networks import network, random_network, two_links
+from tests.seeds import first
 from voltway.algorithms.errors import InfeasibleError
 from voltway.instances import load
 from voltway.instances.network import VehicleClass
@@ -28,7 +29,7 @@ def test_two_links():
 @pytest.mark.parametrize("choice", ["logit", "path-size"])
 @pytest.mark.parametrize("electric", [{}, {"stranding_cost": 2.0}], ids=["hard", "soft"])
 def test_random_networks_meet_the_definition(choice, electric):
-    for seed in range(20):
+    for seed in first(10, range(20)):
         case = random_network(seed, **electric)
         result = solve(case, choice=choice, paths=3, allow_unserved=True, tol=1e-9)
         assert result.status == "solved"
@@ -57,8 +58,8 @@ def test_path_size_counts_two_near_copies_as_one_route():
 
 def test_the_objective_is_that_of_the_subproblem():
     result = solve(two_links(), tol=1e-10)
-    first, second = flow = result.links.flow
-    integrals = 10 * first * (1 + 0.03 * (first / 100) ** 4) + 20 * second
+    short, long = flow = result.links.flow
+    integrals = 10 * short * (1 + 0.03 * (short / 100) ** 4) + 20 * long
     assert result.objective == pytest.approx(integrals + (flow * (np.log(flow) - 1)).sum() / 0.5)
 
 

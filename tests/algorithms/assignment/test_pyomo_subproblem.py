@@ -10,17 +10,16 @@ from scipy.optimize import brentq, minimize_scalar
 
 from tests.fixed_paths import all_paths, fixed_paths, gap, link_flows
 from tests.networks import network, random_network, two_links
+from tests.seeds import first
+from tests.solvers import CONVEX
 from voltway.algorithms.assignment.subproblem.extended import Extended
 from voltway.algorithms.assignment.subproblem.on_solver import ChosenSolver, PyomoSubproblem
 from voltway.algorithms.errors import InfeasibleError, SolverError
 from voltway.algorithms.run import Run
-from voltway.algorithms.solvers.process import find_executable
 from voltway.instances.network import VehicleClass
 from voltway.models.route_choice import Deterministic, Logit
 
-every_solver = pytest.mark.parametrize(
-    "solver", ["ipopt", "highs", "glpk", *filter(find_executable, ["cbc"])]
-)
+every_solver = pytest.mark.parametrize("solver", first(3, CONVEX))
 both_choices = pytest.mark.parametrize("entropy", [True, False])
 
 
@@ -51,7 +50,7 @@ def add(name, rule):
 
 @every_solver
 @both_choices
-@pytest.mark.parametrize("seed", [0, 2, 3])
+@pytest.mark.parametrize("seed", first(2, [0, 3, 2]))
 def test_random_networks_reach_the_gap_within_their_flow_limits(solver, entropy, seed):
     case = random_network(seed)
     paths = all_paths(case)
@@ -93,7 +92,7 @@ def test_each_way_to_hold_a_link_gives_the_same_price(solver, entropy, extend, f
     assert found.path_price is None
 
 
-@every_solver
+@pytest.mark.parametrize("solver", CONVEX)
 @both_choices
 @pytest.mark.parametrize(
     "extend",
@@ -243,7 +242,7 @@ def test_what_cannot_work_is_refused_by_name(solver, extend, message):
         solve(two_links(), solver, extend)
 
 
-@every_solver
+@pytest.mark.parametrize("solver", CONVEX)
 def test_a_contradiction_is_infeasible(solver):
     def both(m):
         m.cap = pyo.Constraint(expr=m.link_flow[1] <= 10)

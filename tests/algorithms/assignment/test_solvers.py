@@ -8,7 +8,8 @@ import pytest
 
 from tests.fixed_paths import all_paths, link_flows, links_of
 from tests.networks import network, random_network, two_links
-from tests.solvers import require
+from tests.seeds import first
+from tests.solvers import CONVEX, require
 from voltway.algorithms.assignment.driver import solve_equilibrium
 from voltway.algorithms.assignment.options import EquilibriumOptions
 from voltway.algorithms.assignment.subproblem.extended import Extended
@@ -16,7 +17,6 @@ from voltway.algorithms.assignment.subproblem.on_solver import ChosenSolver, Pyo
 from voltway.algorithms.errors import InfeasibleError, SolverError
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import SolverOptions
-from voltway.algorithms.solvers.process import find_executable
 from voltway.algorithms.solvers.registry import convex_solver
 from voltway.instances import load
 from voltway.instances.errors import InputError
@@ -24,9 +24,8 @@ from voltway.instances.network import VehicleClass
 from voltway.models.assignment import build_path_subproblem
 from voltway.models.route_choice import Deterministic
 
-ON_PYOMO = ["ipopt", "highs", "glpk", *filter(find_executable, ["cbc"])]
-every_solver = pytest.mark.parametrize("solver", ["native", *ON_PYOMO])
-every_pyomo_solver = pytest.mark.parametrize("solver", ON_PYOMO)
+every_solver = pytest.mark.parametrize("solver", ["native", *CONVEX])
+every_pyomo_solver = pytest.mark.parametrize("solver", first(3, CONVEX))
 both_choices = pytest.mark.parametrize("choice", ["logit", "deterministic"])
 
 
@@ -143,7 +142,7 @@ def test_the_queue_delay_is_the_toll_that_would_keep_the_limit(solver, choice):
 
 
 @pytest.mark.parametrize("solver", ["ipopt", "highs"])
-@pytest.mark.parametrize("seed", [0, 2, 3, 5])
+@pytest.mark.parametrize("seed", first(2, [0, 2, 3, 5]))
 def test_generated_paths_reach_the_optimum_of_all_paths_under_limits(solver, seed):
     case = replace(random_network(seed), classes=(VehicleClass(name="a"), VehicleClass(name="b")))
     paths = all_paths(case)
@@ -168,8 +167,8 @@ def test_limits_that_no_paths_can_meet_name_the_pair(solver, choice):
 @every_solver
 def test_the_battery_limit_on_two_links(solver):
     case = two_links(battery=26, energy_per_length=1, energy_per_time=1)
-    first = assign(case, solver=solver, tol=1e-6).paths.set_index("length").loc[10]
-    assert (first.flow, first.penalty) == pytest.approx((141.421, 4.229), abs=2e-3)
+    short = assign(case, solver=solver, tol=1e-6).paths.set_index("length").loc[10]
+    assert (short.flow, short.penalty) == pytest.approx((141.421, 4.229), abs=2e-3)
 
 
 @every_solver

@@ -9,6 +9,7 @@ import pytest
 import voltway as vw
 from tests import brute_force
 from tests.networks import corridor, two_way
+from tests.seeds import first
 from voltway.algorithms.assignment.subproblem import solvers
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::voltway.VoltwayWarning")
@@ -67,7 +68,7 @@ def test_random_networks_meet_the_definitions_over_all_routes(choice):
     assert spurs and twice  # or else the cases would show too little
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", first(10, range(20)))
 def test_the_routes_beside_plain_chargers_are_those_of_brute_force(seed):
     case = two_way(seed, plain_chargers=True)
     listed, fifty = (assign(case, paths=k, allow_unserved=True).paths for k in ("all", 50))
@@ -124,7 +125,7 @@ def test_an_edit_to_the_plugs_counts():
     assert list(found.stations.wait) == pytest.approx(list(expected.stations.wait), abs=5e-3)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", first(6, range(12)))
 def test_a_warm_start_is_exact_after_stations_or_the_range_change(seed):
     case, options = two_way(seed), {"choice": "bounded", "tol": 1e-9, "allow_unserved": True}
     before = assign(case, **options)

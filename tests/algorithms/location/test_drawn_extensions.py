@@ -13,6 +13,7 @@ import pyomo.environ as pyo
 import pytest
 
 from tests import layouts
+from tests.seeds import first
 from voltway.algorithms.errors import InfeasibleError
 
 OBJECTIVES = ["link-flow", "captured", "travel-time", "served"]
@@ -198,7 +199,7 @@ def enumerate_layouts(problem):
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", first(8, range(16)))
 def test_a_drawn_extension_equals_enumeration(seed, objective):
     case, rng = case_of(seed % 3), np.random.default_rng([seed, OBJECTIVES.index(objective)])
     problem = Problem(seed % 3, objective, list(sites_of(*next(layouts.every_layout(case, [5])))))

@@ -9,7 +9,8 @@ import pytest
 from tests import layouts
 from tests.layouts import locate, nguyen_dupuis
 from voltway.algorithms.errors import SolverError
-from voltway.algorithms.location import search
+from voltway.algorithms.location import archive, search
+from voltway.algorithms.location.lower_level import LowerLevel
 from voltway.algorithms.run import Run
 from voltway.instances import load
 from voltway.instances.errors import InputError
@@ -92,7 +93,7 @@ def test_ctrl_c_gives_the_best_so_far(method, elsewhere):
     assert (plan.status, plan.message, plan.proven) == ("limit", "interrupted", False)
     best = min((s for s in scores if not s.unserved), key=lambda s: s.travel_time)
     assert plan.chargers == [case.links[site] for site in best.layout]
-    # An equilibrium that had a warm start elsewhere is solved again here from a cold one.
+    # An equilibrium that had a warm start elsewhere is solved here from a cold one, once stopped.
     assert plan.objective == pytest.approx(best.travel_time, rel=1e-9 * elsewhere, abs=0)
     assert plan.equilibrium.status == "solved"
     assert len(scores) <= 12
@@ -128,6 +129,23 @@ def test_an_executor_gives_the_same_result(monkeypatch, executor, method):
     here, there = (locate(nguyen_dupuis(15), mapper=m, **options) for m in (map, executor.map))
     assert (there.chargers, there.measures) == (here.chargers, here.measures)
     pd.testing.assert_frame_equal(*(p.history.drop(columns="seconds") for p in (here, there)))
+
+
+@pytest.mark.parametrize("method", ["search", "exact"])
+def test_warm_starts_give_the_same_result_on_a_computer_that_keeps_nothing(monkeypatch, method):
+    def forgetful(lower, tasks):
+        for task in tasks:
+            chains.append(len(task.starts))
+            yield LowerLevel(lower.case, "travel-time", lower.options, lower.run)(task)
+
+    monkeypatch.setattr(archive, "_LONGEST_CHAIN", 2)
+    case, chains = nguyen_dupuis(30, CANDIDATES=[1, 5, 7, 10, 11, 12, 13]), []
+    options = {"objective": "travel-time", "method": method}
+    here, there = (locate(case, mapper=m, **options) for m in (map, forgetful))
+    assert max(chains) == 2
+    assert (there.chargers, there.measures) == (here.chargers, here.measures)
+    histories = (plan.history.drop(columns="seconds") for plan in (here, there))
+    pd.testing.assert_frame_equal(*histories, check_exact=True)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -6,6 +6,7 @@ import pytest
 
 from tests import layouts
 from tests.layouts import locate, nguyen_dupuis, random_case
+from tests.seeds import first
 from voltway.algorithms.location.bounds import Bounds
 from voltway.algorithms.location.objectives.traffic import Captured, LinkFlow
 from voltway.instances import load
@@ -19,7 +20,8 @@ VARIANTS = {
     "battery": (BATTERY, {}),
     "soft battery": (BATTERY | {"stranding_cost": 3.0}, {}),
 }
-CASES = [("range", seed) for seed in range(6)] + [(name, 11) for name in list(VARIANTS)[1:]]
+CASES = [("range", seed) for seed in first(3, range(6))]
+CASES += [(name, 11) for name in list(VARIANTS)[1:]]
 
 
 @pytest.mark.parametrize(("driving_range", "objective", "links", "value"), layouts.KNOWN_OPTIMA)

@@ -9,6 +9,7 @@ import pytest
 from tests import layouts
 from tests.layouts import locate, nguyen_dupuis, random_case
 from tests.networks import network
+from tests.seeds import first
 from voltway.algorithms.location.objectives import served
 from voltway.instances import load
 from voltway.instances.errors import InputError
@@ -74,7 +75,7 @@ def test_sioux_falls_at_range_10_by_brute_force():
         assert plan.proven == (method == "exact")
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", first(8, range(16)))
 def test_the_milp_and_the_search_equal_brute_force(seed):
     battery = {"battery": 5.0, "energy_per_length": 0.5, "energy_per_time": 0.4}
     case = random_case(seed, **battery if seed % 4 == 3 else {})

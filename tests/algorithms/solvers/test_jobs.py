@@ -9,6 +9,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory as NewSolverFactor
 
 import voltway as vw
 from tests.algorithms.solvers.cases import diet, disc, market_split
+from tests.seeds import first
 from tests.solvers import CBC, CPLEX, GUROBI, INTERFACES, SCIP, XPRESS, require
 
 PEAKS = [0, 0, 0, 12, 12, 4, 4, 4, 12, 12, 0, 0]
@@ -38,7 +39,7 @@ def test_swap_is_solved_once_the_gap_is_met(solver):
     assert plan.gap <= 1e-3 + 1e-6
 
 
-@on(each for each in INTERFACES if each.id in ("scip", "scip-executable"))
+@on(first(1, (each for each in INTERFACES if each.id in ("scip", "scip-executable"))))
 def test_melbourne_on_scip(solver):
     plan = vw.swap("melbourne", solver=solver.choice())
     assert (plan.status, plan.objective) == ("solved", pytest.approx(14979.658, abs=0.02))

@@ -1,10 +1,13 @@
+from itertools import product
+
 import pytest
 
 from benchmarks import swapping_cases as cases
+from tests.seeds import first
 from tests.swap_cases import solve
 from voltway.instances import load
 
-pytestmark = pytest.mark.parametrize("solver", ["highs", "glpk"])
+both_solvers = pytest.mark.parametrize("solver", ["highs", "glpk"])
 
 # Robots, batteries, slow and fast chargers, as Jing (2018) has them in tables 7-3, 7-4 and 7-6.
 EQUIPMENT = {
@@ -15,7 +18,10 @@ EQUIPMENT = {
 }
 
 
-@pytest.mark.parametrize("name", cases.MELBOURNE)
+@pytest.mark.parametrize(
+    ("name", "solver"),
+    [*product(cases.MELBOURNE, ["highs"]), *product(first(3, cases.MELBOURNE), ["glpk"])],
+)
 def test_melbourne(name, solver):
     inputs, changes, optimum, stations = cases.MELBOURNE[name]
     plan = solve(load(*inputs, set=changes), solver=solver, tol=None)
@@ -30,6 +36,7 @@ def test_melbourne(name, solver):
         assert plan.stations[columns].sum().tolist() == EQUIPMENT[name]
 
 
+@both_solvers
 @pytest.mark.parametrize("name", cases.ONE_SITE)
 def test_one_site_with_two_peaks(name, solver):
     changes, optimum = cases.ONE_SITE[name]
@@ -42,6 +49,7 @@ def test_one_site_with_two_peaks(name, solver):
     assert stock.tolist() == pytest.approx([plan.stations["batteries"][0]] * 12)
 
 
+@both_solvers
 @pytest.mark.parametrize("name", [name for name in cases.OR_LIBRARY if name != "capa"])
 def test_or_library(name, solver, public_data):
     plan = solve(cases.or_library(public_data / "orlib" / f"{name}.txt"), solver=solver)

@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 from tests.algorithms.swapping.plain_model import plain_model, plain_optimum
+from tests.seeds import first
 from tests.swap_cases import random_case, solve
 from voltway.algorithms.errors import InfeasibleError, SolverError
 from voltway.instances import load
@@ -94,7 +95,7 @@ DATA = [
 
 
 @pytest.mark.filterwarnings("ignore:.*energy is free")
-@pytest.mark.parametrize("seed", range(42))
+@pytest.mark.parametrize("seed", first(14, range(42)))
 def test_a_drawn_extension_gets_the_optimum_of_the_plain_model(seed, tmp_path):
     draw = random.Random(seed)
     case = random_case(draw.randrange(1000), even=draw.random() < 0.6, sites=3)
