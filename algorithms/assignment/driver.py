@@ -199,9 +199,11 @@ def _notes(
     if unserved_trips(flows.sets):
         notes.append(describe_unserved(flows.sets, "have no feasible path and are not assigned"))
     if generator.cut_short and not generator.run.stop_reason:
+        has_utility = any(c.charger_utility for c in flows.network.case.classes)
         notes.append(
             f"the path search gave up on {generator.cut_short} groups, which may lack one of "
-            "their cheapest paths. A charger_utility nearer to 0 makes the search easier."
+            "their cheapest paths."
+            + " A charger_utility nearer to 0 makes the search easier." * has_utility
         )
     is_cheapened = (
         given.extend and flows.prices and (flows.prices.path < -1e-6 * abs(flows.costs.path)).any()

@@ -62,8 +62,8 @@ class BranchAndBound:
 
     def solve_with(self, search: Callable[[float], Termination]) -> Termination:
         """A short search gives an incumbent. If the bounds then settle little, a full one does."""
-        is_vast, relaxation = self._tree.most_plans > _MOST_VISITED, self._tree.relaxation
-        finds_plans = relaxation is not None and relaxation.finds_plans and not is_vast
+        is_vast = self._tree.most_plans > _MOST_VISITED
+        finds_plans = self._finds_plans and not is_vast
         if finds_plans:
             self.explore(_STEPS_OF_A_PLAN * self._budget, most_plans=1)
         if not finds_plans or self._tree.may_outrank() or self._archive.incumbent is None:
@@ -129,6 +129,20 @@ class BranchAndBound:
         self._archive.activity = "exact"
         self._enter(self._archive.best_of([layout]))
         self.report()
+
+    def try_the_root(self) -> None:
+        """Bound the first box, and score the plan that its relaxation suggests."""
+        self.report()
+        if self._finds_plans and not self._archive.must_stop:
+            self._try(self._tree.root_plan)
+            self.report()
+
+    def needs_no_search(self) -> bool:
+        return self.is_close() or (self._finds_plans and not self._tree.may_improve())
+
+    @property
+    def _finds_plans(self) -> bool:
+        return self._tree.relaxation is not None and self._tree.relaxation.finds_plans
 
     def report(self) -> None:
         """Pass the bound on to the archive, which shows it and may stop a search by it."""

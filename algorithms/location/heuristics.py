@@ -34,10 +34,10 @@ class Heuristics:
     def __call__(self, share: float = 1.0) -> Termination:
         """Search with that share of the budget of evaluations."""
         archive, tree = self._archive, self._tree
-        search = ExchangeSearch(archive, self._feasible, share, tree.is_close)
+        search = ExchangeSearch(archive, self._feasible, share, tree.needs_no_search)
         if not self._has_started:
             self._start(search.sizing)
-        tree.report()
+        tree.try_the_root()
         if archive.incumbent is not None:
             step = "alternate start" if self._starts_by_alternate else "design start"
             search.climb(archive.incumbent.layout, step)
@@ -53,6 +53,7 @@ class Heuristics:
 
     def _start(self, sizing: Sizing | None) -> None:
         archive, self._has_started = self._archive, True
+        archive.activity = "search, first start"
         if self._starts_by_alternate:
             alternate(archive, self._upper, self._feasible.admits)
         elif sizing is not None:

@@ -48,7 +48,7 @@ def _solve_by_cuts(archive: Archive, upper: UpperLevel, model: CutModel) -> Term
     if tree.x is None:
         model.require_layout(Solution(status="infeasible" if tree.bound == math.inf else "limit"))
     assert tree.x is not None
-    layout = master.layout(tree.x)
+    layout, archive.activity = master.layout(tree.x), "exact"
     # Of the plans that tie, one with more plugs has less travel time.
     found = archive.evaluate_here(layout if upper.ranks else with_most_plugs(model, layout))
     archive.record("exact", found)

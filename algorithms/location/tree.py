@@ -68,6 +68,8 @@ class Tree:
         self._overload = Overload(lower.driven) if can_tell and has_queues(lower.driven) else None
         self._open, self._numbers, self._learnt = list[Node](), count(), 0
         self._root_loss, self._root_rival = -math.inf, _NEVER
+        self.root_plan: Layout | None = None
+        """The plan that the relaxation of the first box suggests."""
         self._unsure_loss = math.inf
         """The least bound of the plans that were closed on a score that may be wrong."""
         self._root = self._boxes.tightened(self._boxes.root) or self._boxes.root
@@ -225,10 +227,9 @@ class Tree:
         is_stale = before is _NEVER or before.overloaded != best.overloaded
         is_stale |= before.unserved > best.unserved + self._bounds.slack
         if self.relaxation and (is_stale or (afresh and before is not best)):
-            self._root_loss, self._root_rival = (
-                max(self._root_loss, self._relax(self._root)[0]),
-                best,
-            )
+            loss, _, plan = self._relax(self._root)
+            self._root_loss, self._root_rival = max(self._root_loss, loss), best
+            self.root_plan = plan if plan is not None and self._feasible.admits(plan) else None
         of_open = min((node.loss for node in self._open if self.may_win(node)), default=math.inf)
         loss = max(self._root_loss, min(of_open, self._unsure_loss))
         if best.unserved < math.inf and best.loss <= loss:
