@@ -203,7 +203,8 @@ def _notes(
         notes.append(
             f"the path search gave up on {generator.cut_short} groups, which may lack one of "
             "their cheapest paths."
-            + " A charger_utility nearer to 0 makes the search easier." * has_utility
+            + " A charger_utility nearer to 0 makes the search easier."
+            * has_utility
         )
     is_cheapened = (
         given.extend and flows.prices and (flows.prices.path < -1e-6 * abs(flows.costs.path)).any()

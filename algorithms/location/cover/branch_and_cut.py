@@ -285,7 +285,13 @@ class BranchAndCut:
     def _restricted(self, node: _Node) -> Program:
         return node.rows.added_to(replace(self._program, lower=node.lower, upper=node.upper))
 
-    def _solve(self, program: Program, gap: float | None, start: Floats | None = None, seconds: float = math.inf) -> Outcome:
+    def _solve(
+        self,
+        program: Program,
+        gap: float | None,
+        start: Floats | None = None,
+        seconds: float = math.inf,
+    ) -> Outcome:
         """An LP has no gap. Costs are scaled up, if they are small, past a solver's tolerances."""
         scale = 1 / min(1.0, self._largest)
         offset = scale * (program.offset - self._baseline)

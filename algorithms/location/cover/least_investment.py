@@ -15,7 +15,7 @@ from voltway.algorithms.location.cover.starts import cover_master
 from voltway.algorithms.location.relaxation import Bound, Box, Context, Relaxation, Rival, Split
 from voltway.algorithms.location.sites import candidate_sites, has_queues, investment
 from voltway.algorithms.solvers.program import Program
-from voltway.instances.base import Flags, Floats
+from voltway.instances.base import Flags
 
 _SAFETY = 1e-6
 _SHARE_OF_TIME = 0.6
