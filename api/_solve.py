@@ -84,7 +84,8 @@ def solve(
     if is_partial(model):
         raise InputError(
             "this model has no paths, since they were solved outside Pyomo. For the whole model, "
-            "give the result's fixed_paths() and your extension to build_path_subproblem."
+            "give an equilibrium's fixed_paths() and your extension to build_path_subproblem, "
+            "or a plan's paths to build_served."
         )
     gap = 1e-6 if tol is None else float(tol)
     with ctrl_c() as interrupted:

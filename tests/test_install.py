@@ -77,7 +77,7 @@ def test_all_three_jobs_run_by_bundled_name_and_never_write_to_the_install(tmp_p
     kernels = tmp_path / "cache/voltway/kernels"
     kernels.mkdir(parents=True)
     for kernel in _cache_folder().glob("*.nbc"):
-        if not kernel.name.startswith("_spell"):
+        if not kernel.name.startswith("sum_paths"):
             shutil.copy(kernel, kernels)
 
     def voltway(*arguments):

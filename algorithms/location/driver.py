@@ -15,8 +15,9 @@ from voltway.algorithms.location.heuristics import Heuristics
 from voltway.algorithms.location.layout_model import DEFAULT_TOL, GRACE
 from voltway.algorithms.location.lower_level import Evaluation
 from voltway.algorithms.location.needless import drop_needless_chargers
-from voltway.algorithms.location.options import LocationOptions, checked_case
+from voltway.algorithms.location.options import LocationOptions
 from voltway.algorithms.location.refusals import admitted_incumbent, require_enough_budget
+from voltway.algorithms.location.requirements import checked_case
 from voltway.algorithms.location.result import LocationResult
 from voltway.algorithms.location.single_level import solve_single_level
 from voltway.algorithms.location.sites import (

@@ -18,11 +18,12 @@ from voltway.algorithms.location.layout_model import LayoutModel
 from voltway.algorithms.location.lower_level import Evaluation, LowerLevel
 from voltway.algorithms.location.objectives.base import Milp, SingleLevelObjective
 from voltway.algorithms.location.objectives.traffic import LinkFlow
-from voltway.algorithms.location.options import LocationOptions, require_electric_trips
+from voltway.algorithms.location.options import LocationOptions
+from voltway.algorithms.location.requirements import require_electric_trips
 from voltway.algorithms.location.sites import by_id, has_charger
 from voltway.algorithms.run import Run
 from voltway.instances.base import Floats
-from voltway.instances.errors import InputError, listed
+from voltway.instances.errors import InputError, listed, warn
 from voltway.instances.network import NetworkInstance
 from voltway.models.location.covering import covering_model
 from voltway.models.location.extended import Extended, extend_model, extend_once
@@ -73,6 +74,17 @@ class UpperLevel:
                 f"takes the place of. Add only constraints; or use `objective={LinkFlow.name}`, "
                 "which is the model's own, to rank layouts by yours; or `method=alternate`."
             )
+
+    def with_paths(self) -> Any:
+        """The model as it is without cuts, for a file or for a solver outside this driver."""
+        options, run = replace(self.options, method="exact"), Run(threads=self.run.threads)
+        upper = UpperLevel(self._given, options, run, whole=True)
+        assert upper.milp is not None
+        if upper.milp.too_large:
+            raise InputError(f"the model without cuts {upper.milp.too_large}")
+        if upper.milp.inexact or upper.lower.case.detour:
+            warn(upper.milp.inexact or "the model with paths counts no walks, as the plan does.")
+        return upper.model.m
 
     def archive(self, mapper: Mapper) -> Archive:
         if not (self.reads_flows or self.ranks):

@@ -5,6 +5,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -105,8 +106,16 @@ def test_the_manual_runs(page, tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", cases.INSTANCES)
 def test_data_keep_their_fingerprint(name):
     old = stored(f"pickles/{name}")
-    assert vw.load(STORED / "dat" / f"{name}.dat").fingerprint() == old["as .dat"]
-    assert vw.load(*cases.INSTANCES[name]).fingerprint() == old["fingerprint"]
+    for inputs, key in (
+        ([STORED / "dat" / f"{name}.dat"], "as .dat"),
+        (cases.INSTANCES[name], "fingerprint"),
+    ):
+        case = vw.load(*inputs)
+        if isinstance(case, vw.SwapInstance):  # the last bit of a great circle depends on the CPU
+            then = pickle.loads((STORED / "pickles" / f"{name}.pickle").read_bytes()).distance
+            assert case.distance == pytest.approx(then, rel=1e-14)
+            case = replace(case, distance=then)
+        assert case.fingerprint() == old[key]
 
 
 @pytest.mark.parametrize("again", [False, True], ids=["as stored", "pickled again"])

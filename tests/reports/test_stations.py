@@ -25,7 +25,8 @@ def traffic():
 
 @pytest.fixture(params=["assign", "locate"])
 def result(request, traffic, layout):
-    return traffic if request.param == "assign" else replace(layout, equilibrium=traffic)
+    plan = replace(layout, case=traffic.case, equilibrium=traffic)
+    return traffic if request.param == "assign" else plan
 
 
 WAIT = 10 * 0.75**2 / (1 - 0.75**2)  # M/M/2
