@@ -210,7 +210,7 @@ def test_the_tree_can_be_stopped_after_any_step(seed, objective, monkeypatch):
     )
     upper = UpperLevel(case, options, Run(threads=1))
     lower = upper.lower
-    lower.equilibrium = lambda layout, near=None: equilibria[layout]
+    lower._solve_last_of = lambda chain: equilibria[chain[-1]]
     archive = Archive(lower)
     tree = Tree(archive, upper.model, FeasibleLayouts(upper.model), upper.flows.lifted)
     solver, is_over = BranchAndBound(archive, tree, None), False
