@@ -13,7 +13,7 @@ from voltway.instances.errors import counted, listed, shown
 from voltway.instances.network import NetworkInstance, VehicleClass, by_class, can_charge
 from voltway.instances.overrides import Overrides
 from voltway.instances.swapping import SwapInstance
-from voltway.instances.units import unit_warnings
+from voltway.instances.unit_checks import unit_warnings
 
 _SLACK = 1 + 1e-9
 _ENDLESS = 1000
@@ -63,6 +63,10 @@ def _describe_network(case: NetworkInstance, report: Diagnosis) -> None:
         if len(case.classes) > 1:
             report.facts[f"trips of {shown(vehicles.name)}"] = float(trips.sum())
     report.facts["trips within a zone (not assigned)"] = case.intrazonal_trips
+    report.facts.update({f"unit of {kind}": unit for kind, unit in case.units.items()})
+    report.facts.update({"zones": len(case.zones)} if case.zones else {})
+    for place, (node, metres) in case.snapped.items():
+        report.facts[f"metres from {shown(place)} to its node {shown(node)}"] = metres
 
 
 def _check_links(case: NetworkInstance, report: Diagnosis) -> None:

@@ -18,7 +18,7 @@ from voltway.instances.errors import InputError, shown, warn
 from voltway.instances.network import NetworkInstance
 from voltway.instances.overrides import Overrides
 from voltway.instances.swapping import SwapInstance
-from voltway.instances.units import unit_warnings
+from voltway.instances.unit_checks import unit_warnings
 from voltway.reports.files import check_destination, write_outcome
 from voltway.reports.folder import Folder
 from voltway.reports.progress import progress_line

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from voltway.instances.base import Id
 from voltway.instances.errors import InputError, shown
+from voltway.instances.units import NO_MEASURE, Measure
 
 Rows = NDArray[np.intp]
 FROM_INSTANCE = "the instance"
@@ -59,6 +60,11 @@ class Block:
     table: str = ""
     """The table that the block is a column of, for messages."""
     unit: str = "line"
+    """What `lines` counts."""
+    measure: Measure = NO_MEASURE
+    """The units that the values are in, as far as their source says."""
+    ids_are: Literal["", "nodes", "zones", "made up"] = ""
+    """What the source says of ids that could be those of nodes or of zones, or are a reader's."""
 
     def __len__(self) -> int:
         return len(self.keys[0] if self.values is None else self.values)
@@ -79,15 +85,37 @@ class Block:
 
     def only(self, wanted: NDArray[np.bool_]) -> "Block":
         """The block with only the wanted rows."""
-        if wanted.all():
+        return self if wanted.all() else self.rows(np.flatnonzero(wanted))
+
+    def summed(self) -> "Block":
+        """The block with one row for each id, and there the total of its numbers."""
+        total: dict[tuple[str, ...], float] = {}
+        for key, value in zip(zip(*self.keys, strict=True), self.values, strict=True):
+            total[key] = total[key] + value if key in total else value
+        if len(total) == len(self):
             return self
-        rows = np.flatnonzero(wanted)
+        keys = tuple(map(list, zip(*total, strict=True)))
+        return replace(self, keys=keys, values=np.array([*total.values()]), lines=None)
+
+    def rows(self, rows: Rows) -> "Block":
         return replace(
             self,
             keys=tuple(_taken(column, rows) for column in self.keys),
             values=_taken(self.values, rows),
             lines=_taken(self.lines, rows),
         )
+
+
+def merged(blocks: Sequence[Block]) -> Block:
+    """The blocks of one parameter as one, in which the later of two entries counts."""
+    if len(blocks) == 1:
+        return blocks[0]
+    entries: dict[tuple[str, ...], Any] = {}
+    for block in blocks:
+        keys = zip(*block.keys, strict=True) if block.keys else [()] * len(block)
+        entries.update(zip(keys, block.values, strict=True))
+    ids = tuple(zip(*entries, strict=True)) or blocks[-1].keys
+    return replace(blocks[-1], keys=ids, values=list(entries.values()), lines=None)
 
 
 def _taken(column: Any, rows: Rows) -> Any:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from voltway.instances.base import Indices
 from voltway.instances.closures import links_in_reach, open_links, usable_numbers
 from voltway.instances.demand import divided, read_demand
 from voltway.instances.errors import InputError, shown, warn
@@ -24,7 +23,7 @@ def build_network(data: Lookup, input_hashes: Mapping[str, str]) -> NetworkInsta
         )
     if not data.members("CLASSES"):
         raise data.pool.sets["CLASSES"].error(0, "CLASSES is empty. Name one class or more.")
-    tail, head = _ends(data, "tail"), _ends(data, "head")
+    tail, head = data.link_ends("tail"), data.link_ends("head")
     given = {symbol: data.values(symbol) for symbol in ("free_time", "capacity", "length")}
     given |= read_demand(data)
     trips = divided(given)
@@ -59,20 +58,6 @@ def _check_stations(data: Lookup, given: Mapping[str, Any]) -> None:
             f"{data.place('plugs', node)}: node {shown(data.members('NODES')[node])} has plugs and "
             "is in CHARGER_NODES, but cannot be both a station and a plain charger. Keep one."
         )
-
-
-def _ends(data: Lookup, symbol: str) -> Indices:
-    nodes = data.values(symbol).tolist()
-    found = data.find("NODES", nodes)
-    if (found < 0).any():
-        data.refuse_missing(symbol, np.array([node is None for node in nodes]))
-        link = int(found.argmin())
-        raise InputError(
-            f"{data.place(symbol, link)}: {symbol}[{shown(data.members('LINKS')[link])}] is the "
-            f"unknown node {shown(nodes[link])}. Correct the id, or add it to NODES "
-            f"({data.pool.sets['NODES'].source})."
-        )
-    return found.astype(np.int32)
 
 
 def _warn_of_lookalikes(data: Lookup) -> None:

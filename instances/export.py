@@ -1,6 +1,7 @@
 """From an instance back to blocks, to change it with later inputs or to write it."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,22 @@ from voltway.instances.formats.objects import cell_of, key_of, symbol_blocks
 from voltway.instances.network import NetworkInstance
 from voltway.instances.swapping import SwapInstance
 from voltway.instances.symbols import SYMBOLS, Symbol, symbols_of
+from voltway.instances.units import NO_MEASURE
+
+_PER_UNIT_OF_TIME = ("period", "theta", "probit_variance")
 
 
 def instance_blocks(case: Instance) -> Iterator[Block]:
     """Only what differs from the defaults. The columns of one table share their `keys`."""
+    if not isinstance(case, NetworkInstance):
+        return _blocks(case)
+    blocks, measure = [*_blocks(case)], NO_MEASURE.filled(case.units)
+    if zones := case.zones:
+        blocks += [Block("zone_node", FROM_INSTANCE, (_keys([*zones]),), _keys([*zones.values()]))]
+    return (replace(block, measure=measure, ids_are="nodes") for block in blocks)
+
+
+def _blocks(case: Instance) -> Iterator[Block]:
     given, symbols = _derived_symbols(case), symbols_of(case.job)
     index_sets = {name for symbol in symbols for name in symbol.over}
     keys = {name: (_keys(case.ids(name)),) for name in index_sets}
@@ -84,6 +97,8 @@ def _block(
     """A parameter with one index is a whole column. Of any other, only the entries that count."""
     values = np.asarray(values, symbol.dtype)
     counts = ~is_blank(symbol, values)
+    if symbol.name in _PER_UNIT_OF_TIME and getattr(case, "time_unit", None):
+        counts = np.ones(values.shape, bool)  # a later input may convert them
     if not counts.any() and not (symbol.is_set and symbol.derived):
         return None
     ids: tuple[list[str], ...]

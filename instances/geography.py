@@ -5,7 +5,7 @@ import numpy as np
 from voltway.instances.base import Floats, Indices
 
 EARTH_RADIUS_KM = 6371.0088
-KM_PER_UNIT = {"km": 1.0, "mile": 1.609344, "metre": 0.001, "foot": 0.0003048}
+KM_PER_UNIT = {"km": 1.0, "mi": 1.609344, "m": 0.001, "ft": 0.0003048}
 
 
 def great_circle_km(lat: Floats, lon: Floats, other_lat: Floats, other_lon: Floats) -> Floats:
@@ -35,3 +35,20 @@ def straight_lines(x: Floats, y: Floats, tail: Indices, head: Indices) -> Floats
     if are_degrees(x, y):
         return great_circle_km(y[tail], x[tail], y[head], x[head])
     return np.hypot(x[head] - x[tail], y[head] - y[tail])
+
+
+def in_space(points: Floats) -> Floats:
+    """Longitudes and latitudes as metres along three axes, where near points stay near."""
+    lon, lat = np.radians(points).T
+    axes = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    return np.asarray(np.column_stack(axes) * (1000 * EARTH_RADIUS_KM))
+
+
+def likely_unit(length: Floats, km: Floats, least: float, most: float) -> str | None:
+    """The unit, if any, in which most lengths are between these multiples of the distances."""
+    measured = (km > 0) & (length > 0)
+    for unit, size in KM_PER_UNIT.items():
+        ratio = length[measured] * size / km[measured]
+        if 2 * ((ratio >= least) & (ratio <= most)).sum() > len(ratio):
+            return unit
+    return None

@@ -79,6 +79,20 @@ class Lookup:
             row, f"{block.entry(row)} names the unknown {noun} {shown(column[row])}.{near} {remedy}"
         )
 
+    def link_ends(self, symbol: str) -> Indices:
+        """The position of each link's `tail` or `head` among the nodes."""
+        nodes = self.values(symbol).tolist()
+        found = self.find("NODES", nodes)
+        if (found < 0).any():
+            self.refuse_missing(symbol, np.array([node is None for node in nodes]))
+            link = int(found.argmin())
+            raise InputError(
+                f"{self.place(symbol, link)}: {symbol}[{shown(self.members('LINKS')[link])}] is "
+                f"the unknown node {shown(nodes[link])}. Correct the id, or add it to NODES "
+                f"({self.pool.sets['NODES'].source})."
+            )
+        return found.astype(np.int32)
+
     def default(self, symbol: str) -> Any:
         block = self.pool.defaults.get(symbol)
         return self.symbols[symbol].blank if block is None else block.values[0]
@@ -132,7 +146,7 @@ class Lookup:
 
     def _is_mentioned(self, name: str) -> bool:
         implied = self.symbols[name].is_index_set and self.members(name)
-        return bool(implied or self.blocks(name) or name in self.pool.sets | self.pool.defaults)
+        return bool(implied) or self.pool.mentions(name)
 
     def _held(self, symbol: Symbol, in_records: bool) -> Any:
         if symbol.is_index_set:

@@ -7,6 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from voltway.instances.base import FROM_SCHEMA, Flags, Floats, Id, Indices, Instance, Texts
+from voltway.instances.geography import are_degrees, great_circle_km, likely_unit
+from voltway.instances.shapes import Lines
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +90,8 @@ class NetworkInstance(Instance):
     toll: Floats
     flow_limit: Floats
     """Infinite where there is none."""
+    link_shape: Texts = FROM_SCHEMA
+    """None for a straight link."""
     link_has_charger: Flags
     link_is_candidate: Flags
     charger_cost: Floats = FROM_SCHEMA
@@ -110,6 +114,24 @@ class NetworkInstance(Instance):
     max_wait: float | None = None
     detour: float = 0.0
     energy_uses_modified_time: bool = False
+    length_unit: str | None = None
+    time_unit: str | None = None
+
+    @property
+    def zones(self) -> dict[Id, Id]:
+        """The node where the trips of each zone start and end."""
+        return dict(self.as_given.get("zone_node", {}))
+
+    @property
+    def snapped(self) -> dict[Id, tuple[Id, float]]:
+        """For each place that this load snapped: its node, and how many metres it moved."""
+        return dict(self.as_given.get("snapped", {}))
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Those of "length" and "time" that are known: given, or else stated by a source."""
+        given = {"length": self.length_unit, "time": self.time_unit}
+        return {**self.as_given.get("units", {}), **{k: u for k, u in given.items() if u}}
 
     def ids(self, index_set: str) -> tuple[Any, ...]:
         if index_set != "PAIRS":
@@ -125,6 +147,22 @@ class NetworkInstance(Instance):
             f"<NetworkInstance: {len(self.nodes)} nodes, {len(self.links)} links, "
             f"{len(self.origin)} pairs, {len(self.classes)} classes>"
         )
+
+
+def is_geographic(case: NetworkInstance) -> bool:
+    """Whether `x` and `y` are longitudes and latitudes: by a map, their look or the lengths."""
+    x, y = case.x, case.y
+    if case.link_shape.any() or case.as_given.get("snapped") or are_degrees(x, y):
+        return True
+    if (np.abs(x) > 180).any() or (np.abs(y) > 90).any():
+        return False
+    km = great_circle_km(y[case.tail], x[case.tail], y[case.head], x[case.head])
+    return bool(likely_unit(case.length, km, 0.95, 1.5))
+
+
+def link_lines(case: NetworkInstance) -> Lines:
+    points = np.column_stack([case.x, case.y])
+    return Lines.of_links(case.link_shape.tolist(), points[case.tail], points[case.head])
 
 
 def electric_classes(case: NetworkInstance) -> Flags:

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +21,17 @@ from voltway.instances.formats.dat import DatReader
 from voltway.instances.formats.delimited import csv_sheet
 from voltway.instances.formats.excel import workbook_blocks
 from voltway.instances.formats.frames import frame_blocks, graph_blocks, is_frame, is_graph
-from voltway.instances.formats.geojson import read_geojson
+from voltway.instances.formats.maps.geojson import geojson_layers
+from voltway.instances.formats.maps.gis import read_layers
+from voltway.instances.formats.maps.graphs import is_from_osmnx, osmnx_blocks, read_graphml
+from voltway.instances.formats.maps.layers import layer_blocks
+from voltway.instances.formats.maps.osm import osm_blocks, osm_limit
+from voltway.instances.formats.maps.points import node_coordinates
 from voltway.instances.formats.omx import read_omx
 from voltway.instances.formats.sheets import sheet_blocks
 from voltway.instances.formats.tntp import is_solution, read_tntp
 from voltway.instances.overrides import override_blocks
+from voltway.instances.settings import Settings, Waiting
 
 # In the order in which the files of a folder are read.
 _FORMATS = {
@@ -37,13 +44,19 @@ _FORMATS = {
     ".geojson": "geojson",
     ".dat": "dat",
 }
+# A folder gives these only if its other files hold no links, since they often repeat those.
+_MAPS = {".gpkg": "gis", ".shp": "gis", ".pbf": "osm", ".osm": "osm", ".graphml": "graphml"}
 _UNREAD = {
     ".xls": "Save it as .xlsx",
     ".ods": "Save it as .xlsx",
     ".zip": "It is not a GTFS feed: unpack it, and give the folder",
     ".gz": "Unpack it first",
+    ".bz2": "Unpack it first",
+    **dict.fromkeys([".dbf", ".shx", ".prj"], "Give the .shp file beside it"),
 }
 _WHOLE_TABLES = ("LINKS", "PAIRS", "CLASSES", "DEPOTS", "SITES")
+
+Part = Iterable[Block] | Waiting
 
 
 @dataclass
@@ -54,8 +67,10 @@ class Sources:
     hashes: dict[str, str] = field(default_factory=dict)
     has_read_feed: bool = False
     _texts_read: set[Path] = field(default_factory=set)
+    _roads: dict[Path, Path] = field(default_factory=dict)
+    """By folder, the map that has given its links."""
 
-    def read(self, given: Any) -> Iterator[Iterable[Block]]:
+    def read(self, given: Any) -> Iterator[Part]:
         """The blocks of each file, or other part, of one input."""
         if isinstance(given, str | os.PathLike):
             yield from self._named(given)
@@ -69,6 +84,8 @@ class Sources:
             yield self._hashed(override_blocks(given, "mapping"), "mapping")
         elif is_frame(given):
             yield self._hashed(frame_blocks(given, "the DataFrame"), "DataFrame")
+        elif is_graph(given) and is_from_osmnx(given):
+            yield lambda settings: self._hashed(osmnx_blocks(given, "the graph", settings), "graph")
         elif is_graph(given):
             yield self._hashed(graph_blocks(given), "graph")
         elif isinstance(given, list | tuple):
@@ -86,7 +103,7 @@ class Sources:
         self._texts_read.add(path.resolve())
         return decode(data, name or name_of(path))
 
-    def _named(self, given: Any) -> Iterator[Iterable[Block]]:
+    def _named(self, given: Any) -> Iterator[Part]:
         path = Path(os.path.expanduser(os.fsdecode(given)))
         whole, _, matrices = str(path).rpartition("#")
         if given in EXAMPLES and not os.path.isfile(path):
@@ -96,6 +113,8 @@ class Sources:
             yield DatReader(self.text).read(text, given, bundled_path(given))
         elif whole.casefold().endswith(".omx") and not os.path.exists(path):
             yield read_omx(self._binary(Path(whole)), matrices.split(","))
+        elif whole.casefold().endswith(".gpkg") and not os.path.exists(path):
+            yield partial(self._gis, Path(whole), matrices.split(","))
         elif given == "" or not os.path.exists(path):
             raise _not_found(path, given)
         elif self._is_feed(path):
@@ -105,15 +124,19 @@ class Sources:
         else:
             yield self._file(path)
 
-    def _file(self, path: Path, *, in_folder: bool = False) -> Iterator[Block]:
+    def _file(self, path: Path, *, in_folder: bool = False) -> Part:
         name, suffix = name_of(path), path.suffix.casefold()
-        kind = _FORMATS.get(suffix)
+        kind = (_FORMATS | _MAPS).get(suffix)
         if suffix in _UNREAD:
             raise InputError(f"{name}: {suffix} files are not read. {_UNREAD[suffix]}.")
         if kind == "excel":
             return workbook_blocks(self._binary(path))
         if kind == "omx":
             return read_omx(self._binary(path), [])
+        if kind == "gis":
+            return partial(self._gis, path, [])
+        if kind == "osm":
+            return lambda settings: osm_blocks(self._binary(path, osm_limit(path)), settings)
         text = self.text(path)
         if not text.strip():
             raise InputError(f"{name} is empty. Check that it was saved, or leave it out.")
@@ -121,31 +144,64 @@ class Sources:
         if kind == "tntp":
             return iter(()) if in_folder and is_solution(text) else read_tntp(text, name)
         if kind == "geojson":
-            return read_geojson(text, name)
+            return _geojson(text, path, lines_too=not in_folder)
+        if kind == "graphml":
+            graph = read_graphml(text, name)
+            return (
+                partial(osmnx_blocks, graph, name)
+                if is_from_osmnx(graph)
+                else graph_blocks(graph, name)
+            )
         if kind == "dat":
             return DatReader(self.text).read(text, name, path)
         sheet = csv_sheet(text, name)
         return gmns.read_file(sheet, path, self.text) or sheet_blocks(sheet, path.stem)
 
-    def _folder(self, folder: Path) -> Iterator[Iterable[Block]]:
-        files = _files_in(folder)
-        files = [p for suffix in _FORMATS for p in files if p.suffix.casefold() == suffix]
-        if not files:
+    def _gis(self, path: Path, names: list[str], settings: Settings) -> Iterator[Block]:
+        layers = read_layers(path, names, partial(self._binary, most=limits.MAP_BYTES))
+        return layer_blocks(layers, name_of(path), settings)
+
+    def _folder(self, folder: Path) -> Iterator[Part]:
+        every = _files_in(folder)
+        files = [p for suffix in _FORMATS for p in every if p.suffix.casefold() == suffix]
+        maps = [path for path in every if path.suffix.casefold() in _MAPS]
+        if not files and not maps:
             raise InputError(
-                f"the folder {name_of(folder)} holds no {', '.join(_FORMATS)} file. "
+                f"the folder {name_of(folder)} holds no {', '.join(_FORMATS | _MAPS)} file. "
                 "Give the folder that holds the files themselves."
             )
-        if gmns.is_network(files, self.text):
+        if is_gmns := gmns.is_network(files, self.text):
             yield gmns.read_folder(files, self.text)
             files = [file for file in files if not gmns.is_its_own(file)]
-        blocks, included = {}, set()
+        parts: dict[Path, list[Block] | Waiting] = {}
+        included = set()
         for path in files:
             self._texts_read = set()
-            blocks[path] = list(self._file(path, in_folder=True))
+            part = self._file(path, in_folder=True)
+            parts[path] = part if callable(part) else list(part)
             included |= self._texts_read - {path.resolve()}
-        parts = {path: part for path, part in blocks.items() if path.resolve() not in included}
-        _refuse_rivals(parts)
+        parts = {path: part for path, part in parts.items() if path.resolve() not in included}
+        read = {path: part for path, part in parts.items() if not callable(part)}
+        givers = _refuse_rivals(read)
+        has_ends = any(block.symbol == "tail" for blocks in read.values() for block in blocks)
+        if not (is_gmns or has_ends or givers & {"LINKS", "DEPOTS", "SITES"}):
+            maps += [
+                path for path in read if path.suffix.casefold() == ".geojson" and not read[path]
+            ]
+            yield from (self._of_folder(path) for path in maps)
         yield from parts.values()
+
+    def _of_folder(self, path: Path) -> Waiting:
+        """A map, which must be the folder's only one with roads."""
+
+        def blocks(settings: Settings) -> Iterator[Block]:
+            part = self._file(path)
+            for block in part(settings) if callable(part) else part:
+                if block.symbol == "LINKS" and self._roads.setdefault(path.parent, path) != path:
+                    raise _rivals(self._roads[path.parent], path, "LINKS")
+                yield block
+
+        return blocks
 
     def _is_feed(self, path: Path) -> bool:
         files = _files_in(path) if path.is_dir() else [path]
@@ -165,9 +221,9 @@ class Sources:
                 self._binary(file)
         return DatReader(self.text).read(text, f"the .dat made from {name_of(path)}", path)
 
-    def _binary(self, path: Path) -> Path:
+    def _binary(self, path: Path, most: int | None = None) -> Path:
         """Hash a file that a library will open."""
-        check_file(path, limits.BINARY_BYTES)
+        check_file(path, most or limits.BINARY_BYTES)
         try:
             with path.open("rb") as file:
                 self.hashes[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
@@ -193,6 +249,15 @@ def _files_in(folder: Path) -> list[Path]:
         raise unreadable(folder, error) from None
 
 
+def _geojson(text: str, path: Path, *, lines_too: bool) -> Part:
+    layers = geojson_layers(text, name_of(path), path.stem)
+    layers = [layer for layer in layers if lines_too or layer.is_of_points]
+    if not layers and not lines_too:
+        return ()
+    nodes = node_coordinates(layers[0]) if len(layers) == 1 and layers[0].is_of_points else None
+    return nodes or partial(layer_blocks, layers, name_of(path))
+
+
 def _kind_of(text: str, path: Path) -> str:
     """The format of a file whose name does not tell it, such as `net.txt`."""
     start = text[:100_000]
@@ -216,8 +281,11 @@ def _not_found(path: Path, given: Any) -> InputError:
     )
 
 
-def _refuse_rivals(parts: Mapping[Path, list[Block]]) -> None:
-    """The files of a folder have no order that could tell which of two tables is meant."""
+def _refuse_rivals(parts: Mapping[Path, list[Block]]) -> set[str]:
+    """The files of a folder have no order that could tell which of two tables is meant.
+
+    Returns the tables that they give.
+    """
     giver: dict[str, Path] = {}
     for path, blocks in parts.items():
         for block in blocks:
@@ -227,7 +295,12 @@ def _refuse_rivals(parts: Mapping[Path, list[Block]]) -> None:
                 and giver.setdefault(name, path) != path
                 and block.action != "extend"
             ):
-                raise InputError(
-                    f"both {name_of(giver[name])} and {name_of(path)} give {block.symbol}. "
-                    "Name the files to read, in order, in place of their folder."
-                )
+                raise _rivals(giver[name], path, block.symbol)
+    return {*giver}
+
+
+def _rivals(one: Path, other: Path, symbol: str) -> InputError:
+    return InputError(
+        f"both {name_of(one)} and {name_of(other)} give {symbol}. "
+        "Name the files to read, in order, in place of their folder."
+    )

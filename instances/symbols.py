@@ -15,7 +15,8 @@ from typing import Any, Literal
 from voltway.instances import limits
 from voltway.instances.errors import InputError, shown, suggestion
 
-Job = Literal["network", "swap"]
+Job = Literal["network", "swap", "reading"]
+"""The symbols of `reading` say how to read the rest, and are used up by the time it is read."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,11 @@ INDEX_SETS = {
     "site": "SITES",
     "slot": "SLOTS",
     "charger_type": "CHARGER_TYPES",
+    "road_type": "ROAD_TYPES",
+    # Nothing lists these, so users' own sets may have the plain names.
+    "zone": "the zones",
+    "place": "the places",
+    "quantity": "the quantities",
 }
 """The set that each kind of index comes from. The kind also heads its column of ids in a table."""
 
@@ -147,9 +153,15 @@ _NETWORK = [
     Symbol("delay_function", "link", "text", "bpr", "",
            "How its time rises with its load: `bpr`, `conical` or `akcelik`"),
     Symbol("preload", "link", AMOUNT, 0, "flow", "Background traffic, in car equivalents"),
-    Symbol("period", "", POSITIVE, 60, "time", "The time over which flows and capacities count"),
+    Symbol("period", "", POSITIVE, 60, "time",
+           "The time over which flows and capacities count. With a `time_unit`, it is an hour."),
     Symbol("toll", "link", AMOUNT, 0, "money"),
     Symbol("flow_limit", "link", LIMIT, math.inf, "flow", "A hard cap on its load"),
+    Symbol("link_shape", "link", "text", None, "",
+           "For drawing: its course, as a WKT `LINESTRING` of longitudes and latitudes",
+           otherwise="straight"),
+    Symbol("length_unit", "", "text", None, "", "`km`, `mi`, `m` or `ft`"),
+    Symbol("time_unit", "", "text", None, "", "`h`, `min` or `s`"),
 
     Symbol("NODES", "node", "members", None, "",
            "If you list them, a link to any other node is an error",
@@ -281,6 +293,38 @@ _SWAP = [
     Symbol("whole_swaps", "", SWITCH, 0, "", "1 makes each slot's swaps a whole number"),
 ]
 
+_READING = [
+    Symbol("zone_node", "zone", "node", None, "", "Where its trips start and end",
+           otherwise="its only centroid, or its only node"),
+    Symbol("node_zone", "node", "text", None, "", "The zone that it lies in"),
+    Symbol("zone_lat", "zone", LATITUDE, None, "degrees", "In place of `zone_node`"),
+    Symbol("zone_lon", "zone", LONGITUDE, None, "degrees"),
+
+    Symbol("place_lat", "place", LATITUDE, None, "degrees"),
+    Symbol("place_lon", "place", LONGITUDE, None, "degrees"),
+    Symbol("snap_distance", "", LIMIT, 1000, "m", "The farthest that a place may lie from a road"),
+    Symbol("candidate_spacing", "", POSITIVE, None, "km",
+           "Puts candidate nodes along longer links, at most this far apart"),
+
+    Symbol("field", "quantity", "text", None, "",
+           "The field that holds it, with any unit in brackets", otherwise="the field of its name"),
+    Symbol("crs", "", "text", None, "",
+           "The coordinate system of a GIS file that names none, such as `EPSG:27700`"),
+    Symbol("join_distance", "", AMOUNT, 0.5, "m", "The ends of lines meet if they are this close"),
+    Symbol("two_way", "", SWITCH, None, "", "Whether a line with no direction is two links",
+           otherwise="1, unless the file shows otherwise"),
+
+    Symbol("ROAD_TYPES", "road_type", "members", None, "", "The types of road to read from a map",
+           otherwise="all that cars may drive"),
+    Symbol("road_speed", "road_type", POSITIVE, None, "km / h", "Where a road states none",
+           otherwise="by type"),
+    Symbol("road_lanes", "road_type", POSITIVE, None, "",
+           "In each direction, where a road states none", otherwise="by type"),
+    Symbol("lane_capacity", "road_type", POSITIVE, None, "vehicles / h", otherwise="by type"),
+    Symbol("map_chargers", "", "text", "plain", "",
+           "What OpenStreetMap's chargers become: `plain` chargers, `stations` or `none`"),
+]
+
 # Stored fingerprints count these even at their defaults, and users' tables have been checked
 # against these names alone. Both must stay so: never add to this list.
 _ORIGINAL = frozenset([
@@ -298,7 +342,8 @@ _ORIGINAL = frozenset([
 ])
 # fmt: on
 
-SYMBOLS = {row.name: row for row in [*_NETWORK, *(replace(row, job="swap") for row in _SWAP)]}
+_ROWS: dict[Job, list[Symbol]] = {"network": _NETWORK, "swap": _SWAP, "reading": _READING}
+SYMBOLS = {row.name: replace(row, job=job) for job, rows in _ROWS.items() for row in rows}
 
 _schema: ContextVar[Mapping[str, Symbol]] = ContextVar("schema", default=SYMBOLS)
 

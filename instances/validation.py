@@ -14,6 +14,7 @@ from voltway.instances import limits
 from voltway.instances.base import Flags, Floats
 from voltway.instances.blocks import Block
 from voltway.instances.errors import shown
+from voltway.instances.shapes import is_shape
 from voltway.instances.symbols import SWITCH, Rule, Symbol
 
 _SWITCH_WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
@@ -27,6 +28,8 @@ def validated(block: Block, symbol: Symbol) -> Block:
         check_range(block, symbol.holds)
     elif symbol.holds == "node":
         _check_ids(block, block.values)
+    elif symbol.name == "link_shape" and block.ids_are != "made up":
+        _check_shapes(block)
     return block
 
 
@@ -91,6 +94,16 @@ def check_range(block: Block, rule: Rule) -> None:
             f"{block.entry(row)} is {values[row]:g}, beyond the limit of {limits.MAGNITUDE:g}. "
             + remedy,
         )
+
+
+def _check_shapes(block: Block) -> None:
+    for row, text in enumerate(block.values):
+        if text is not None and not is_shape(text):
+            raise block.error(
+                row,
+                f"{block.entry(row)} is '{shown(text)}', not a line of longitudes and latitudes. "
+                "Write it as in LINESTRING (9.1 48.2, 9.3 48.2).",
+            )
 
 
 def _check_ids(block: Block, column: Sequence[str | None]) -> None:

@@ -8,8 +8,11 @@ from typing import Any
 import pandas as pd
 
 from voltway.instances.base import Instance
+from voltway.instances.network import NetworkInstance
 from voltway.reports.folder import SUMMARY, Folder, check_folder, write_folder
-from voltway.reports.geojson import layer_names, write_layer
+from voltway.reports.geojson import write_layer
+from voltway.reports.geopackage import check_geopackage, is_geopackage, write_geopackage
+from voltway.reports.layers import layer_names
 from voltway.reports.page import write_page
 from voltway.reports.replace import Writer
 from voltway.reports.serialise import to_json, write_csv
@@ -21,6 +24,9 @@ _PAGE = "report.html"
 
 def check_destination(out: Folder, tables: Iterable[str], case: Instance) -> None:
     """Fail before a solve if a result with these tables could not be written after it."""
+    if is_geopackage(out):
+        check_geopackage(out)
+        return
     maps = (f"{name}.geojson" for name in layer_names(case))
     check_folder(out, [SUMMARY, _PAGE, *(f"{name}.csv" for name in tables), *maps])
 
@@ -33,18 +39,19 @@ def write_outcome(
     view: View | None = None,
 ) -> None:
     """Write a summary, its tables and its page. A solve with no result has no `view`."""
+    layers = view.layers() if view else {}
+    content = {"format": _FORMAT, **summary, "version": version("voltway")}
+    if isinstance(case, NetworkInstance) and case.units:
+        content["units"] = case.units
+    content["inputs"] = case.input_hashes
+    if is_geopackage(out):
+        write_geopackage(out, content, tables, layers)
+        return
     files: dict[str, Writer] = {
         f"{name}.csv": partial(write_csv, table) for name, table in tables.items()
     }
-    for name, layer in (view.layers() if view else {}).items():
-        files[f"{name}.geojson"] = partial(write_layer, layer)
-    content = {
-        "format": _FORMAT,
-        **summary,
-        "version": version("voltway"),
-        "inputs": case.input_hashes,
-        "files": sorted([SUMMARY, _PAGE, *files]),
-    }
+    files |= {f"{name}.geojson": partial(write_layer, layer) for name, layer in layers.items()}
+    content["files"] = sorted([SUMMARY, _PAGE, *files])
     files[_PAGE] = partial(write_page, content, tables, view)
     files[SUMMARY] = lambda file: file.write(to_json(content, indent=2) + "\n")
     write_folder(out, files)

@@ -25,7 +25,7 @@ class OutputError(InputError, OSError):
 def check_folder(out: Folder, names: Collection[str]) -> None:
     """Fail now if files of these names could not be written later. Nothing is created."""
     folder = _path(out)
-    with _explained(folder):
+    with explained(folder):
         nearest = next(path for path in [folder, *folder.absolute().parents] if _exists(path))
         if not nearest.is_dir():
             raise OutputError(
@@ -41,7 +41,7 @@ def check_folder(out: Folder, names: Collection[str]) -> None:
 def write_folder(out: Folder, files: Mapping[str, Writer]) -> None:
     """Replace the earlier run's files with these: all of them or, on a failure, none."""
     folder = _path(out)
-    with _explained(folder):
+    with explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with sole_writer(folder):
             replace_files(folder, _files_to_replace(folder, files), files)
@@ -58,7 +58,7 @@ def _exists(path: Path) -> bool:
 
 
 @contextmanager
-def _explained(folder: Path) -> Iterator[None]:
+def explained(folder: Path) -> Iterator[None]:
     try:
         yield
     except OutputError:

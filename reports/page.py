@@ -29,7 +29,11 @@ def write_page(
         summary=summary,
         facts=view.facts() if view else {},
         figures=_figures(view) if view else [],
-        tables={title: rows for title, rows in rankings.items() if len(rows)},
+        tables={
+            title: view.with_units(rows) if view else rows
+            for title, rows in rankings.items()
+            if len(rows)
+        },
         most_rows=(view or View).most_rows,
         wide_tables=(view or View).wide_tables,
         settings=dict(_flattened(summary.get("settings", {}))),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from voltway.instances.errors import InputError, counted, shown
-from voltway.reports import geojson
+from voltway.reports.layers import Layers
 from voltway.reports.text import table
 from voltway.reports.views import View
 
@@ -79,7 +79,7 @@ class SweepView(View):
         lines = [column for column in lines if self.table[column].nunique() > 1]
         return {name: sweep_panel(self.table, x, name, lines) for name in names or self._main()}
 
-    def layers(self) -> geojson.Layers:
+    def layers(self) -> Layers:
         return {}
 
     def _fitness_as_x(self, column: str) -> tuple[int, bool]:

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from voltway.algorithms.results import Result
-from voltway.reports import geojson
+from voltway.reports.layers import Layers, network_layers, swap_layers
 from voltway.reports.text import figure, listing, table
+from voltway.reports.units import labelled
 
 if TYPE_CHECKING:  # The figures need matplotlib, which most runs can do without.
     from voltway.algorithms.assignment.result import Equilibrium
@@ -43,7 +44,7 @@ class View(ABC):
         """The figures by their name."""
 
     @abstractmethod
-    def layers(self) -> geojson.Layers:
+    def layers(self) -> Layers:
         """The map files, of which there are none without geographic coordinates."""
 
     def headline(self) -> str:
@@ -55,8 +56,16 @@ class View(ABC):
     def text(self) -> str:
         """A few lines for the terminal."""
         first = list(self.rankings().items())[: self.tables_in_text()]
-        top = [f"{title}\n{table(rows.head(_ROWS))}" for title, rows in first if len(rows)]
+        top = [
+            f"{title}\n{table(self.with_units(rows.head(_ROWS)))}"
+            for title, rows in first
+            if len(rows)
+        ]
         return "\n\n".join([self.headline(), listing(self.facts()), *top, *self.advice()])
+
+    def with_units(self, rows: pd.DataFrame) -> pd.DataFrame:
+        case = getattr(getattr(self, "result", None), "case", None)
+        return rows.rename(columns=lambda name: labelled(name, case))
 
     def tables_in_text(self) -> int:
         return 1
@@ -74,7 +83,7 @@ class TrafficView(View):
         result = self.result
         return {
             "objective": result.objective,
-            "total travel time": result.total_travel_time,
+            labelled("total travel time", result.case): result.total_travel_time,
             "trips assigned": result.summary()["trips"],
             **_lost_trips(result),
             **_queues(result),
@@ -107,8 +116,8 @@ class TrafficView(View):
         maps = network_panels(result.case, result.links, result.stations)
         return maps | {"convergence": gap_panel(result.history, result.settings["tol"])}
 
-    def layers(self) -> geojson.Layers:
-        return geojson.network_layers(self.result.case, self.result.links, self.result.stations)
+    def layers(self) -> Layers:
+        return network_layers(self.result.case, self.result.links, self.result.stations)
 
 
 @dataclass
@@ -128,7 +137,10 @@ class LayoutView(View):
             "proven best": plan.proven,
             f"objective ({plan.settings['objective']})": plan.objective,
             **self._bound(),
-            **{objective.label: value for objective, value in by_objective(plan.measures)},
+            **{
+                labelled(each.label, plan.case): value
+                for each, value in by_objective(plan.measures)
+            },
             **_lost_trips(plan.equilibrium),
             **_queues(plan.equilibrium),
         }
@@ -167,9 +179,9 @@ class LayoutView(View):
             "convergence": gap_panel(traffic.history, traffic.settings["tol"]),
         }
 
-    def layers(self) -> geojson.Layers:
+    def layers(self) -> Layers:
         plan, traffic = self.result, self.result.equilibrium
-        return geojson.network_layers(
+        return network_layers(
             traffic.case, traffic.links, plan.stations, plan.chargers, plan.charger_nodes
         )
 
@@ -217,8 +229,8 @@ class SwapView(View):
             "convergence": bound_panel(plan.history),
         }
 
-    def layers(self) -> geojson.Layers:
-        return geojson.swap_layers(self.result.case, self.result.stations, self.result.allocation)
+    def layers(self) -> Layers:
+        return swap_layers(self.result.case, self.result.stations, self.result.allocation)
 
 
 def _ranked(rows: pd.DataFrame, by: str) -> pd.DataFrame:
@@ -235,7 +247,7 @@ def _queues(traffic: "Equilibrium") -> dict[str, object]:
         return {}
     return {
         "stops": float(traffic.stations["stops"].sum()),
-        "longest wait": queues["longest_wait"],
+        labelled("longest wait", traffic.case): queues["longest_wait"],
         "overloaded stations": _some(queues["overloaded"]) or "none",
     }
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from voltway.instances.blocks import Block
 from voltway.instances.errors import InputError, listed, shown, suggestion, warn
-from voltway.instances.formats.table import Table, plain_name, without_unit
+from voltway.instances.formats.places import axis_of, find_places
+from voltway.instances.formats.table import Table, measure_in, plain_name, without_unit
 from voltway.instances.symbols import (
     INDEX_SETS,
     SYMBOLS,
@@ -18,6 +19,7 @@ from voltway.instances.symbols import (
     schema,
     symbol_named,
 )
+from voltway.instances.units import NO_MEASURE, Measure
 from voltway.instances.validation import numbers
 
 _ID_HEADERS = {
@@ -38,7 +40,7 @@ _REPLACED_WITH = {"LINKS": {"tail", "head"}, "CLASSES": {"share"}}
 
 
 def is_header(cell: Any) -> bool:
-    return bool(_role_of(cell) or _symbol_of(cell))
+    return bool(_role_of(cell) or _symbol_of(cell) or axis_of(cell))
 
 
 def _role_of(cell: Any) -> str | None:
@@ -81,6 +83,8 @@ def _header_symbols(headers: Sequence[Any]) -> list[Symbol | None]:
 
 
 def column_blocks(table: Table, name: str = "") -> Iterator[Block]:
+    if places := find_places(table, name, _header_symbols(table.header)):
+        return places.blocks(_Columns(places.rest, name).blocks() if places.has_values else ())
     return _Columns(table, name).blocks()
 
 
@@ -88,6 +92,7 @@ class _Columns:
     def __init__(self, table: Table, name: str) -> None:
         self.table, self.name = table, name
         self.symbols: dict[Symbol, Sequence[Any]] = {}
+        self.units: dict[Symbol, Measure] = {}
         self.others: dict[int, Any] = {}
         """The headers that nothing has used yet, by position."""
         for i, symbol in enumerate(_header_symbols(table.header)):
@@ -96,6 +101,7 @@ class _Columns:
                 raise self._error(f"{shown(header)} is a duplicate column. Remove one of the two.")
             if symbol:
                 self.symbols[symbol] = table.columns[i]
+                self.units[symbol] = measure_in(header)
             elif header is not None or any(cell is not None for cell in table.columns[i]):
                 self.others[i] = header
 
@@ -146,6 +152,8 @@ class _Columns:
         table, over = self.table, first.over
         self._refuse_misspelt(over)
         headers = len(self.others)
+        names = " ".join(map(plain_name, self.others.values()))
+        ids_are: Any = "zones" if "_zone_id" in names or "_taz" in names else ""
         keys = self._keys(first)
         if over == ("LINKS",) and len(self.others) == headers:
             yield table.block("LINKS", ([],))  # row numbers must not inherit from earlier links
@@ -159,15 +167,18 @@ class _Columns:
         given = {symbol.name for symbol in self.symbols}
         if len(over) == 1 and over[0] in _REPLACED_WITH and _REPLACED_WITH[over[0]] <= given:
             yield table.block(over[0], keys)
-        elif len(over) == 1 and over[0] not in ("LINKS", "NODES", "SLOTS"):
+        elif (
+            len(over) == 1 and over[0] not in ("LINKS", "NODES", "SLOTS") and first.job != "reading"
+        ):
             yield replace(table.block(over[0], keys), action="extend")
         numeric = [s for s in self.symbols if isinstance(s.holds, Rule) or s.is_set]
         values = dict(zip(numeric, table.numbers([self.symbols[s] for s in numeric]), strict=True))
         for symbol, cells in self.symbols.items():
             if symbol.is_set:
-                yield _marked(table.block(symbol.name, keys, values[symbol]))
+                yield marked(table.block(symbol.name, keys, values[symbol]))
             elif symbol in values:
-                yield table.block(symbol.name, keys, values[symbol])
+                block = table.block(symbol.name, keys, values[symbol])
+                yield replace(block, measure=self.units.get(symbol, NO_MEASURE), ids_are=ids_are)
             else:
                 yield table.block(
                     symbol.name, keys, table.texts(cells, is_id=symbol.holds == "node")
@@ -246,12 +257,14 @@ class _Columns:
             elif not isinstance(symbol.holds, Rule):
                 raise InputError(f"{self.table.place(row)}: {symbol.name} needs its own column.")
             block = replace(
-                self.table.block(symbol.name, (), [value]), lines=[self.table.lines[row]]
+                self.table.block(symbol.name, (), [value]),
+                lines=[self.table.lines[row]],
+                measure=measure_in(names[row]),
             )
             yield replace(block, action="fill") if symbol.over else block
 
 
-def _marked(block: Block) -> Block:
+def marked(block: Block) -> Block:
     """A set as a column of yes and no."""
     marks = numbers(block, switch=True)
     odd = (marks > 0) & (marks != 1) | (marks < 0)

@@ -11,7 +11,7 @@ from voltway.instances.formats.columns import column_blocks, is_header
 from voltway.instances.formats.objects import is_blank, key_of, symbol_blocks
 from voltway.instances.formats.sheets import matrix_blocks
 from voltway.instances.formats.table import Table, plain_name
-from voltway.instances.symbols import INDEX_SETS, symbol_named
+from voltway.instances.symbols import SYMBOLS, symbol_named
 
 
 def is_frame(value: Any) -> bool:
@@ -30,7 +30,10 @@ def frame_blocks(frame: Any, source: str, name: str = "") -> Iterator[Block]:
     if header and not any(map(is_header, header)):
         table = _table(source, [index.name, *header], [levels[0], *columns])
         return matrix_blocks(table, [name, index.name])
-    has_ids = any(plain_name(each) in {*INDEX_SETS, "id"} - {"destination"} for each in header)
+    kinds = {
+        kind for symbol in SYMBOLS.values() if symbol.is_original for kind in symbol.index.split()
+    }
+    has_ids = any(plain_name(each) in {*kinds, "id"} - {"destination"} for each in header)
     is_count = type(index).__name__ == "RangeIndex" and index.start == 0
     if any(index.names) or not (has_ids or is_count):
         names = list(index.names)
@@ -49,23 +52,23 @@ def _table(source: str, header: list[Any], columns: list[Sequence[Any]]) -> Tabl
     return Table(source, source, header, columns, lines, unit="row", is_typed=True)
 
 
-def graph_blocks(graph: Any) -> Iterator[Block]:
+def graph_blocks(graph: Any, source: str = "the graph") -> Iterator[Block]:
     """Attributes of edges, nodes and the graph are symbols. An undirected edge is two links."""
-    nodes = [key_of(node, "the graph's nodes") for node in graph]
-    yield Block("NODES", "the graph", (nodes,))
+    nodes = [key_of(node, f"{source}'s nodes") for node in graph]
+    yield Block("NODES", source, (nodes,))
     edges = [{**data, "tail": tail, "head": head} for tail, head, data in graph.edges(data=True)]
     if not graph.is_directed():
         edges = [each for edge in edges for each in (edge, _reversed(edge))]
-    yield from column_blocks(replace(_records(edges, "the graph's edges"), unit="edge"))
+    yield from column_blocks(replace(_records(edges, f"{source}'s edges"), unit="edge"))
     records = [{**_positions(data), "node": node} for node, data in graph.nodes(data=True)]
     if any(symbol_named(plain_name(name)) for record in records for name in record):
-        yield from column_blocks(replace(_records(records, "the graph's nodes"), unit="node"))
+        yield from column_blocks(replace(_records(records, f"{source}'s nodes"), unit="node"))
     for name, value in graph.graph.items():
-        if symbol := symbol_named(plain_name(name)):
+        if (symbol := symbol_named(plain_name(name))) and symbol.job != "reading":
             if is_frame(value):
-                yield from frame_blocks(value, f"the graph's {symbol.name}", symbol.name)
+                yield from frame_blocks(value, f"{source}'s {symbol.name}", symbol.name)
             else:
-                yield from symbol_blocks(symbol, value, f"the graph's {symbol.name}")
+                yield from symbol_blocks(symbol, value, f"{source}'s {symbol.name}")
 
 
 def _reversed(edge: Mapping[Any, Any]) -> dict[Any, Any]:

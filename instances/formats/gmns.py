@@ -1,7 +1,6 @@
 """GMNS networks: link.csv, node.csv, config.csv and demand.csv, also as Path4GMNS writes them."""
 
 import re
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 
 from voltway.instances.blocks import Block
 from voltway.instances.decoding import name_of
-from voltway.instances.errors import InputError, listed, shown, warn
+from voltway.instances.errors import listed, warn
 from voltway.instances.formats.delimited import csv_sheet
 from voltway.instances.formats.gmns_links import link_blocks
 from voltway.instances.formats.gmns_table import Fields, header_row
@@ -44,7 +43,7 @@ def read_folder(files: Sequence[Path], read_text: ReadText) -> Iterator[Block]:
     if demand is not None and header_row(demand, *_ORIGIN) is None:
         yield from sheet_blocks(demand, "demand")
     elif demand is not None:
-        yield from _demand(demand, nodes)
+        yield from _demand(demand)
     unread = [
         file.name
         for file in files
@@ -61,11 +60,12 @@ def read_file(sheet: Sheet, path: Path, read_text: ReadText) -> Iterator[Block] 
         if header_row(sheet, "x_coord") is None or header_row(sheet, "node_id") is None:
             return None
         return _node_blocks(Fields(sheet, "node_id"))
+    if not has_links:
+        return _demand(sheet)
     files = [
         file for name in ("node", "config") if (file := path.with_name(f"{name}.csv")).is_file()
     ]
-    nodes = _nodes(files, read_text)
-    return _network(sheet, nodes, files, read_text) if has_links else _demand(sheet, nodes)
+    return _network(sheet, _nodes(files, read_text), files, read_text)
 
 
 def _sheet(files: Sequence[Path], name: str, read_text: ReadText) -> Sheet | None:
@@ -94,6 +94,8 @@ def _node_blocks(nodes: Fields) -> Iterator[Block]:
         yield nodes.table.block(axis, keys, values)
     for name, values in nodes.declared("NODES").items():
         yield nodes.table.block(name, keys, values)
+    if any(zones := nodes.texts("zone_id")):
+        yield nodes.table.block("node_zone", keys, zones)
     if any(is_centroid := _is_centroid(nodes)):
         yield nodes.table.block("CENTROIDS", keys).only(np.array(is_centroid))
 
@@ -103,44 +105,10 @@ def _is_centroid(nodes: Fields) -> list[bool]:
     return ["centroid" in kind or flag in ("1", "true") for kind, flag in marks]
 
 
-def _demand(sheet: Sheet, nodes: Fields | None) -> Iterator[Block]:
+def _demand(sheet: Sheet) -> Iterator[Block]:
     trips = Fields(sheet, *_ORIGIN)
     names = trips.name(*_ORIGIN), trips.name(*_DESTINATION), trips.name(*_VOLUME)
     keys = trips.ids(names[0]), trips.ids(names[1])
-    block = trips.table.block("demand", keys, trips.numbers([names[2]])[names[2]])
-    if nodes is not None and "node" not in names[0]:
-        node_of = _zone_nodes(block, nodes)
-        block = replace(block, keys=tuple([node_of.get(z, z) for z in column] for column in keys))
-    yield trips.table.block("PAIRS", block.keys)
-    yield block
-
-
-def _zone_nodes(demand: Block, nodes: Fields) -> dict[str, str]:
-    """The node where each zone's trips start and end. Empty if zones are the nodes themselves."""
-    ids = nodes.ids("node_id")
-    members: dict[str, list[str]] = defaultdict(list)
-    centroids: dict[str, list[str]] = defaultdict(list)
-    for node, zone, centroid in zip(ids, nodes.texts("zone_id"), _is_centroid(nodes), strict=True):
-        if zone is not None:
-            members[zone].append(node)
-            centroids[zone] += [node] if centroid else []
-    zones = dict.fromkeys([*demand.keys[0], *demand.keys[1]])
-    choices = {zone: centroids.get(zone) or members.get(zone, []) for zone in zones}
-    unclear = [zone for zone, found in choices.items() if len(found) != 1]
-    if not members or not unclear:
-        return {zone: found[0] for zone, found in choices.items() if found}
-    namesakes = sum(zone in members.get(zone, ()) for zone in zones)
-    if 2 * namesakes > len(zones) and set(zones) <= set(ids):
-        warn(
-            f"{demand.source}: some zones ({listed(unclear)}) have several nodes or none, so each "
-            "zone's trips use the node with the zone's own id. Paths may pass through such a node "
-            f"unless its node_type in {nodes.table.source} is centroid."
-        )
-        return {}
-    zone = unclear[0]
-    row = next(i for i, pair in enumerate(zip(*demand.keys, strict=True)) if zone in pair)
-    found = f"several nodes ({listed(choices[zone])})" if choices[zone] else "no node"
-    raise InputError(
-        f"{demand.place(row)}: zone {shown(zone)} has {found} in {nodes.table.source}. "
-        "Give exactly one node that zone_id and the node_type centroid."
-    )
+    for symbol, values in (("PAIRS", None), ("demand", trips.numbers([names[2]])[names[2]])):
+        block = trips.table.block(symbol, keys, values)
+        yield replace(block, ids_are="nodes" if "node" in names[0] else "zones")

@@ -12,19 +12,8 @@ from voltway.instances.errors import InputError, counted, listed, shown, warn
 from voltway.instances.formats.gmns_table import Fields, header_row
 from voltway.instances.formats.table import Sheet
 from voltway.instances.geography import KM_PER_UNIT, are_degrees, straight_lines
+from voltway.instances.units import SIZES, SPEED, Measure, parse_unit, unit_named
 
-_LENGTHS = {
-    **dict.fromkeys(["mile", "miles", "mi"], "mile"),
-    **dict.fromkeys(["kilometer", "kilometers", "kilometre", "kilometres", "km"], "km"),
-    **dict.fromkeys(["meter", "meters", "metre", "metres", "m"], "metre"),
-    **dict.fromkeys(["foot", "feet", "ft"], "foot"),
-}
-_KM_PER_HOUR = {
-    **dict.fromkeys(["mph", "mi/h"], KM_PER_UNIT["mile"]),
-    **dict.fromkeys(["kph", "kmh", "kmph", "km/h", "km/hr"], 1.0),
-    **dict.fromkeys(["mps", "m/s"], 3.6),
-    **dict.fromkeys(["fps", "ft/s"], 3600 * KM_PER_UNIT["foot"]),
-}
 _NOT_CARS = {
     *("walk", "ped", "pedestrian", "foot", "bike", "bicycle", "bus", "transit", "rail", "railway"),
     *("tram", "none", "w", "b", "sidewalk", "crosswalk", "bikeway", "footway", "cycleway"),
@@ -66,8 +55,9 @@ def link_blocks(links: Fields, nodes: Fields | None, config: Sheet | None) -> It
         **{symbol: column[rows] for symbol, column in values.items()},
     }
     lines = [table.lines[row] for row in rows]
+    measure = Measure(units.length, "" if "free_time" in links else "min")
     for symbol, column in columns.items():
-        yield Block(symbol, table.source, keys, column, lines)
+        yield Block(symbol, table.source, keys, column, lines, measure=measure)
 
 
 def _numbers(links: Fields, units: _Units) -> dict[str, Floats]:
@@ -133,12 +123,15 @@ def _units(config: Sheet | None) -> _Units:
         fields.words("speed")[0],
         fields.table.place(0),
     )
-    for name, word, known in (("long_length", length, _LENGTHS), ("speed", speed, _KM_PER_HOUR)):
-        if word and word not in known:
-            raise InputError(f"{place}: {name} is '{shown(word)}'. Use one of {', '.join(known)}.")
-    if not length or not speed:
-        return _Units(_LENGTHS.get(length, ""), place=place)
-    return _Units(_LENGTHS[length], _KM_PER_HOUR[speed] / KM_PER_UNIT[_LENGTHS[length]], place)
+    unit, of_speed = unit_named(length, "length"), parse_unit(speed, SPEED)
+    if length and not unit:
+        raise InputError(f"{place}: long_length is '{shown(length)}'. Use one of mile, km, m, ft.")
+    if speed and not of_speed:
+        raise InputError(f"{place}: speed is '{shown(speed)}'. Use one of mph, kph, m/s, ft/s.")
+    if not unit or not of_speed:
+        return _Units(unit or "", place=place)
+    km_per_hour = KM_PER_UNIT[of_speed.length] * (3600 / SIZES["time"][of_speed.time])
+    return _Units(unit, km_per_hour / KM_PER_UNIT[unit], place)
 
 
 def _check_lengths(links: Fields, nodes: Fields, length: Floats, units: _Units) -> None:
@@ -151,9 +144,9 @@ def _check_lengths(links: Fields, nodes: Fields, length: Floats, units: _Units) 
     if not measured.any() or (not are_degrees(x, y) and np.nanmax(np.abs([x, y])) < 10_000):
         return
     if not are_degrees(x, y):
-        straight = straight * KM_PER_UNIT["metre"]  # or feet, which is near enough here
+        straight = straight * KM_PER_UNIT["m"]  # or feet, which is near enough here
     km_per_length = float(np.median(straight[measured] / length[measured]))
-    looks_short, is_short = km_per_length < 0.02, units.length in ("metre", "foot")
+    looks_short, is_short = km_per_length < 0.02, units.length in ("m", "ft")
     if looks_short != is_short and 1e-5 < km_per_length < 10:
         taken = f"{units.place} says {units.length}" if units.length else "no config.csv says so"
         warn(

@@ -11,7 +11,9 @@ from voltway.instances.blocks import Block
 from voltway.instances.decoding import one_line
 from voltway.instances.errors import InputError, counted, shown
 from voltway.instances.formats.objects import key_of
+from voltway.instances.units import NO_MEASURE, Measure
 
+_UNIT = re.compile(r"(?<=\w)\s*[(\[]([^()\[\]]*)[)\]]$")
 _GUARDED = re.compile(r"'['\s]*[=+\-@]")
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)[.,]0{1,2}")
 _NOTATIONS = {
@@ -23,7 +25,13 @@ _NOTATIONS = {
 
 
 def without_unit(header: Any) -> str:
-    return re.sub(r"(?<=\w)\s*[(\[][^()\[\]]*[)\]]$", "", str(header or "")[:200].strip())
+    return _UNIT.sub("", str(header or "")[:200].strip())
+
+
+def measure_in(header: Any) -> Measure:
+    """The unit that a header has in brackets, not yet understood."""
+    found = _UNIT.search(str(header or "")[:200].strip())
+    return Measure(written=found[1].strip()) if found else NO_MEASURE
 
 
 def plain_name(header: Any) -> str:

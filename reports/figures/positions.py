@@ -3,8 +3,8 @@
 import numpy as np
 
 from voltway.instances.base import Floats, Indices
-from voltway.instances.geography import EARTH_RADIUS_KM, are_degrees
-from voltway.instances.network import NetworkInstance
+from voltway.instances.geography import EARTH_RADIUS_KM
+from voltway.instances.network import NetworkInstance, is_geographic
 
 _PIVOTS = 50
 _MOST_REFINED = 150
@@ -22,7 +22,7 @@ def node_positions(case: NetworkInstance) -> Floats:
     if not has_coordinates(case):
         return _laid_out(case)
     points = np.column_stack([case.x, case.y])
-    if are_degrees(case.x, case.y):
+    if is_geographic(case):
         points = flattened(points, float(np.nanmean(case.y)))
     return _beside_neighbours(points, case.tail, case.head)
 

@@ -14,14 +14,13 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from voltway.instances.base import Flags, Floats, Id
-from voltway.instances.geography import are_degrees
-from voltway.instances.network import NetworkInstance
+from voltway.instances.network import NetworkInstance, is_geographic
 from voltway.reports.figures import panel
 from voltway.reports.figures.bands import NODE_RADIUS, extent_of, link_bands
 from voltway.reports.figures.panel import Hints, amount, literal
 from voltway.reports.figures.positions import has_coordinates, node_positions
 from voltway.reports.figures.stations import mark_stations
-from voltway.reports.geojson import positions
+from voltway.reports.layers import positions
 
 _SMALL_NODES, _SMALL_LINKS = 40, 150
 _MOST_LABELLED_LINKS, _MOST_HINTED, _MANY_CHARGERS = 30, 3000, 40
@@ -92,7 +91,7 @@ class Roads:
         at_stations = self._beside_nodes[positions(self.case.nodes, self.stations["node"])]
         station_key, station_hints = mark_stations(ax, self.stations, at_stations)
         panel.legend_beside(ax, [*key, *self._mark_chargers(ax), *station_key], title)
-        panel.as_map(ax, in_km=self.is_placed and are_degrees(self.case.x, self.case.y))
+        panel.as_map(ax, in_km=self.is_placed and is_geographic(self.case))
         if not self.is_placed:
             panel.mark_as_sketch(ax)
         hints = [self._hint(link, colouring.remarks[link]) for link in order[-_MOST_HINTED:]]

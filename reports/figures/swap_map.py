@@ -15,7 +15,7 @@ from voltway.instances.base import Floats, Id
 from voltway.reports.figures import panel
 from voltway.reports.figures.panel import Hints, Panel, amount, literal
 from voltway.reports.figures.positions import flattened
-from voltway.reports.geojson import positions
+from voltway.reports.layers import positions
 
 _MOST_LABELLED = 40
 

@@ -85,7 +85,10 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Share the work on your own Dask cluster.")
 ]
 Out = Annotated[
-    str | None, Option(metavar="DIR", help="Write the summary, tables and report.html here.")
+    str | None,
+    Option(
+        metavar="DIR", help="Write the summary, tables and report.html here, or to one FILE.gpkg."
+    ),
 ]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
 

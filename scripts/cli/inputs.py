@@ -8,17 +8,21 @@ import voltway as vw
 from voltway.instances.bundled import EXAMPLES
 from voltway.reports.text import aligned, listing
 from voltway.scripts.cli import flags
-from voltway.scripts.cli.console import say
+from voltway.scripts.cli.console import ExitCode, say
 
 
 def check(
-    inputs: flags.Inputs, set: flags.Overrides = None, extend: flags.Declaring = None
-) -> None:
+    inputs: flags.Inputs,
+    set: flags.Overrides = None,
+    extend: flags.Declaring = None,
+    strict: Annotated[bool, Option("--strict", help="Exit with 1 if there is a problem.")] = False,
+) -> ExitCode:
     """Read the input, and report its sizes and anything doubtful."""
     found = vw.check(*inputs, set=set, extend=flags.extensions(extend))
     remarks = [f"problem: {text}" for text in found.problems]
     remarks += [f"note: {text}" for text in found.notes]
     say("\n\n".join([listing(found.facts), *(remarks or ["Nothing looks wrong."])]))
+    return ExitCode.INFEASIBLE if strict and found.problems else ExitCode.SOLVED
 
 
 def convert(
@@ -26,6 +30,12 @@ def convert(
     out: Annotated[str, Option(metavar="FILE.dat", help="The file to write.", show_default=False)],
     set: flags.Overrides = None,
     extend: flags.Declaring = None,
+    candidates_every: Annotated[
+        float | None,
+        Option(
+            metavar="KM", help="Put candidate nodes along longer links, at most this far apart."
+        ),
+    ] = None,
     day: Annotated[
         str | None,
         Option(metavar="YYYY-MM-DD", help="GTFS: the service day.  [default: the busiest]"),
@@ -46,6 +56,8 @@ def convert(
     """Write any input, a GTFS feed included, as one .dat file."""
     gtfs = {"day": day, "driving_range": driving_range, "merge_km": merge_km, "slots": slots}
     given = {name: value for name, value in gtfs.items() if value is not None}
+    if candidates_every is not None:
+        set = [*(set or []), f"candidate_spacing={candidates_every}"]
     case = vw.convert(*inputs, out=out, set=set, gtfs=given, extend=flags.extensions(extend))
     say(f"Wrote {out}: {_contents(case)}.")
 

@@ -108,7 +108,9 @@ def swap(
 def _solve(job: Callable[..., Any], /, inputs: list[str], **given: Any) -> ExitCode:
     result, out = job(*inputs, **flags.keywords(given)), given["out"]
     where = "Add --out DIR for the full tables and a page of figures."
-    if out is not None:
+    if out is not None and Path(out).expanduser().is_file():
+        where = f"The layers and tables are in {out}."
+    elif out is not None:
         where = f"The tables are in {out}. Open {Path(out, 'report.html')} for the figures."
     if not given["quiet"]:
         say(f"{as_flags(str(result))}\n\n{where}")

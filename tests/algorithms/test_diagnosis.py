@@ -6,7 +6,7 @@ import pytest
 from tests.networks import corridor, network
 from voltway.algorithms.diagnosis import diagnose
 from voltway.instances import load
-from voltway.instances.units import unit_warnings
+from voltway.instances.unit_checks import unit_warnings
 
 
 def test_sizes_totals_and_the_range_that_serves_everyone():

@@ -1,0 +1,1 @@
+"""Roads and places from GIS files, OpenStreetMap and osmnx. Each gives a `Layer`."""

@@ -1,0 +1,171 @@
+"""The length, time and capacity of a map's links: as its fields state them, or else assumed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from voltway.instances.base import Flags, Floats, Offsets
+from voltway.instances.errors import InputError, counted, shown, warn
+from voltway.instances.formats.maps import road_types
+from voltway.instances.formats.maps.fields import Field, Fields
+from voltway.instances.geography import KM_PER_UNIT, likely_unit
+from voltway.instances.settings import Settings
+from voltway.instances.units import NO_MEASURE, SIZES, SPEED, Measure, factor, parse_unit
+
+_OF_ASSUMPTION = {"road_speed": "speed", "road_lanes": "lanes", "lane_capacity": "capacity"}
+
+
+@dataclass(frozen=True)
+class Links:
+    """The arrays are by link, and `kinds` is by feature."""
+
+    fields: Fields
+    row: Offsets
+    is_back: Flags
+    share: Floats
+    """Of its feature's length."""
+    km: Floats
+    is_two_way: Flags
+    kinds: list[str]
+
+    def numbers(self, quantity: str, *, switch: bool = False) -> tuple[Floats, Measure] | None:
+        return self.read(quantity, lambda field: self.fields.numbers(field, switch=switch))
+
+    def read(
+        self, quantity: str, parse: Callable[[Field], Floats]
+    ) -> tuple[Floats, Measure] | None:
+        """From the field of each link's direction, or from the one for both."""
+        ab, ba = (self.fields.get(quantity, way) for way in ("ab", "ba"))
+        if not (either := ab or ba):
+            return None
+        blank = np.full(len(self.kinds), np.nan)
+        there = parse(ab) if ab else blank
+        back = there if ab and ba and ab.name == ba.name else parse(ba) if ba else blank
+        return np.where(self.is_back, back[self.row], there[self.row]), either.measure
+
+
+class Traffic:
+    def __init__(self, links: Links, settings: Settings) -> None:
+        self._links, self._settings, self._source = links, settings, links.fields.table.source
+        self._types, kind = np.unique(links.kinds, return_inverse=True)
+        self._kind = kind[links.row]
+        self._assumed: dict[str, Flags] = {}
+        self.new_units: dict[str, str] = {}
+        """Those that the case gets from this map, for want of its own."""
+        length, unit = self._length()
+        km = length * KM_PER_UNIT[unit] if unit else links.km
+        self.columns = {
+            "length": (length, Measure(length=unit or "")),
+            "free_time": self._free_time(km, unit),
+            "capacity": self._capacity(),
+        }
+
+    def _unit(self, kind: str, usual: str) -> str:
+        if kind not in self._settings.units:
+            self.new_units[kind] = self._settings.units[kind] = usual
+        return self._settings.units[kind]
+
+    def _stated_unit(self, measure: Measure, powers: dict[str, int], name: str) -> dict[str, str]:
+        found = parse_unit(measure.written, powers) if measure.written else NO_MEASURE
+        if found is None:
+            raise InputError(
+                f"{self._source}: {name} cannot be in {shown(measure.written)}. Name its unit in "
+                f"brackets, as in `set=field[{name}]=FIELD (UNIT)`."
+            )
+        return found.known()
+
+    def _length(self) -> tuple[Floats, str | None]:
+        links = self._links
+        if (found := links.numbers("length")) is None:
+            unit: str | None = self._unit("length", "km")
+            return links.km / KM_PER_UNIT[str(unit)], unit
+        length, is_blank = found[0] * links.share, np.isnan(found[0])
+        likely = likely_unit(length, links.km, 0.9, 1.1)
+        if unit := self._stated_unit(found[1], {"length": 1}, "length").get("length"):
+            self._unit("length", "mi" if unit in ("mi", "ft") else "km")
+        unit = unit or self._settings.units.get("length")
+        if unit and likely and likely != unit:
+            warn(
+                f"{self._source}: the lengths are read in {unit}, but by the map they are in "
+                f"{likely}. If so, say it, as with `set=field[length]=FIELD ({likely})`."
+            )
+        unit = unit or likely or (None if (~is_blank).any() else self._unit("length", "km"))
+        if unit and is_blank.any():
+            blanks = counted(int(is_blank.sum()), "blank length")
+            warn(f"{self._source}: measured {blanks} on the map.")
+            length = np.where(is_blank, links.km / KM_PER_UNIT[unit], length)
+        return length, unit
+
+    def _free_time(self, km: Floats, length_unit: str | None) -> tuple[Floats, Measure]:
+        found = self._links.numbers("free_time")
+        time = np.full(len(km), np.nan) if found is None else found[0] * self._links.share
+        unit = found and self._stated_unit(found[1], {"time": 1}, "free_time").get("time")
+        if (
+            found
+            and not unit
+            and (not np.isnan(time).any() or not self._links.fields.get("speed", "ab"))
+        ):
+            return time, NO_MEASURE
+        usual = self._unit("time", "min")
+        unit = unit or usual
+        if (is_blank := np.isnan(time)).any():
+            in_miles = self._settings.units.get("length", length_unit) in ("mi", "ft")
+            speed = self._or_assumed(self._speed(in_miles), "road_speed", is_blank)
+            time = np.where(is_blank, km / speed * 3600 / SIZES["time"][unit], time)
+        return time, Measure(time=unit)
+
+    def _speed(self, in_miles: bool) -> Floats:
+        """In km/h."""
+
+        def parse(field: Field) -> Floats:
+            unit = self._stated_unit(field.measure, SPEED, "speed")
+            if not unit and in_miles and field.name.casefold() != "maxspeed":
+                warn(f"{self._source}: {field.name} is read in mph, since lengths are not metric.")
+                unit = {"length": "mi"}
+            return _stated(field.cells, factor(SPEED, unit, road_types.KM_AN_HOUR))
+
+        return (self._links.read("speed", parse) or [np.nan * self._links.km])[0]
+
+    def _capacity(self) -> tuple[Floats, Measure]:
+        links = self._links
+        if found := links.numbers("capacity"):
+            return found
+        lanes = (links.read("lanes", lambda field: _stated(field.cells)) or [np.nan * links.km])[0]
+        if links.fields.has("highway") and not links.fields.has_ways:  # which counts both ways
+            lanes = np.where(links.is_two_way, np.maximum(lanes / 2, 1), lanes)
+        everywhere = np.ones(len(lanes), bool)
+        lanes = self._or_assumed(lanes, "road_lanes", everywhere)
+        per_lane = self._or_assumed(np.nan * lanes, "lane_capacity", everywhere)
+        return lanes * per_lane * self._settings.hours_in_period, NO_MEASURE
+
+    def _or_assumed(self, stated: Floats, symbol: str, is_needed: Flags) -> Floats:
+        usual = road_types.assumed(symbol, self._types.tolist(), self._settings)
+        is_unstated = ~((stated > 0) & (stated < np.inf))
+        self._assumed[symbol] = is_unstated & is_needed
+        return np.where(is_unstated, usual[self._kind], stated)
+
+    def warn_of_assumptions(self) -> None:
+        said = []
+        for symbol, where in self._assumed.items():
+            kinds = self._types[np.unique(self._kind[where])].tolist()
+            values = road_types.assumed(symbol, kinds, self._settings)
+            each = ", ".join(f"{shown(k)} {v:g}" for k, v in zip(kinds[:20], values, strict=False))
+            links = counted(int(where.sum()), "link")
+            said += [f"{symbol} for {links} with no {_OF_ASSUMPTION[symbol]} ({each})"] * bool(
+                kinds
+            )
+        if said:
+            warn(
+                f"{self._source}: assumed {'; '.join(said)}. Speeds are in km/h, lanes for one "
+                f"direction and capacities for an hour. To change one, write it as in "
+                f"`set=road_speed[{shown(self._types[0])}]=60`."
+            )
+
+
+def _stated(cells: Any, scale: float = 1.0) -> Floats:
+    if isinstance(cells, np.ndarray):
+        return cells * scale
+    known = {cell: road_types.stated_number(cell, scale) for cell in {*cells}}
+    return np.array([known[cell] for cell in cells], float)
