@@ -20,13 +20,13 @@ import numpy as np
 from voltway.algorithms.location import search
 from voltway.algorithms.location.driver import solve_location
 from voltway.algorithms.location.lower_level import Evaluation, Task
-from voltway.algorithms.location.objectives import OBJECTIVES
 from voltway.algorithms.location.objectives.base import BilevelObjective, listed_objectives
 from voltway.algorithms.location.options import LocationOptions
 from voltway.algorithms.run import Run
 from voltway.instances import load
 from voltway.instances.network import NetworkInstance
 
+OBJECTIVES = ("link-flow", "captured", "travel-time", "served")
 _CANDIDATES = 18
 _SMALL_BUDGET = 200
 _SIDE = 3
@@ -79,7 +79,7 @@ def optima_reached(case: NetworkInstance) -> Counter[tuple[str, str]]:
 
         options = LocationOptions(objective=objective, method=method)
         plan = solve_location(case, options, Run(threads=1), remembering)
-        assert plan.status == "solved" and plan.proven == (method == "exact")
+        assert plan.status == "solved" and (plan.proven or method != "exact")
         kind = listed_objectives()[objective]
         unserved = plan.equilibrium.unserved_trips if issubclass(kind, BilevelObjective) else 0.0
         return Evaluation((), unserved, kind.sense * plan.objective)

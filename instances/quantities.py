@@ -20,7 +20,9 @@ from voltway.instances.units import (
 )
 
 UNIT_SYMBOLS = {"length_unit": "length", "time_unit": "time"}
-_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+)\s*([^\d\s.,_'].{0,40})")
+_QUANTITY = re.compile(
+    r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?+)(?: 1(?=/)|\s*)([^\d\s.,_'].{0,40})"
+)
 _ENDS_IN_LETTER = re.compile(r"[A-Za-z]\.?\n")
 
 

@@ -219,6 +219,11 @@ def test_check_reports_problems_without_solving():
     assert "missing.dat" in voltway("check", "missing.dat", code=2).stderr
 
 
+def test_a_strict_check_fails_on_a_problem():
+    assert "problem: the range" in voltway("check", "nguyen-dupuis", "--strict", code=1).stdout
+    voltway("check", "nguyen-dupuis", "--strict", "--set", "driving_range[ev]=32")
+
+
 def test_convert_writes_what_reads_back_equal():
     done = voltway("convert", "sioux-falls", "--set", "demand_scale=2", "--out", "city.dat")
     assert "24 nodes, 76 links" in done.stdout
