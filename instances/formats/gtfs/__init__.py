@@ -12,6 +12,7 @@ import pandas as pd
 from voltway.instances import limits
 from voltway.instances.decoding import name_of
 from voltway.instances.errors import InputError, counted, shown, suggestion, warn
+from voltway.instances.formats.gtfs.calls import DAY_SECONDS
 from voltway.instances.formats.gtfs.files import is_feed
 from voltway.instances.formats.gtfs.trips import ServiceDay, bus_trips
 from voltway.instances.geography import great_circle_km
@@ -20,7 +21,6 @@ from voltway.instances.writing import quoted
 __all__ = ["feed_to_dat", "is_feed"]
 
 _OPTIONS = ("day", "driving_range", "merge_km", "slots")
-_DAY_SECONDS = 86_400
 _EQUIPMENT = """
 param circuity := 1.2;  param cost_per_km := 0.16;  param land_area := 1000;
 param battery_kwh := 324;  param battery_price_per_kwh := 192;  param battery_life := 3;
@@ -88,7 +88,7 @@ def terminal_kilometres(service: ServiceDay, merge_km: float, slots: int) -> pd.
         raise InputError(
             f"stop_times.txt has no time for trip {trip}. Add one, or leave out slots."
         )
-    slot = (trips["end"].fillna(0) % _DAY_SECONDS * slots // _DAY_SECONDS).astype(int) + 1
+    slot = (trips["end"].fillna(0) % DAY_SECONDS * slots // DAY_SECONDS).astype(int) + 1
     halves = pd.concat(
         pd.DataFrame({"at": trips["route_id"].map(main[end]), "slot": slot, "km": trips["km"] / 2})
         for end in ("one", "other")

@@ -28,7 +28,8 @@ _COLUMNS = {
 _OPTIONAL = {
     "trips": ["shape_id"],
     "stops": ["stop_name"],
-    "stop_times": ["arrival_time", "departure_time"],
+    "stop_times": ["arrival_time", "departure_time", "shape_dist_traveled"],
+    "shapes": ["shape_dist_traveled"],
 }
 
 
@@ -58,9 +59,12 @@ class Table:
     def seconds(self, column: str) -> pd.Series:
         """Times since the start of the service day, which may pass 24:00:00. NaN if blank."""
         text = self.rows[column]
-        parts = text.str.extract(r"^(\d{1,3}):([0-5]?\d)(?::([0-5]?\d))?$").astype(float)
-        self.refuse(parts[0].isna() & (text != ""), column, "must be a time such as 25:10:00")
-        return 3600 * parts[0] + 60 * parts[1] + parts[2].fillna(0)
+        which, distinct = pd.factorize(text)
+        parts = distinct.str.extract(r"^(\d{1,3}):([0-5]?\d)(?::([0-5]?\d))?$").astype(float)
+        times = (3600 * parts[0] + 60 * parts[1] + parts[2].fillna(0)).iloc[which]
+        times.index = text.index
+        self.refuse(times.isna() & (text != ""), column, "must be a time such as 25:10:00")
+        return times
 
     def dates(self, column: str) -> pd.Series:
         text = self.rows[column]
