@@ -65,6 +65,8 @@ class Block:
     """The units that the values are in, as far as their source says."""
     ids_are: Literal["", "nodes", "zones", "made up"] = ""
     """What the source says of ids that could be those of nodes or of zones, or are a reader's."""
+    blank_columns: str = ""
+    """Where values are worked out from other columns, those whose blanks left some out."""
 
     def __len__(self) -> int:
         return len(self.keys[0] if self.values is None else self.values)

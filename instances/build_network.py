@@ -2,17 +2,22 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from voltway.instances.closures import links_in_reach, open_links, usable_numbers
+from voltway.instances.base import Flags
+from voltway.instances.blocks import FROM_INSTANCE
+from voltway.instances.closures import links_in_reach, links_on_paths, open_links, usable_numbers
 from voltway.instances.demand import divided, read_demand
-from voltway.instances.errors import InputError, shown, warn
+from voltway.instances.errors import InputError, counted, listed, shown, warn
 from voltway.instances.lookup import Lookup
 from voltway.instances.network import NetworkInstance, VehicleClass
+
+_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?[a-z]+>|&nbsp;|\*\*|`")
 
 
 def build_network(data: Lookup, input_hashes: Mapping[str, str]) -> NetworkInstance:
@@ -33,7 +38,15 @@ def build_network(data: Lookup, input_hashes: Mapping[str, str]) -> NetworkInsta
     data.refuse_unpaired("x", "y")
     plain["classes"] = tuple(_checked(data, i, each) for i, each in enumerate(plain["classes"]))
     _check_stations(data, plain)
-    is_open = open_links(data, given, plain["b"], lambda: links_in_reach(tail, head, *data.pairs))
+
+    def usable(asked: Flags, is_open: Flags) -> Flags:
+        asked = asked & links_in_reach(tail, head, *data.pairs)
+        if any(each.driving_range or each.battery for each in plain["classes"]):
+            return asked  # a detour to a charger may pass a node twice
+        return links_on_paths(asked, is_open, tail, head, *data.pairs)
+
+    is_open = open_links(data, given, plain["b"], usable)
+    _warn_of_blank_lengths(data, np.isnan(given["length"]), is_open)
     _warn_of_lookalikes(data)
     any_link = not {"CANDIDATES", "CANDIDATE_NODES"} & set(data.pool.sets)
     return NetworkInstance(
@@ -60,13 +73,30 @@ def _check_stations(data: Lookup, given: Mapping[str, Any]) -> None:
         )
 
 
+def _warn_of_blank_lengths(data: Lookup, blank: Flags, is_open: Flags) -> None:
+    found = np.flatnonzero(blank & is_open).tolist()
+    if found and not blank.all() and (place := data.place("length", found[0])) != FROM_INSTANCE:
+        links = data.members("LINKS")
+        warn(
+            f"{place}: length is missing on {counted(len(found), 'link')} "
+            f"({listed([links[i] for i in found])}), though others have one. Its free_time stands "
+            "in for it. Give the length."
+        )
+
+
+def _plain_spelling(node: str) -> str:
+    text = _MARKUP.sub("", unicodedata.normalize("NFKC", node)).casefold()
+    text = " ".join(text.split()).rstrip(".,;:!? ")
+    return re.sub(r"^\+?0*(?=\d)|(?<=\d)\.0*$", "", text)
+
+
 def _warn_of_lookalikes(data: Lookup) -> None:
     """Where the links alone tell which nodes there are, a slip in spelling would make a new one."""
     if "NODES" in data.pool.sets:
         return
     spelt: dict[str, str] = {}
     for node in data.members("NODES"):
-        plain = re.sub(r"^\+?0*(?=\d)|(?<=\d)\.0*$", "", node.strip().casefold())
+        plain = _plain_spelling(node)
         if spelt.setdefault(plain, node) != node:
             warn(
                 f"{data.place('tail')}: the links name both '{shown(spelt[plain])}' and "

@@ -8,7 +8,13 @@ import numpy as np
 
 from voltway.instances.blocks import Block
 from voltway.instances.errors import InputError, listed, shown, suggestion, warn
-from voltway.instances.formats.places import axis_of, find_places
+from voltway.instances.formats.link_columns import (
+    is_of_one_way,
+    one_row_each_way,
+    with_link_symbols,
+)
+from voltway.instances.formats.margins import data_of, warn_of_blank_trips
+from voltway.instances.formats.places import axis_of, find_places, id_column
 from voltway.instances.formats.table import Table, measure_in, plain_name, without_unit
 from voltway.instances.symbols import (
     INDEX_SETS,
@@ -68,9 +74,7 @@ def _header_symbols(headers: Sequence[Any]) -> list[Symbol | None]:
     Users' tables have columns of their own, which a symbol added to the schema must not capture.
     Beside original symbols, it therefore needs its exact name and their index.
     """
-    names = set(map(plain_name, headers))
-    ends = {"a": "tail", "b": "head"} if {"a", "b"} <= names and "tail" not in names else {}
-    found = [_symbol_of(ends.get(plain_name(header), header)) for header in headers]
+    found = [_symbol_of(header) for header in headers]
     indices = {symbol.index for symbol in found if symbol and symbol.is_original}
     if "origin destination" in indices and "class" in map(_role_of, headers):
         indices = {"class origin destination"}
@@ -83,9 +87,26 @@ def _header_symbols(headers: Sequence[Any]) -> list[Symbol | None]:
 
 
 def column_blocks(table: Table, name: str = "") -> Iterator[Block]:
+    table = one_row_each_way(_data_of(with_link_symbols(table)))
     if places := find_places(table, name, _header_symbols(table.header)):
         return places.blocks(_Columns(places.rest, name).blocks() if places.has_values else ())
     return _Columns(table, name).blocks()
+
+
+def _data_of(table: Table) -> Table:
+    ids, numeric = [], []
+    for i, (header, symbol) in enumerate(
+        zip(table.header, _header_symbols(table.header), strict=True)
+    ):
+        if (symbol and isinstance(symbol.holds, Rule)) or axis_of(header) or is_of_one_way(header):
+            numeric.append(i)
+        elif symbol.holds == "node" if symbol else _names_ids(header):
+            ids.append(i)
+    return data_of(table, ids, numeric)
+
+
+def _names_ids(header: Any) -> bool:
+    return _role_of(header) not in (None, "value") or bool(id_column([plain_name(header)]))
 
 
 class _Columns:
@@ -174,6 +195,8 @@ class _Columns:
         numeric = [s for s in self.symbols if isinstance(s.holds, Rule) or s.is_set]
         values = dict(zip(numeric, table.numbers([self.symbols[s] for s in numeric]), strict=True))
         for symbol, cells in self.symbols.items():
+            if symbol.name in ("demand", "class_demand"):
+                warn_of_blank_trips(table, symbol.name, cells)
             if symbol.is_set:
                 yield marked(table.block(symbol.name, keys, values[symbol]))
             elif symbol in values:

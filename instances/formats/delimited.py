@@ -15,6 +15,8 @@ _LONGEST_FIELD = 1 << 26  # a cell may hold a link's whole geometry
 
 
 def csv_sheet(text: str, source: str) -> Sheet:
+    if text.lstrip().startswith("```"):  # copied with its code fence
+        text = re.sub(r"(?m)^```\w* *$", "", text)
     declared = re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE)
     if declared and declared[1] in _SEPARATORS:
         separator, text = declared[1], text[declared.end() - 1 :]

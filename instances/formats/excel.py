@@ -39,9 +39,9 @@ def workbook_blocks(path: Path) -> Iterator[Block]:
     filled = {title: sheet for title, sheet in sheets.items() if sheet.rows}
     if not filled:
         raise InputError(f"{name_of(path)} is empty. Check that it was saved, or leave it out.")
-    tables = {title: find_table(sheet, f"{title}") for title, sheet in filled.items()}
-    if len(filled) == 1 and next(iter(filled)).casefold().startswith("sheet"):
-        tables = {title: find_table(sheet, path.stem) for title, sheet in filled.items()}
+    # A sole sheet with its default name says less than the file's name does.
+    is_unnamed = len(filled) == 1 and next(iter(filled)).casefold().startswith("sheet")
+    tables = {t: find_table(sheet, path.stem if is_unnamed else t) for t, sheet in filled.items()}
     for title, blocks in tables.items():
         if blocks is not None:
             yield from blocks

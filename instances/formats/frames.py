@@ -28,7 +28,10 @@ def frame_blocks(frame: Any, source: str, name: str = "") -> Iterator[Block]:
     columns = [_cells(column) for _, column in frame.items()]
     levels = [_cells(index.get_level_values(i)) for i in range(index.nlevels)]
     if header and not any(map(is_header, header)):
-        table = _table(source, [index.name, *header], [levels[0], *columns])
+        corner = index.name or {"origin": "destination", "depot": "site"}.get(
+            plain_name(frame.columns.name)
+        )
+        table = _table(source, [corner, *header], [levels[0], *columns])
         return matrix_blocks(table, [name, index.name])
     kinds = {
         kind for symbol in SYMBOLS.values() if symbol.is_original for kind in symbol.index.split()

@@ -13,9 +13,12 @@ from voltway.instances.errors import listed, warn
 from voltway.instances.formats.delimited import csv_sheet
 from voltway.instances.formats.gmns_links import link_blocks
 from voltway.instances.formats.gmns_table import Fields, header_row
+from voltway.instances.formats.gmns_uses import Uses
+from voltway.instances.formats.margins import warn_of_blank_trips
 from voltway.instances.formats.sheets import sheet_blocks
 from voltway.instances.formats.table import Sheet
 from voltway.instances.symbols import symbol_named
+from voltway.instances.units import Measure
 
 ReadText = Callable[[Path], str]
 
@@ -62,9 +65,9 @@ def read_file(sheet: Sheet, path: Path, read_text: ReadText) -> Iterator[Block] 
         return _node_blocks(Fields(sheet, "node_id"))
     if not has_links:
         return _demand(sheet)
-    files = [
-        file for name in ("node", "config") if (file := path.with_name(f"{name}.csv")).is_file()
-    ]
+    names = [f"{name}.csv" for name in ("node", "config", "use_definition", "use_group")]
+    beside = (path.with_name(each) for n in names for each in (n, n.capitalize(), n.upper()))
+    files = [file for file in beside if file.is_file()]
     return _network(sheet, _nodes(files, read_text), files, read_text)
 
 
@@ -82,10 +85,12 @@ def _network(
     links: Sheet, nodes: Fields | None, files: Sequence[Path], read_text: ReadText
 ) -> Iterator[Block]:
     config = _sheet(files, "config", read_text)
+    uses = Uses(*(_sheet(files, name, read_text) for name in ("use_definition", "use_group")))
     if nodes is not None:
+        nodes.require_rows()
         yield nodes.table.block("NODES", (nodes.ids("node_id"),))
         yield from _node_blocks(nodes)
-    yield from link_blocks(Fields(links, "from_node_id"), nodes, config)
+    yield from link_blocks(Fields(links, "from_node_id"), nodes, config, uses)
 
 
 def _node_blocks(nodes: Fields) -> Iterator[Block]:
@@ -98,6 +103,7 @@ def _node_blocks(nodes: Fields) -> Iterator[Block]:
         yield nodes.table.block("node_zone", keys, zones)
     if any(is_centroid := _is_centroid(nodes)):
         yield nodes.table.block("CENTROIDS", keys).only(np.array(is_centroid))
+    nodes.warn_of_unused()
 
 
 def _is_centroid(nodes: Fields) -> list[bool]:
@@ -109,6 +115,12 @@ def _demand(sheet: Sheet) -> Iterator[Block]:
     trips = Fields(sheet, *_ORIGIN)
     names = trips.name(*_ORIGIN), trips.name(*_DESTINATION), trips.name(*_VOLUME)
     keys = trips.ids(names[0]), trips.ids(names[1])
-    for symbol, values in (("PAIRS", None), ("demand", trips.numbers([names[2]])[names[2]])):
-        block = trips.table.block(symbol, keys, values)
-        yield replace(block, ids_are="nodes" if "node" in names[0] else "zones")
+    volume = trips.numbers([names[2]])[names[2]]
+    warn_of_blank_trips(trips.table, names[2], trips.cells(names[2]))
+    trips.warn_of_unused()
+    for symbol, values in (("PAIRS", None), ("demand", volume)):
+        yield replace(
+            trips.table.block(symbol, keys, values).only(~np.isnan(volume)),
+            ids_are="nodes" if "node" in names[0] else "zones",
+            measure=Measure(written=trips.unit(names[2])),
+        )

@@ -91,11 +91,25 @@ def _blocks(matrices: dict[str, Any], lookups: dict[str, Any], source: str) -> I
 
 def _nonzero(matrix: Any) -> list[Any]:
     parts, step = [], max(1, _CELLS_AT_ONCE // len(matrix))
+    missing = _missing_mark(matrix)
     for start in range(0, len(matrix), step):
         band = np.asarray(matrix[start : start + step], float)
-        rows, columns = np.nonzero(np.nan_to_num(band))
+        rows, columns = np.nonzero((band != 0) & (band != missing) & ~np.isnan(band))
         parts.append((rows + start, columns, band[rows, columns]))
     return [np.concatenate(each) for each in zip(*parts, strict=True)]
+
+
+def _missing_mark(matrix: Any) -> float:
+    """The value of the attribute `NA`, as the matrix's own type holds it."""
+    marks = (
+        each.attrs[n] for each in (matrix, matrix.file) for n in each.attrs if n.upper() == "NA"
+    )
+    try:
+        mark = float(np.ravel(next(marks, np.nan))[0])
+    except (IndexError, TypeError, ValueError):  # no number, so no cell holds it
+        return np.nan
+    with np.errstate(over="ignore"):
+        return float(matrix.dtype.type(mark)) if matrix.dtype.kind == "f" else mark
 
 
 def _zones(lookups: dict[str, Any], size: int, source: str) -> list[str]:

@@ -1,20 +1,32 @@
 """Find the list or the matrix in a sheet of a CSV file or a workbook."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 from typing import Any
 
 from voltway.instances.blocks import Block
-from voltway.instances.errors import InputError, listed, suggestion
+from voltway.instances.errors import InputError, listed, shown, suggestion, warn
 from voltway.instances.formats.columns import column_blocks, is_header
-from voltway.instances.formats.table import Sheet, Table, plain_name
+from voltway.instances.formats.margins import data_of, is_unit, without_total_column
+from voltway.instances.formats.table import Sheet, Table, measure_in, plain_name
 from voltway.instances.lookup import check_cells
 from voltway.instances.symbols import SYMBOLS, schema, symbol_named
+from voltway.instances.units import NO_MEASURE, Measure, unit_named
 from voltway.instances.validation import check_keys
 
 TITLE_ROWS = 30
 _MATRICES = ("slot_swaps", "distance", "demand")
+_CORNER_WORDS = {
+    "origin": "origin orig o from",
+    "destination": "destination dest d to",
+    "depot": "depot",
+    "site": "site",
+    "slot": "slot",
+    "": "id no zone node taz name trip demand distance swap",
+}
+_ROLE_OF = {word: role for role, words in _CORNER_WORDS.items() for word in words.split()}
 
 
 def sheet_blocks(sheet: Sheet, name: str) -> Iterator[Block]:
@@ -69,9 +81,38 @@ def _starts_matrix(header: Sequence[Any], rows: Sequence[Sequence[Any]], widest:
     labelled = (
         corner is None
         or _declared_matrix(corner)
-        or plain_name(corner) in (*_MATRICES, "origin", "depot", "depots")
+        or plain_name(corner) in _MATRICES
+        or _roles_in(corner)
     )
     return bool(labelled) and not any(is_header(cell) or _near_symbol(cell) for cell in ids)
+
+
+def _roles_in(corner: Any) -> list[str]:
+    """What a corner such as `origin\\destination` names, in order. None if it says other things."""
+    words = [word.removesuffix("s") for word in re.findall(r"[^\W_]+", plain_name(corner))]
+    roles = [_ROLE_OF.get(word) for word in words]
+    return [] if None in roles else [role for role in roles if role]
+
+
+def _is_transposed(corner: Any, symbol: str) -> bool:
+    """Whether the corner says that the rows are the symbol's second index."""
+    first, second = schema()[symbol].index.split()
+    roles, text = _roles_in(corner), str(corner).casefold()
+    if not roles or not {*roles} <= {first, second}:
+        return first != second and plain_name(corner) == second
+    points_across = re.match(r"[\w\s]*-*[>\u2192]\s*($|[/\\|,])", text)
+    return roles[0] == (first if points_across else second)
+
+
+def _unit_of(labels: Sequence[Any]) -> Measure:
+    """As in `Distance (mi)`, `distance_mi` or `Distances in miles`."""
+    for label in labels:
+        words = plain_name(label).split("_")
+        if is_unit(measure_in(label).written):
+            return measure_in(label)
+        if len(words) > 1 and "distance" in plain_name(label) and unit_named(words[-1], "length"):
+            return Measure(written=words[-1])
+    return NO_MEASURE
 
 
 def _declared_matrix(label: Any) -> str | None:
@@ -107,6 +148,15 @@ def matrix_blocks(table: Table, labels: Sequence[Any]) -> Iterator[Block]:
     symbol = next(
         chain(declared, named), "distance" if "depot" in plain_name(labels[0]) else "demand"
     )
+    ids = table.header
+    table = data_of(table, [0], range(1, len(ids)))
+    units = {
+        measure_in(new).written for new, old in zip(table.header, ids, strict=True) if new != old
+    }
+    if len(units) > 1:
+        raise InputError(f"{table.header_place}: the columns have different units. Use one.")
+    measure = Measure(written=units.pop()) if units else _unit_of(labels)
+    table = without_total_column(replace(table, header=ids))
     down = table.ids(table.columns[0], "row's id")
     across = [table.key(cell, table.header_place) for cell in table.header[1:]]
     check_cells(["rows", "columns"], [len(down), len(across)])
@@ -114,4 +164,11 @@ def matrix_blocks(table: Table, labels: Sequence[Any]) -> Iterator[Block]:
     check_keys(Block("column", table.header_place, (across,)))
     values = [cell for column in table.numbers(table.columns[1:]) for cell in column]
     keys = down * len(across), [key for key in across for _ in down]
-    yield replace(table.block(symbol, keys, values), lines=list(table.lines) * len(across))
+    if _is_transposed(ids[0], symbol):
+        keys, (first, second) = keys[::-1], schema()[symbol].index.split()
+        warn(
+            f"{table.header_place}: the corner says {shown(ids[0])}, so each row is read as one "
+            f"{second}, and each column as one {first}. For the reverse, write {first} there."
+        )
+    lines = list(table.lines) * len(across)
+    yield replace(table.block(symbol, keys, values), lines=lines, measure=measure)

@@ -1,7 +1,7 @@
 """Rows of cells from any tabular source, and the ids and numbers in them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +14,7 @@ from voltway.instances.formats.objects import key_of
 from voltway.instances.units import NO_MEASURE, Measure
 
 _UNIT = re.compile(r"(?<=\w)\s*[(\[]([^()\[\]]*)[)\]]$")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _GUARDED = re.compile(r"'['\s]*[=+\-@]")
 _WHOLE = re.compile(r"(0|-?[1-9][0-9]*)[.,]0{1,2}")
 _NOTATIONS = {
@@ -24,13 +25,17 @@ _NOTATIONS = {
 }
 
 
+def _text_of(header: Any) -> str:
+    return str(header or "")[:200].strip().translate(_FULL_WIDTH)
+
+
 def without_unit(header: Any) -> str:
-    return _UNIT.sub("", str(header or "")[:200].strip())
+    return _UNIT.sub("", _text_of(header))
 
 
 def measure_in(header: Any) -> Measure:
     """The unit that a header has in brackets, not yet understood."""
-    found = _UNIT.search(str(header or "")[:200].strip())
+    found = _UNIT.search(_text_of(header))
     return Measure(written=found[1].strip()) if found else NO_MEASURE
 
 
@@ -133,17 +138,16 @@ class Table:
             if not isinstance(column, np.ndarray):
                 texts = ((cell, row) for row, cell in enumerate(column) if isinstance(cell, str))
                 marked |= {cell: row for cell, row in texts if not cell.isdigit()}
+        if wide := {
+            c: n for c in marked if not c.isascii() and (n := c.translate(_FULL_WIDTH)) != c
+        }:
+            return self.numbers([_replaced(column, wide) for column in columns])
         mark = self._decimal_mark(marked)
         plain: dict[str, str | None] = {".": None}
         for cell in marked:
             if cell != "." and _NOTATIONS[mark].fullmatch(cell):
                 plain[cell] = re.sub(rf"[^\d{mark}eE+\-\u2212]", "", cell).replace(",", ".")
-        return [
-            column
-            if isinstance(column, np.ndarray)
-            else [plain.get(cell, cell) if isinstance(cell, str) else cell for cell in column]
-            for column in columns
-        ]
+        return [_replaced(column, plain) for column in columns]
 
     def _decimal_mark(self, marked: dict[str, int]) -> str:
         if self.separator != ";" and not any("," in cell for cell in marked):
@@ -170,3 +174,9 @@ class Table:
                 "or between thousands. Write thousands with no mark, or add a fourth decimal."
             )
         return next(iter(proof), usual)
+
+
+def _replaced(column: Any, texts: Mapping[str, str | None]) -> Any:
+    if isinstance(column, np.ndarray):
+        return column
+    return [texts.get(cell, cell) if isinstance(cell, str) else cell for cell in column]

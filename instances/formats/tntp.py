@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from voltway.instances.blocks import Block
-from voltway.instances.errors import InputError, counted, shown, warn
+from voltway.instances.errors import InputError, counted, listed, shown, warn
+from voltway.instances.formats.margins import is_unit
+from voltway.instances.units import Measure
 from voltway.instances.validation import numbers
 
 _TAG = re.compile(r"<([^<>]*)>(.*)")
@@ -24,6 +26,8 @@ _COLUMN_NAMES = {
     "power": "power beta",
     "toll": "toll",
 }
+_NEEDED = {"tail", "head", "capacity", "free_time"}
+_DESCRIPTIVE = re.compile(r"(\w*speed|ff|critical)(_?limit)?|(link_?)?(type|id)|name")
 _SYMBOL_OF = {name: symbol for symbol, names in _COLUMN_NAMES.items() for name in names.split()}
 
 
@@ -54,6 +58,11 @@ def read_tntp(text: str, source: str) -> Iterator[Block]:
     """The kind of file is told from what it holds."""
     file = _split(text, source)
     first = file.rows[0].casefold().replace(";", " ").split() if file.rows else []
+    is_cut = bool(file.rows) and file.rows[-1].startswith("<")
+    if "END OF METADATA" not in file.tags and (is_cut or (file.tags and not file.rows)):
+        raise InputError(
+            f"{source} ends within its metadata, and has no rows of data. Check that it is whole."
+        )
     if not first:
         raise InputError(f"{source} has no rows of data. Check that the file is complete.")
     if _ORIGIN.match(file.rows[0]) or "TOTAL OD FLOW" in file.tags:
@@ -111,24 +120,55 @@ def _table(file: _File) -> list[list[str | None]]:
     return rows
 
 
-def _named_columns(header: str) -> list[str]:
-    names = re.sub(r"\([^()]*\)", "", header.casefold()).strip("; \t")
-    names = re.sub(r"(?<=\w) (?=node|flow|time|limit|type)", "", names)
-    return [_SYMBOL_OF.get(name.replace("_", ""), "") for name in names.split()]
+def _headers(comment: str) -> list[tuple[str, str]]:
+    """The name of each column, and what follows it in brackets."""
+    text = re.sub(r"(?<=\w) (?=node|flow|time|limit|type)", "", comment.casefold().strip("; \t"))
+    return re.findall(r"([^\s()]+)(?:\s*\(([^()]*)\))?", text)
 
 
-def _link_columns(file: _File) -> list[str]:
+def _link_columns(file: _File) -> tuple[list[str], list[tuple[str, str]]]:
     """The symbol of each column: by the header if it names the main ones, else by position."""
-    for header in reversed(file.comments):
-        named = _named_columns(header)
+    for comment in reversed(file.comments):
+        headers = _headers(comment)
+        named = [_SYMBOL_OF.get(name.replace("_", ""), "") for name, _ in headers]
         found = [name for name in named if name]
-        if {"tail", "head", "capacity", "free_time"} <= set(found) and len(set(found)) == len(
-            found
-        ):
+        if set(found) >= _NEEDED and len(set(found)) == len(found):
             if named[:5] == _STANDARD_COLUMNS[:5]:
                 named[5:7] = [a or b for a, b in zip(named[5:7], ["b", "power"], strict=False)]
-            return named
-    return _STANDARD_COLUMNS
+            return named, headers
+        is_moved = any(a not in ("", b) for a, b in zip(named, _STANDARD_COLUMNS, strict=False))
+        if {*named[:2]} == {"tail", "head"} and is_moved:
+            warn(
+                f"{file.source}: the header '{shown(comment.strip())}' does not name each of "
+                "init_node, term_node, capacity and free_flow_time once, so the columns are read "
+                f"in the standard order: {listed(_STANDARD_COLUMNS[:7], 7)}. Rename them."
+            )
+    return _STANDARD_COLUMNS, []
+
+
+def _warn_of_unused(
+    file: _File, rows: list[list[str | None]], unused: dict[int, str], remedy: str
+) -> None:
+    """Of those columns that hold anything but zeros."""
+    names = [n for i, n in unused.items() if any((row[i] or "").strip("0.") for row in rows)]
+    if names:
+        warn(f"{file.source}: these columns are not used: {listed(names)}. {remedy}")
+
+
+def _check_other_columns(
+    file: _File, rows: list[list[str | None]], symbols: list[str], headers: list[tuple[str, str]]
+) -> None:
+    names = [name for name, _ in headers] or [*_STANDARD_COLUMNS[:7], "speed", "toll", "type"]
+    names += [f"column {i + 1}" for i in range(len(names), len(rows[0]))]
+    unused = {
+        i: name
+        for i, name in enumerate(names[: len(rows[0])])
+        if not any(symbols[i : i + 1]) and not _DESCRIPTIVE.fullmatch(name)
+    }
+    remedy = "Give any symbol among them in a table of links."
+    if "lanes" in unused.values():
+        remedy = "The capacity is read as that of all lanes: multiply it if it is for one."
+    _warn_of_unused(file, rows, unused, remedy)
 
 
 def _node_ids(file: _File, column: list[str | None], lines: list[int]) -> list[str]:
@@ -147,20 +187,23 @@ def _links(file: _File) -> Iterator[Block]:
     if not any(character.isdigit() for character in file.rows[0]) and len(file.rows) > 1:
         file.comments.append(file.rows.pop(0))
         file.lines.pop(0)
-    rows, names = _table(file), _link_columns(file)
+    rows, (names, headers) = _table(file), _link_columns(file)
     columns = {
         name: [row[i] for row in rows] for i, name in enumerate(names[: len(rows[0])]) if name
     }
-    if not {"tail", "head", "capacity", "free_time"} <= set(columns):
+    if not set(columns) >= _NEEDED:
         raise file.error(
             file.lines[0], "a link needs tail, head, capacity, length and time. Add the rest."
         )
     _check_link_count(file)
+    _check_other_columns(file, rows, names, headers)
+    units = {name: unit for name, (_, unit) in zip(names, headers, strict=False) if is_unit(unit)}
     ends = {end: _node_ids(file, columns[end], file.lines) for end in ("tail", "head")}
     keys = ([str(row + 1) for row in range(len(rows))],)
     yield Block("LINKS", file.source, keys, None, file.lines)
     for symbol, column in (columns | ends).items():
-        yield Block(symbol, file.source, keys, column, file.lines)
+        measure = Measure(written=units.get(symbol, ""))
+        yield Block(symbol, file.source, keys, column, file.lines, measure=measure)
     first_thru = file.number("FIRST THRU NODE") or 0
     centroids = [n for n in dict.fromkeys(ends["tail"] + ends["head"]) if int(n) < first_thru]
     if centroids:
@@ -229,6 +272,13 @@ def _nodes(file: _File) -> Iterator[Block]:
             file.lines[0], "this is not a TNTP link, trip or node. A node has an id, x and y."
         )
     keys = (_node_ids(file, [row[0] for row in rows], file.lines),)
+    others = {
+        i: header[i] if i < len(header) else f"column {i + 1}" for i in range(3, len(rows[0]))
+    }
+    unused = {
+        i: name for i, name in others.items() if name != "z" and not _DESCRIPTIVE.fullmatch(name)
+    }
+    _warn_of_unused(file, rows, unused, "Give any symbol among them in a table of nodes.")
     y_first = len(header) > 2 and header[1].startswith(("y", "lat"))
     for column, axis in enumerate("yx" if y_first else "xy", 1):
         yield Block(axis, file.source, keys, [row[column] for row in rows], file.lines)

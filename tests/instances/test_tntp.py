@@ -97,7 +97,7 @@ def test_a_flow_file_is_no_input(file, refusal, tmp_path):
     assert len(load(tmp_path).links) == 3
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*Goldcoast.*not used. lanes")
 @pytest.mark.parametrize(
     ("folder", "links", "centroids", "total"),
     [
