@@ -26,6 +26,7 @@ _COLUMN_NAMES = {
     "power": "power beta",
     "toll": "toll",
 }
+_WITHIN_NAME = re.compile(r"(?<=\w)(?<!toll)(?<!power) (?=node|flow|time|limit|type)")
 _NEEDED = {"tail", "head", "capacity", "free_time"}
 _DESCRIPTIVE = re.compile(r"(\w*speed|ff|critical)(_?limit)?|(link_?)?(type|id)|name")
 _SYMBOL_OF = {name: symbol for symbol, names in _COLUMN_NAMES.items() for name in names.split()}
@@ -122,7 +123,7 @@ def _table(file: _File) -> list[list[str | None]]:
 
 def _headers(comment: str) -> list[tuple[str, str]]:
     """The name of each column, and what follows it in brackets."""
-    text = re.sub(r"(?<=\w) (?=node|flow|time|limit|type)", "", comment.casefold().strip("; \t"))
+    text = _WITHIN_NAME.sub("", comment.casefold().strip("; \t"))
     return re.findall(r"([^\s()]+)(?:\s*\(([^()]*)\))?", text)
 
 

@@ -232,7 +232,9 @@ def test_no_link_of_any_simple_path_is_ruled_out():
         origin, destination = rng.permutation(6)[:4].reshape(2, 2)
         graph = nx.DiGraph(zip(tail, head, strict=True))
         graph.add_nodes_from(range(6))
-        paths = (nx.all_simple_paths(graph, *pair) for pair in zip(origin, destination, strict=True))
+        paths = (
+            nx.all_simple_paths(graph, *pair) for pair in zip(origin, destination, strict=True)
+        )
         used = {step for path in itertools.chain(*paths) for step in itertools.pairwise(path)}
         for link, asked in enumerate(np.eye(12, dtype=bool)):
             if not links_on_paths(asked, np.ones(12, bool), tail, head, origin, destination).any():
