@@ -82,7 +82,8 @@ def test_a_charge_time_is_by_length_only_for_a_range(refusal):
 def test_each_file_keeps_its_own_unit(file):
     links = file(
         "a.dat",
-        "param length_unit := mi; param: LINKS: tail head length free_time capacity := 1 1 2 10 9 9;",
+        "param length_unit := mi;"
+        "param: LINKS: tail head length free_time capacity := 1 1 2 10 9 9;",
     )
     fleet = file("b.dat", "param length_unit := km; param driving_range := all 250;")
     case = load(links, fleet)
