@@ -1,4 +1,4 @@
-"""Files as other programs and people write them, which must give the right numbers or say why not."""
+"""Files as other programs and people write them, which must give the right numbers."""
 
 import itertools
 
