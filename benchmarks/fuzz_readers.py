@@ -1,6 +1,6 @@
 """Damage sample files at random: each must give an instance or an `InputError`, and quickly.
 
-    python -m benchmarks.fuzz_readers [--seconds 60] [--seed 0] [SAMPLE ...]
+    python -m benchmarks.fuzz_readers [--seconds 60] [--seed 0] [--only PATTERN] [SAMPLE ...]
 
 Every instance that does come out is written as `.dat`, and must read back equal.
 """
@@ -17,6 +17,7 @@ import warnings
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from voltway.instances import load, write_dat
 from voltway.instances.bundled import bundled_path
@@ -52,10 +53,87 @@ class Sample:
 
     name: str
     data: bytes
-    before: tuple[str, ...] = ()
+    before: tuple[Any, ...] = ()
+    beside: tuple[tuple[str, bytes], ...] = ()
+    """The other files of a shapefile. The first is the one to read."""
 
+
+def _features(*features: tuple[str, str, str]) -> bytes:
+    form = '{"type": "Feature", "properties": {%s},\n "geometry": {"type": "%s", "coordinates": %s}}'
+    each = [form % (fields, kind, points) for kind, points, fields in features]
+    return ('{"type": "FeatureCollection", "features": [\n' + ",\n".join(each) + "\n]}").encode()
+
+
+_ROADS = _features(
+    ("LineString", "[[9, 48], [9, 48.1], [9.1, 48.1]]", '"id": 1, "speed": 50, "oneway": "no"'),
+    ("LineString", "[[9, 48.1], [8.9, 48.1]]", '"id": 2, "lanes": 2, "length_km": 8, "toll": 1'),
+    ("MultiLineString", "[[[9, 48], [9.1, 48]], [[9.1, 48], [9.1, 48.1]]]", '"highway": "road"'),
+)
+_ON_THE_MAP = (
+    {"tail": {1: 1, 2: 2}, "head": {1: 2, 2: 1}, "free_time": 9, "capacity": 9, "length": 11},
+    {"x": {1: 9, 2: 9}, "y": {1: 48, 2: 48.1}, "CHARGERS": [1], "session_time": 20},
+)
 
 SAMPLES = [
+    Sample("roads.geojson", _ROADS),
+    Sample(
+        "town.geojson",
+        _features(
+            ("LineString", "[[9, 48], [9, 48.1]]", '"A": 1, "B": 2, "lanes_ab": 2, "lanes_ba": 0'),
+            ("MultiLineString", "[[[8, 49], [9, 49]], [[9, 48.1], [9, 49]]]", '"A": 2, "B": 3'),
+            ("Point", "[9, 48]", '"node": 1, "site_cost": 4'),
+        ),
+    ),
+    Sample(
+        "shapes.geojson",
+        _features(("LineString", "[[9, 48], [9.1, 48.05], [9, 48.1]]", '"u": 1, "v": 2, "id": 1')),
+        _ON_THE_MAP,
+    ),
+    Sample(
+        "stations.geojson",
+        _features(
+            ("Point", "[9, 48.03]", '"id": 1, "plugs": 2'), ("Point", "[9, 48.1]", '"id": 2')
+        ),
+        _ON_THE_MAP,
+    ),
+    Sample("sites.csv", b"site,lat,lon,site_cost\nInn,48.02,9.001,4\n7,48.05,9,\n", _ON_THE_MAP),
+    Sample("zones.csv", b"zone_id,latitude,longitude\n1,48.02,9\n2,48.1,9\n", _ON_THE_MAP),
+    Sample(
+        "places.dat",
+        b"param: place_lat place_lon := p 48.07 9; param demand := p 2 5; param snap_distance := 9;"
+        b' param candidate_spacing := 4; param link_shape := 1 "LINESTRING (9 48, 9 48.1)";',
+        _ON_THE_MAP,
+    ),
+    Sample(
+        "units.csv",
+        b"tail,head,length (mi),free_time (s),capacity (veh/h)\n1,2,3,240,900\n2,1,3 km,4 min,9\n",
+        ({"length_unit": "km", "time_unit": "min"},),
+    ),
+    Sample(
+        "map.osm",
+        b'<osm version="0.6">\n<node id="1" lat="48" lon="9"/>\n'
+        b'<node id="-2" lat="48.1" lon="9"/>\n'
+        b'<node id="3" lat="48.1" lon="9.1"/>\n<node id="4" lat="48.05" lon="9.001">\n'
+        b'<tag k="amenity" v="charging_station"/>\n<tag k="capacity" v="4"/>\n</node>\n'
+        b'<way id="7">\n<nd ref="1"/>\n<nd ref="-2"/>\n<nd ref="3"/>\n'
+        b'<tag k="highway" v="primary"/>\n'
+        b'<tag k="maxspeed" v="50 mph"/>\n<tag k="lanes" v="3"/>\n<tag k="oneway" v="no"/>\n'
+        b"</way>\n</osm>",
+    ),
+    Sample(
+        "osmnx.graphml",
+        b'<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
+        + b"".join(
+            b'<key id="%s" attr.name="%s" attr.type="string"/>\n' % (name, name)
+            for name in (b"crs", b"x", b"y", b"highway", b"length", b"geometry")
+        )
+        + b'<graph edgedefault="directed"><data key="crs">epsg:4326</data>\n'
+        b'<node id="1"><data key="x">9</data><data key="y">48</data></node>\n'
+        b'<node id="2"><data key="x">9</data><data key="y">48.1</data></node>\n'
+        b'<edge source="1" target="2"><data key="highway">[\'road\', \'path\']</data>\n'
+        b'<data key="length">11120</data>\n<data key="geometry">LINESTRING (9 48, 9 48.1)</data>'
+        b"</edge>\n</graph></graphml>",
+    ),
     Sample("whole.dat", bundled_path("nguyen-dupuis").read_bytes()),
     Sample(
         "syntax.dat",
@@ -106,6 +184,28 @@ SAMPLES = [
 ]
 
 
+def binary_samples(folder: Path) -> list[Sample]:
+    """The roads as a GeoPackage, and as a shapefile with each of its files to be damaged."""
+    import pyogrio.raw
+
+    meta, _, lines, columns = pyogrio.raw.read(_ROADS)
+    options = {"geometry_type": "MultiLineString", "promote_to_multi": True, "crs": "EPSG:4258"}
+    for name in ("roads.gpkg", "roads.shp"):
+        pyogrio.raw.write(folder / name, lines, columns, meta["fields"], **options)
+    names = [f"roads.{suffix}" for suffix in ("shp", "shx", "dbf", "prj")]
+    parts = tuple((name, (folder / name).read_bytes()) for name in names)
+    whole = Sample("roads.gpkg", (folder / "roads.gpkg").read_bytes())
+    return [whole, *(Sample(name, data, beside=parts) for name, data in parts)]
+
+
+def overwritten(data: bytes, rng: random.Random) -> bytes:
+    """For a binary file, which a shift would spoil at once. Its padding is left alone."""
+    changed, used = bytearray(data), [at for at, byte in enumerate(data) if byte]
+    for at in rng.sample(used, rng.choice([1, 1, 2, 4])):
+        changed[at - rng.randrange(2)] = rng.choice([0, 1, 127, 255, rng.randrange(256)])
+    return bytes(changed)
+
+
 def mutated(data: bytes, rng: random.Random) -> bytes:
     """The data with a few of its words, lines or bytes lost, doubled, exchanged or replaced."""
     for _ in range(rng.choice([1, 1, 1, 2, 4])):
@@ -121,12 +221,14 @@ def mutated(data: bytes, rng: random.Random) -> bytes:
 
 def outcome(sample: Sample, data: bytes, folder: Path) -> str:
     """Whether the data were read or refused. Anything else raises."""
-    (folder / sample.name).write_bytes(data)
+    files = {**dict(sample.beside), sample.name: data}
+    for name, content in files.items():
+        (folder / name).write_bytes(content)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         warnings.simplefilter("error", RuntimeWarning)
         try:
-            case = load(*sample.before, folder / sample.name)
+            case = load(*sample.before, folder / next(iter(files)))
         except InputError as error:
             if not str(error).isprintable() or len(str(error)) > 2000:
                 raise AssertionError(f"an unfit message: {str(error)[:300]!r}") from None
@@ -142,15 +244,18 @@ def main() -> int:
     parser.add_argument("samples", nargs="*", type=Path, help="in place of the built-in ones")
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", default="", help="a pattern for the names of the samples")
     options = parser.parse_args()
-    samples = [Sample(path.name, path.read_bytes()) for path in options.samples] or SAMPLES
+    samples = [Sample(path.name, path.read_bytes()) for path in options.samples]
     rng, end = random.Random(options.seed), time.monotonic() + options.seconds
     counts: Counter[str] = Counter()
     faults: set[str] = set()
     with tempfile.TemporaryDirectory() as folder:
+        samples = samples or [*SAMPLES, *binary_samples(Path(folder))]
+        samples = [sample for sample in samples if re.search(options.only, sample.name)]
         while time.monotonic() < end:
             sample = rng.choice(samples)
-            data = mutated(sample.data, rng)
+            data = (overwritten if b"\0" in sample.data else mutated)(sample.data, rng)
             faulthandler.dump_traceback_later(_HANG_SECONDS, exit=True)
             try:
                 counts[outcome(sample, data, Path(folder))] += 1

@@ -18,9 +18,15 @@ _OF_ALL = ["length_unit", "time_unit", "period", "snap_distance"]
 
 class Settings:
     def __init__(self, earlier: Pool, later: Iterable[Sequence[Block]]) -> None:
+        self.case = earlier
+        """It grows as the inputs are read."""
+        self.has_read_roads = False
+        self._later: set[str] = set()
         self._pool = pool = earlier.only(_is_setting)
         for blocks in later:
-            pool.add_input(each for each in blocks if _is_setting(symbol_named(each.symbol)))
+            named = [(each, symbol_named(each.symbol)) for each in blocks]
+            self._later |= {symbol.name for _, symbol in named if symbol}
+            pool.add_input(each for each, symbol in named if _is_setting(symbol))
         pool.units_named = {kind: set() for kind in SIZES}  # the whole case is checked later
         convert_units(pool)
         self.units = pool.units()
@@ -29,6 +35,15 @@ class Settings:
         """Of all the layers that have been read."""
         self.found_fields: set[str] = set()
         """The quantities whose `field` has been read from one."""
+
+    def is_mentioned(self, *names: str) -> bool:
+        """Whether an earlier input, or a later one that is no map, gives one of these."""
+        return any(name in self._later or self.case.mentions(name) for name in names)
+
+    @property
+    def has_table_of_links(self) -> bool:
+        is_earlier = self.case.mentions("tail") and not self.has_read_roads
+        return is_earlier or self._later >= {"tail", "head", "free_time"}
 
     def value(self, name: str) -> Any:
         """Of a scalar; None if it is not given and has no default."""

@@ -16,6 +16,8 @@ _NUMBER = r"-?\d{1,3}(?:\.\d{0,20})?(?:e-\d{1,3})?"
 _POINT = rf" *{_NUMBER} +{_NUMBER} *"
 _WKT = re.compile(rf"LINESTRING *\(({_POINT}(?:,{_POINT})++)\)", re.IGNORECASE | re.ASCII)
 _AT_ONCE = 100_000
+AT_ONE_SPOT_M = 50.0
+"""How far apart two drawings of one node may lie before a warning says so."""
 
 
 def is_shape(text: str) -> bool:
@@ -28,6 +30,11 @@ def ranges(first: Offsets, count: Offsets, step: Any = 1) -> Offsets:
     return np.asarray(
         np.repeat(first, count) + within * np.repeat(np.broadcast_to(step, len(count)), count)
     )
+
+
+def wrapped(steps: Floats) -> Floats:
+    """Steps in longitude and latitude, the short way round the Earth."""
+    return np.asarray(steps - np.round(steps / 360) * [360, 0])
 
 
 @dataclass(frozen=True)
@@ -94,12 +101,23 @@ class Lines:
         first, last = self.start[lines], self.start[lines + 1] - 1
         return self.between(np.where(backwards, last, first), np.where(backwards, first, last))
 
+    def without_repeats(self) -> "Lines":
+        """A line keeps two points, even if they are the same."""
+        is_new = np.append(True, (self.points[1:] != self.points[:-1]).any(axis=1))
+        is_new[self.start[:-1]] = True
+        is_new[self.start[1:][np.add.reduceat(is_new, self.start[:-1], dtype=int) < 2] - 1] = True
+        return Lines.of(self.points[is_new], np.add.reduceat(is_new, self.start[:-1], dtype=int))
+
     def part(self, line: int, begin: float, end: float) -> Floats:
         """The points of a line between two fractions of its length."""
         own = slice(self.start[line], self.start[line + 1])
         along, points = self.steps_km[own].cumsum() / (self.km[line] or 1), self.points[own]
         stops = [begin, *along[(along > begin) & (along < end)], end]
-        return np.column_stack([np.interp(stops, along, axis) for axis in points.T])
+        x, y = points.T
+        if crosses_180 := (np.abs(points) <= [180, 90]).all() and np.abs(np.diff(x)).max() > 180:
+            x = np.unwrap(x, period=360)
+        found = np.column_stack([np.interp(stops, along, axis) for axis in (x, y)])
+        return wrapped(found) if crosses_180 else found
 
     def middles(self) -> Floats:
         """The point half-way along each line."""
@@ -108,9 +126,8 @@ class Lines:
         half = (along[first] + along[last]) / 2
         after = np.clip(along.searchsorted(half), first + 1, last)
         share = (along[after] - half) / np.where(self.steps_km[after] > 0, self.steps_km[after], 1)
-        return np.asarray(
-            self.points[after] + share[:, None] * (self.points[after - 1] - self.points[after])
-        )
+        back = wrapped(self.points[after - 1] - self.points[after])
+        return wrapped(self.points[after] + share[:, None] * back)
 
     def wkt(self) -> list[str]:
         """To a tenth of a metre."""

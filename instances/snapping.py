@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
 
@@ -12,14 +11,23 @@ import numpy as np
 from voltway.instances import limits
 from voltway.instances.blocks import Block, Text
 from voltway.instances.errors import InputError, counted, listed, shown, warn
-from voltway.instances.geography import KM_PER_UNIT, great_circle_km
+from voltway.instances.geography import KM_PER_UNIT, great_circle_km, in_space
 from voltway.instances.nearest import is_stray, nearest_points
+from voltway.instances.node_ids import (
+    drop_coordinates,
+    has_made_up_nodes,
+    is_the_maps,
+    node_columns,
+    points_off_the_map,
+    rename,
+)
 from voltway.instances.pool import Pool
 from voltway.instances.splitting import Roads
 
 _AT_A_NODE_M = 5.0
 """Along the road. A place this near to a node makes no new one."""
-_SUMMED = ("plugs", "max_plugs")
+_ON_A_NODE_M = 1.0
+"""A place this near to a node has been put there, even if it is a centroid or a dead end."""
 
 
 class _Place(NamedTuple):
@@ -30,21 +38,30 @@ class _Place(NamedTuple):
     block: Block
     row: int
 
+    @property
+    def is_from_nodes(self) -> bool:
+        """Whether it is a row of a table of nodes."""
+        return self.block.symbol == "x" or self.block.ids_are == "nodes"
+
     def __str__(self) -> str:
         return f"{self.kind} {shown(self.name)}"
 
 
 def snap_places(pool: Pool) -> dict[str, tuple[str, float]]:
     """Returns each place's node, and how many metres it lies from it."""
-    places = [*_given(pool, "place"), *_points_off_a_map(pool), *_given(pool, "zone")]
+    given = {place.name: place for place in _given(pool, "place")}
+    points = points_off_the_map(pool).items()
+    nodes = [_Place("place", name, *point) for name, point in points if name not in given]
+    places = [*nodes, *given.values(), *_given(pool, "zone")]
     if not places:
         return {}
     roads = Roads(pool)
     most = roads.data.scalar("snap_distance")
     places = _that_are_no_nodes(places, roads, most)
     snapped = _snap(places, roads, most) if places else {}
-    if snapped:
-        far = sorted(snapped, key=lambda name: -snapped[name][1])
+    rows = {place.name for place in places if place.is_from_nodes}
+    if far := [name for name in snapped if name not in rows or snapped[name][1] > _ON_A_NODE_M]:
+        far.sort(key=lambda name: -snapped[name][1])
         moves = [f"{name} by {snapped[name][1]:,.0f} m to node {snapped[name][0]}" for name in far]
         warn(f"moved {counted(len(far), 'place')} onto the roads, farthest first: {listed(moves)}.")
     return snapped
@@ -56,22 +73,6 @@ def _given(pool: Pool, kind: str) -> Iterator[_Place]:
         if name not in lat or name not in lon:
             raise entry.error(f"{kind} {shown(name)} has only one coordinate. Give both.")
         yield _Place(kind, name, lon[name].value, *entry)
-
-
-def _is_made_up(pool: Pool) -> bool:
-    return "NODES" in pool.sets and pool.sets["NODES"].ids_are == "made up"
-
-
-def _points_off_a_map(pool: Pool) -> Iterator[_Place]:
-    """Where a reader has numbered the nodes, the user's own table of nodes names them."""
-    if not _is_made_up(pool) or len(pool.entries.get("x", [])) < 2:
-        return
-    known = {*pool.members("NODES"), *pool.latest("place_lat")}
-    north = {n: y for b in pool.entries["y"][1:] for n, y in zip(b.keys[0], b.values, strict=True)}
-    for block in pool.entries["x"][1:]:
-        for row, (name, x) in enumerate(zip(block.keys[0], block.values, strict=True)):
-            if name not in known and not math.isnan(y := north.get(name, math.nan)):
-                yield _Place("place", name, x, y, block, row)
 
 
 def _that_are_no_nodes(places: list[_Place], roads: Roads, most: float) -> list[_Place]:
@@ -98,31 +99,58 @@ def _that_are_no_nodes(places: list[_Place], roads: Roads, most: float) -> list[
 
 
 def _snap(places: Sequence[_Place], roads: Roads, most: float) -> dict[str, tuple[str, float]]:
-    link, fraction, metres = _nearest(places, roads, most)
-    cuts: dict[int, dict[float, str]] = defaultdict(dict)
     names = [p.name if p.kind == "place" else Text(f"zone_{p.name}") for p in places]
-    nodes = []
-    for name, on_link, along in zip(names, link.tolist(), fraction.tolist(), strict=True):
-        road, along = roads.road_of(on_link, along)
-        ends = {0.0: roads.nodes[roads.tail[road]], 1.0: roads.nodes[roads.head[road]]}
-        gap, node = min((abs(at - along), node) for at, node in (ends | cuts[road]).items())
-        if 1000 * gap * roads.lines.km[road] > _AT_A_NODE_M:
-            node = cuts[road][along] = roads.new_node(name)
-        nodes.append(node)
+    found, cuts = _on_nodes(places, roads), defaultdict[int, dict[float, str]](dict)
+    if rest := [at for at in range(len(places)) if at not in found]:
+        nearest = (each.tolist() for each in _nearest([places[at] for at in rest], roads, most))
+        for at, link, fraction, moved in zip(rest, *nearest, strict=True):
+            found[at] = _node_at(*roads.road_of(link, fraction), names[at], roads, cuts), moved
+    nodes, metres = map(list, zip(*(found[at] for at in range(len(places))), strict=True))
     pool = roads.pool
     renamed = _names_for_nodes(roads, names, nodes)
-    _drop_coordinates(pool, {place.name for place in places if place.kind == "place"})
+    drop_coordinates(pool, {place.name for place in places if place.kind == "place"})
     roads.split({road: on_road for road, on_road in cuts.items() if on_road})
     nodes = [renamed.get(node, node) for node in nodes]
     node_of: dict[str, dict[str, str]] = {"place": {}, "zone": {}}
     for place, node in zip(places, nodes, strict=True):
         node_of[place.kind][place.name] = node
     _warn_of_shared_nodes(node_of["place"])
-    _rename(pool, renamed | node_of["place"])
+    rename(pool, renamed | node_of["place"])
     if zones := node_of["zone"]:
         block = Block("zone_node", places[-1].block.source, ([*zones],), [*zones.values()])
         pool.entries.setdefault("zone_node", []).insert(0, block)
-    return dict(zip(names, zip(nodes, metres.tolist(), strict=True), strict=True))
+    return dict(zip(names, zip(nodes, metres, strict=True), strict=True))
+
+
+def _on_nodes(places: Sequence[_Place], roads: Roads) -> dict[int, tuple[str, float]]:
+    """By their position, the places that lie right on a node: that node, and the metres."""
+    from scipy.spatial import KDTree
+
+    points, found = in_space(np.array([(place.lon, place.lat) for place in places])), {}
+    is_placed = (np.abs(roads.points) <= [360, 90]).all(axis=1)
+    is_joined = ~is_stray(roads.tail, roads.head, len(roads.nodes), "weak")
+    is_row, is_zone = np.array([(p.is_from_nodes, p.kind == "zone") for p in places]).T
+    for among, may_take in [  # the last that fits counts
+        (is_joined & ~roads.is_centroid, ~is_row),
+        (roads.is_centroid, is_zone),
+        (is_placed, is_row),
+    ]:
+        if len(nodes := np.flatnonzero(among & is_placed)) and may_take.any():
+            metres, nearest = KDTree(in_space(roads.points[nodes])).query(points)
+            for at in np.flatnonzero(may_take & (metres <= _ON_A_NODE_M)).tolist():
+                found[at] = roads.nodes[nodes[nearest[at]]], float(metres[at])
+    return found
+
+
+def _node_at(
+    road: int, along: float, name: str, roads: Roads, cuts: Mapping[int, dict[float, str]]
+) -> str:
+    """A node nearby, or else a new one, which joins the `cuts`."""
+    ends = {0.0: roads.nodes[roads.tail[road]], 1.0: roads.nodes[roads.head[road]]}
+    gap, node = min((abs(at - along), node) for at, node in (ends | cuts[road]).items())
+    if 1000 * gap * roads.lines.km[road] > _AT_A_NODE_M:
+        node = cuts[road][along] = roads.new_node(name)
+    return node
 
 
 def _nearest(places: Sequence[_Place], roads: Roads, most: float) -> tuple[np.ndarray, ...]:
@@ -158,14 +186,13 @@ def _nearest(places: Sequence[_Place], roads: Roads, most: float) -> tuple[np.nd
 def _names_for_nodes(roads: Roads, names: Sequence[str], nodes: Sequence[str]) -> dict[str, str]:
     """A node whose id no user has written takes that of the first place at it."""
     pool, renamed = roads.pool, dict[str, str]()
-    if not _is_made_up(pool):
+    if not has_made_up_nodes(pool):
         return renamed
-    own = pool.sets["NODES"].source
     written = {
         node
         for block in [*pool.sets.values(), *pool.blocks()]
-        if block.source != own
-        for column in _node_columns(pool, block).values()
+        if not is_the_maps(block)
+        for column in node_columns(pool, block).values()
         for node in column
     }
     are_old = roads.data.find("NODES", nodes) >= 0
@@ -173,21 +200,6 @@ def _names_for_nodes(roads: Roads, names: Sequence[str], nodes: Sequence[str]) -
         if is_old and node not in written and node not in renamed:
             renamed[node] = roads.new_node(name)
     return renamed
-
-
-def _node_columns(pool: Pool, block: Block) -> dict[int, Sequence[str]]:
-    """By their position among the keys, with -1 for the values."""
-    symbol = pool.symbols[block.symbol]
-    columns = {at: ids for at, ids in enumerate(block.keys) if symbol.over[at] == "NODES"}
-    return columns | ({-1: block.values} if symbol.holds == "node" else {})
-
-
-def _drop_coordinates(pool: Pool, names: set[str]) -> None:
-    for axis in "xy":
-        pool.entries[axis] = [
-            block.only(np.array([node not in names for node in block.keys[0]], bool))
-            for block in pool.entries.get(axis, [])
-        ]
 
 
 def _warn_of_shared_nodes(node_of: Mapping[str, str]) -> None:
@@ -199,31 +211,6 @@ def _warn_of_shared_nodes(node_of: Mapping[str, str]) -> None:
             f"some places fall on one node: {listed(shared)}. In a table their plugs add up, and "
             "of their other values the last counts."
         )
-
-
-def _rename(pool: Pool, new: Mapping[str, str]) -> None:
-    new = {old: node for old, node in new.items() if old != node}
-    zones = {*pool.latest("zone_lat"), *pool.latest("zone_node")}
-
-    def renamed(block: Block) -> Block:
-        keys, values = [*block.keys], block.values
-        columns = _node_columns(pool, block)
-        if "PAIRS" in pool.symbols[block.symbol].axes and block.ids_are != "nodes":
-            is_by_zone = zones and all(map(zones.issuperset, columns.values()))
-            columns = {} if is_by_zone else columns
-        if all(new.keys().isdisjoint(column) for column in columns.values()):
-            return block
-        for at, column in columns.items():
-            changed = [new.get(node, node) for node in column]
-            if at < 0:
-                values = changed
-            else:
-                keys[at] = changed
-        block = replace(block, keys=tuple(keys), values=values)
-        return block.summed() if block.symbol in (*_SUMMED, "demand", "class_demand") else block
-
-    pool.sets = {name: renamed(block) for name, block in pool.sets.items()}
-    pool.entries = {name: [*map(renamed, blocks)] for name, blocks in pool.entries.items()}
 
 
 def space_candidates(pool: Pool, units: Mapping[str, str]) -> None:

@@ -14,7 +14,7 @@ from voltway.instances.base import Instance
 from voltway.instances.blocks import Block
 from voltway.instances.bundled import EXAMPLES, bundled_path
 from voltway.instances.decoding import check_file, decode, name_of, read_bytes, unreadable
-from voltway.instances.errors import InputError, shown, suggestion, warn
+from voltway.instances.errors import InputError, listed, shown, suggestion, warn
 from voltway.instances.export import instance_blocks
 from voltway.instances.formats import gmns
 from voltway.instances.formats.dat import DatReader
@@ -24,9 +24,10 @@ from voltway.instances.formats.frames import frame_blocks, graph_blocks, is_fram
 from voltway.instances.formats.maps.geojson import geojson_layers
 from voltway.instances.formats.maps.gis import read_layers
 from voltway.instances.formats.maps.graphs import is_from_osmnx, osmnx_blocks, read_graphml
+from voltway.instances.formats.maps.layer import Layer
 from voltway.instances.formats.maps.layers import layer_blocks
 from voltway.instances.formats.maps.osm import osm_blocks, osm_limit
-from voltway.instances.formats.maps.points import node_coordinates
+from voltway.instances.formats.maps.points import Seen
 from voltway.instances.formats.omx import read_omx
 from voltway.instances.formats.sheets import sheet_blocks
 from voltway.instances.formats.tntp import is_solution, read_tntp
@@ -52,6 +53,7 @@ _UNREAD = {
     ".zip": "It is not a GTFS feed: unpack it, and give the folder",
     ".gz": "Unpack it first",
     ".bz2": "Unpack it first",
+    **dict.fromkeys([".kml", ".kmz", ".gml", ".fgb", ".sqlite"], "Save it as a GeoPackage"),
     **dict.fromkeys([".dbf", ".shx", ".prj"], "Give the .shp file beside it"),
 }
 _WHOLE_TABLES = ("LINKS", "PAIRS", "CLASSES", "DEPOTS", "SITES")
@@ -67,6 +69,7 @@ class Sources:
     hashes: dict[str, str] = field(default_factory=dict)
     has_read_feed: bool = False
     _texts_read: set[Path] = field(default_factory=set)
+    _seen: Seen = field(default_factory=Seen)
     _roads: dict[Path, Path] = field(default_factory=dict)
     """By folder, the map that has given its links."""
 
@@ -85,6 +88,7 @@ class Sources:
         elif is_frame(given):
             yield self._hashed(frame_blocks(given, "the DataFrame"), "DataFrame")
         elif is_graph(given) and is_from_osmnx(given):
+            self._seen.has_map = True
             yield lambda settings: self._hashed(osmnx_blocks(given, "the graph", settings), "graph")
         elif is_graph(given):
             yield self._hashed(graph_blocks(given), "graph")
@@ -114,6 +118,7 @@ class Sources:
         elif whole.casefold().endswith(".omx") and not os.path.exists(path):
             yield read_omx(self._binary(Path(whole)), matrices.split(","))
         elif whole.casefold().endswith(".gpkg") and not os.path.exists(path):
+            self._seen.has_map = True
             yield partial(self._gis, Path(whole), matrices.split(","))
         elif given == "" or not os.path.exists(path):
             raise _not_found(path, given)
@@ -133,33 +138,42 @@ class Sources:
             return workbook_blocks(self._binary(path))
         if kind == "omx":
             return read_omx(self._binary(path), [])
+        self._seen.has_map |= kind in ("gis", "osm")
         if kind == "gis":
             return partial(self._gis, path, [])
         if kind == "osm":
             return lambda settings: osm_blocks(self._binary(path, osm_limit(path)), settings)
-        text = self.text(path)
-        if not text.strip():
-            raise InputError(f"{name} is empty. Check that it was saved, or leave it out.")
+        text = self._filled_text(path)
         kind = kind or _kind_of(text, path)
         if kind == "tntp":
             return iter(()) if in_folder and is_solution(text) else read_tntp(text, name)
         if kind == "geojson":
-            return _geojson(text, path, lines_too=not in_folder)
+            return self._drawn(geojson_layers(text, name, path.stem), path)
         if kind == "graphml":
-            graph = read_graphml(text, name)
-            return (
-                partial(osmnx_blocks, graph, name)
-                if is_from_osmnx(graph)
-                else graph_blocks(graph, name)
-            )
+            return self._graph(read_graphml(text, name), name)
         if kind == "dat":
             return DatReader(self.text).read(text, name, path)
         sheet = csv_sheet(text, name)
         return gmns.read_file(sheet, path, self.text) or sheet_blocks(sheet, path.stem)
 
+    def _filled_text(self, path: Path) -> str:
+        if not (text := self.text(path)) or text.isspace():
+            raise InputError(f"{name_of(path)} is empty. Check that it was saved, or leave it out.")
+        return text
+
+    def _drawn(self, layers: list[Layer], path: Path) -> Waiting:
+        self._seen.note(layers)
+        return partial(layer_blocks, layers, name_of(path), self._seen)
+
+    def _graph(self, graph: Any, name: str) -> Part:
+        if not is_from_osmnx(graph):
+            return graph_blocks(graph, name)
+        self._seen.has_map = True
+        return partial(osmnx_blocks, graph, name)
+
     def _gis(self, path: Path, names: list[str], settings: Settings) -> Iterator[Block]:
         layers = read_layers(path, names, partial(self._binary, most=limits.MAP_BYTES))
-        return layer_blocks(layers, name_of(path), settings)
+        return layer_blocks(layers, name_of(path), self._seen, settings)
 
     def _folder(self, folder: Path) -> Iterator[Part]:
         every = _files_in(folder)
@@ -173,29 +187,37 @@ class Sources:
         if is_gmns := gmns.is_network(files, self.text):
             yield gmns.read_folder(files, self.text)
             files = [file for file in files if not gmns.is_its_own(file)]
-        parts: dict[Path, list[Block] | Waiting] = {}
-        included = set()
-        for path in files:
+        drawn = {
+            path: geojson_layers(self._filled_text(path), name_of(path), path.stem)
+            for path in files
+            if path.suffix.casefold() == ".geojson"
+        }
+        read, included = dict[Path, Any](), set[Path]()
+        for path in (path for path in files if path not in drawn):
             self._texts_read = set()
-            part = self._file(path, in_folder=True)
-            parts[path] = part if callable(part) else list(part)
+            read[path] = list(self._file(path, in_folder=True))  # type: ignore[arg-type]
             included |= self._texts_read - {path.resolve()}
-        parts = {path: part for path, part in parts.items() if path.resolve() not in included}
-        read = {path: part for path, part in parts.items() if not callable(part)}
+        read = {path: part for path, part in read.items() if path.resolve() not in included}
         givers = _refuse_rivals(read)
         has_ends = any(block.symbol == "tail" for blocks in read.values() for block in blocks)
         if not (is_gmns or has_ends or givers & {"LINKS", "DEPOTS", "SITES"}):
-            maps += [
-                path for path in read if path.suffix.casefold() == ".geojson" and not read[path]
-            ]
-            yield from (self._of_folder(path) for path in maps)
-        yield from parts.values()
+            yield from (self._only_roads(path, self._file(path)) for path in maps)
+            for path in [p for p in drawn if not all(layer.is_of_points for layer in drawn[p])]:
+                yield self._only_roads(path, self._drawn(drawn.pop(path), path))
+        elif maps:
+            warn(
+                f"the folder {name_of(folder)} has its case in other files, so these maps are not "
+                f"read: {listed([path.name for path in maps])}. To read one, name it too."
+            )
+        for path, layers in drawn.items():
+            if points := [layer for layer in layers if layer.is_of_points]:
+                read[path] = self._drawn(points, path)
+        yield from (read[path] for path in files if path in read)
 
-    def _of_folder(self, path: Path) -> Waiting:
-        """A map, which must be the folder's only one with roads."""
+    def _only_roads(self, path: Path, part: Part) -> Waiting:
+        """A map, which must be its folder's only one with roads."""
 
         def blocks(settings: Settings) -> Iterator[Block]:
-            part = self._file(path)
             for block in part(settings) if callable(part) else part:
                 if block.symbol == "LINKS" and self._roads.setdefault(path.parent, path) != path:
                     raise _rivals(self._roads[path.parent], path, "LINKS")
@@ -249,20 +271,13 @@ def _files_in(folder: Path) -> list[Path]:
         raise unreadable(folder, error) from None
 
 
-def _geojson(text: str, path: Path, *, lines_too: bool) -> Part:
-    layers = geojson_layers(text, name_of(path), path.stem)
-    layers = [layer for layer in layers if lines_too or layer.is_of_points]
-    if not layers and not lines_too:
-        return ()
-    nodes = node_coordinates(layers[0]) if len(layers) == 1 and layers[0].is_of_points else None
-    return nodes or partial(layer_blocks, layers, name_of(path))
-
-
 def _kind_of(text: str, path: Path) -> str:
     """The format of a file whose name does not tell it, such as `net.txt`."""
     start = text[:100_000]
     if start.lstrip().startswith("{"):
         return "geojson"
+    if re.match(r"\s*(<\?xml[^>]*>\s*)?<graphml\b", start):
+        return "graphml"
     if re.search(r"^[ \t]*(set|param|include|data)\b", start, re.M | re.I) and ";" in text:
         return "dat"
     tagged = re.search(r"^[ \t]*(<[A-Z ]+>|~|Origin[ \t]+\d)", start, re.M | re.I)

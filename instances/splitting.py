@@ -19,7 +19,7 @@ from voltway.instances.shapes import Lines
 ADDITIVE = ("free_time", "length", "toll")
 """What the pieces of a link share among them. Each piece has all the rest."""
 ON_ONE_PIECE = ("CHARGERS", "CANDIDATES")
-_SOURCE = "a split link"
+SPLIT = "a split link"
 _SAME_ROAD_M = 2.0
 
 Cuts = Mapping[int, Mapping[float, str]]
@@ -32,11 +32,8 @@ class _Piece(NamedTuple):
     end: float
     tail: str
     head: str
-
-    @property
-    def is_middle(self) -> bool:
-        """The one that keeps the link's id, and any charger on it."""
-        return self.begin <= 0.5 < self.end
+    is_middle: bool
+    """The one that keeps the link's id, and any charger on it."""
 
 
 class Roads:
@@ -46,14 +43,27 @@ class Roads:
         self.pool, self.data = pool, Lookup(pool)
         data, self.nodes, self.links = self.data, self.data.members("NODES"), pool.members("LINKS")
         self.tail, self.head = data.link_ends("tail"), data.link_ends("head")
-        self.points = np.column_stack([data.values("x"), data.values("y")])
-        is_centroid, self.length = data.values("CENTROIDS"), data.values("length")
+        self.points = np.column_stack([self._coordinates(axis) for axis in "xy"])
+        self.is_centroid, self.length = self._flags("CENTROIDS", "NODES"), data.values("length")
         is_closed = np.isinf(data.values("free_time")) | np.isinf(self.length)
         is_closed |= (data.values("capacity") == 0) & (data.values("b") > 0)
-        is_connector = is_centroid[self.tail] | is_centroid[self.head]
+        is_connector = self.is_centroid[self.tail] | self.is_centroid[self.head]
         self.may_split = ~is_closed & (~is_connector | is_connector.all())
         self._shapes = data.values("link_shape")
         self._taken = {*self.nodes}
+
+    def _coordinates(self, axis: str) -> np.ndarray:
+        """Ids that are not those of nodes yet may be those of places."""
+        found = np.full(len(self.nodes) + 1, self.data.default(axis), float)
+        for block in self.data.blocks(axis):
+            found[self.data.find("NODES", block.keys[0])] = block.values
+        return found[:-1]
+
+    def _flags(self, name: str, among: str) -> np.ndarray:
+        found = np.zeros(len(self.data.members(among)) + 1, bool)
+        if name in self.pool.sets:
+            found[self.data.find(among, self.pool.sets[name].keys[0])] = True
+        return found[:-1]
 
     @cached_property
     def lines(self) -> Lines:
@@ -80,21 +90,37 @@ class Roads:
             for link, on_link in cuts.items()
             if self.twin[link] >= 0
         }
+        has_charger = np.any([self._flags(name, "LINKS") for name in ON_ONE_PIECE], axis=0)
         pieces = [
-            _Piece(link, begin, end, tail, head)
+            piece
             for link, on_link in sorted({**cuts, **back}.items())
-            for ends in [{0.0: self.nodes[self.tail[link]], 1.0: self.nodes[self.head[link]]}]
-            for (begin, tail), (end, head) in pairwise(sorted({**on_link, **ends}.items()))
+            for piece in self._pieces(link, on_link, has_charger[link])
         ]
         if pieces:
-            self._add_nodes(cuts)
+            self._add_nodes(pieces)
             self._add_links(pieces)
 
-    def _add_nodes(self, cuts: Cuts) -> None:
-        new = {node: (link, at) for link, on_link in cuts.items() for at, node in on_link.items()}
-        points = np.array([self.lines.part(link, at, at)[0] for link, at in new.values()])
-        for axis, values in zip("xy", points.T, strict=True):
-            self._give(axis, [*new], values)
+    def _pieces(self, link: int, cuts: Mapping[float, str], has_charger: bool) -> list[_Piece]:
+        """A charger stands in the middle of its link. One more cut keeps it where it was."""
+        stops = [(0.0, self.nodes[self.tail[link]]), *sorted(cuts.items())]
+        stops.append((1.0, self.nodes[self.head[link]]))
+        middle = sum(at <= 0.5 for at, _ in stops) - 1
+        begin, end = stops[middle][0], stops[middle + 1][0]
+        if has_charger and abs(begin + end - 1) > 1e-9:
+            at = 1 - begin if begin + end > 1 else 1 - end
+            stops.insert(middle + 1, (at, self.new_node(f"{self.links[link]}_by_charger")))
+            middle += begin + end < 1
+        return [
+            _Piece(link, begin, end, tail, head, number == middle)
+            for number, ((begin, tail), (end, head)) in enumerate(pairwise(stops))
+        ]
+
+    def _add_nodes(self, pieces: Sequence[_Piece]) -> None:
+        new = {piece.tail: piece for piece in pieces if piece.begin > 0}
+        points = np.array([self.lines.part(p.link, p.begin, p.begin)[0] for p in new.values()])
+        if self.pool.mentions("x"):
+            for axis, values in zip("xy", points.T, strict=True):
+                self._give(axis, [*new], values)
         if "NODES" in self.pool.sets:
             self._define("NODES", ([*self.nodes, *new],))
 
@@ -126,7 +152,7 @@ class Roads:
         share = np.array([piece.end - piece.begin for piece in pieces])
         names = [n for n, s in self.pool.symbols.items() if s.over == ("LINKS",) and not s.is_set]
         values = {n: self.data.values(n)[link] for n in names if self.pool.mentions(n)}
-        values |= {name: values[name] * share for name in ADDITIVE if name in values}
+        values |= {name: _shared(values[name], share) for name in ADDITIVE if name in values}
         values |= {end: [getattr(piece, end) for piece in pieces] for end in ("tail", "head")}
         if "link_shape" in values:
             parts = [self.lines.part(*piece[:3]) for piece in pieces]
@@ -135,7 +161,7 @@ class Roads:
                 values["link_shape"].astype(bool), np.array(texts, object), np.array(None)
             )
         if "delay_function" in values:  # Akçelik's queue does not grow with a link's length
-            is_free = [not piece.is_middle for piece in pieces]
+            is_free = np.array([not piece.is_middle for piece in pieces])
             is_free &= np.char.lower(values["delay_function"].astype(str)) == "akcelik"
             values["delay_function"][is_free] = "bpr"
             values["b"] = np.where(is_free, 0, self.data.values("b")[link])
@@ -153,11 +179,16 @@ class Roads:
 
     def _give(self, name: str, ids: list[str], values: Any) -> None:
         cells = values.tolist() if getattr(values, "dtype", None) == np.dtype(object) else values
-        self.pool.entries.setdefault(name, []).append(Block(name, _SOURCE, (ids,), cells))
+        self.pool.entries.setdefault(name, []).append(Block(name, SPLIT, (ids,), cells))
 
     def _define(self, name: str, keys: tuple[list[str]]) -> None:
-        old = self.pool.sets.get(name, Block(name, _SOURCE))
+        old = self.pool.sets.get(name, Block(name, SPLIT))
         self.pool.sets[name] = replace(old, keys=keys, lines=None)
+
+
+def _shared(whole: Any, share: Any) -> Any:
+    """A closed link stays closed, also on a piece of no length."""
+    return whole * np.where(np.isinf(whole), 1, share)
 
 
 def twins(tail: Any, head: Any, middles: Any, length: Any) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from voltway.instances.decoding import needs_extra
+from voltway.instances.formats.maps.gis import check_name
 from voltway.instances.shapes import Lines
 from voltway.reports.folder import Folder, OutputError, check_folder, explained
 from voltway.reports.layers import Layer, Layers, geometries
@@ -34,6 +35,7 @@ def check_geopackage(out: Folder) -> Path:
         import shapely  # noqa: F401
     except ImportError:
         raise needs_extra(str(path), "gis") from None
+    check_name(path)
     if os.path.lexists(path) and not _is_only_ours(path):
         raise OutputError(
             f"the results would overwrite {path}, which holds more than an earlier result of ours. "
@@ -46,8 +48,9 @@ def _is_only_ours(path: Path) -> bool:
     address = f"{path.absolute().as_uri()}?mode=ro"
     with suppress(sqlite3.Error, TypeError), closing(sqlite3.connect(address, uri=True)) as file:
         ours = file.execute(f"select value from {_SUMMARY} where name = 'layers'").fetchone()[0]
-        held = file.execute("select table_name from gpkg_contents").fetchall()
-        return all(name in ours.split() for (name,) in held)
+        held = file.execute("select name from sqlite_master where type in ('table', 'view')")
+        of_the_format = ("gpkg_", "rtree_", "sqlite_")
+        return all(name in ours.split() or name.startswith(of_the_format) for (name,) in held)
     return False
 
 
@@ -84,9 +87,21 @@ def _write(path: Path, name: str, part: Layer | pd.DataFrame) -> None:
         options["promote_to_multi"] = is_cut
     columns = [_column(values) for _, values in rows.items()]
     try:
-        pyogrio.raw.write(path, shapes, columns, [*rows], layer=name, driver="GPKG", **options)
+        pyogrio.raw.write(
+            path, shapes, columns, _fields(rows), layer=name, driver="GPKG", **options
+        )
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         raise OSError(str(error)) from error
+
+
+def _fields(rows: pd.DataFrame) -> list[str]:
+    """SQLite does not tell capitals from small letters."""
+    names = dict.fromkeys(["fid", "geom"], "")
+    for name in map(str, rows):
+        while name.casefold() in names:
+            name += "_"
+        names[name.casefold()] = name
+    return [*names.values()][2:]
 
 
 def _column(values: pd.Series) -> Any:

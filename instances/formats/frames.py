@@ -66,6 +66,11 @@ def graph_blocks(graph: Any, source: str = "the graph") -> Iterator[Block]:
     records = [{**_positions(data), "node": node} for node, data in graph.nodes(data=True)]
     if any(symbol_named(plain_name(name)) for record in records for name in record):
         yield from column_blocks(replace(_records(records, f"{source}'s nodes"), unit="node"))
+    yield from attribute_blocks(graph, source)
+
+
+def attribute_blocks(graph: Any, source: str) -> Iterator[Block]:
+    """The symbols among the attributes of the graph itself."""
     for name, value in graph.graph.items():
         if (symbol := symbol_named(plain_name(name))) and symbol.job != "reading":
             if is_frame(value):

@@ -61,3 +61,19 @@ def test_a_users_map_file_stops_the_solve(tmp_path):
     (tmp_path / "links.geojson").write_text("mine")
     with pytest.raises(vw.InputError, match=r"links\.geojson"):
         vw.assign("sioux-falls", out=tmp_path, extend=pytest.fail)
+
+
+@pytest.mark.filterwarnings("ignore::voltway.VoltwayWarning")
+def test_a_line_across_the_antimeridian_is_cut(tmp_path, read_json):
+    (tmp_path / "fiji.dat").write_text(
+        "param: LINKS: tail head free_time length capacity := 1 a b 40 48 100  2 b a 40 48 100;"
+        "param: x y := a 179.85 -16.75  b -179.75 -16.95; param demand := a b 5; set CHARGERS := 1;"
+    )
+    vw.assign(tmp_path / "fiji.dat", out=tmp_path)
+    there, back = (each for _, each in features(read_json, tmp_path / "links.geojson"))
+    at = pytest.approx(-16.825)
+    parts = [[[179.85, -16.75], [180, at]], [[-180, at], [-179.75, -16.95]]]
+    assert there == {"type": "MultiLineString", "coordinates": parts}
+    assert back["coordinates"] == [part[::-1] for part in parts[::-1]]
+    [(_, charger)] = features(read_json, tmp_path / "chargers.geojson")
+    assert charger["coordinates"] == pytest.approx([-179.95, -16.85])

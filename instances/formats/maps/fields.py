@@ -1,6 +1,7 @@
 """Which field of a layer holds what: by its name, or as `field` says."""
 
 import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from voltway.instances.validation import numbers
 
 # What is no symbol, or has other names. The first that a layer has counts.
 _NAMES = {
-    "link": "link link_id linkid id",
+    "link": "link link_id linkid id feature_id",
     "tail": "tail from_node_id from_node fromnode init_node a_node anode u from source",
     "head": "head to_node_id to_node tonode term_node b_node bnode v to target",
     "free_time": "free_time free_flow_time fftt travel_time",
@@ -25,11 +26,13 @@ _NAMES = {
     "direction": "oneway one_way directed direction dir dir_flag",
     "forward_only": "",
     "backward_only": "",
-    "node": "node node_id nodeid",
+    "node": "",
     "place": "",
     "zone": "",
 }
 _SHAPEFILE_NAME = 10
+_OF_THE_FORMAT = ("feature_id", "fid", "ogc_fid", "x", "y", "lat", "lon", "latitude", "longitude")
+"""Fields that only repeat a feature's number or its geometry."""
 
 
 class Field(NamedTuple):
@@ -60,18 +63,40 @@ class Fields:
                 return self._as_mapped(name)
         names = _NAMES.get(quantity, quantity.casefold()).split()
         of_way = [each for n in names for each in (f"{n}_{way}", f"{way}_{n}")] if way else []
+        # What a shapefile leaves of a name may tell the way, as `capacity_a` does, or not.
+        cut = [name[:_SHAPEFILE_NAME] for name in of_way]
+        cut = [name for name in cut if name.startswith(f"{way}_") or name.endswith(f"_{way[0]}")]
+        return self.named(*of_way, *cut, *names, *(name[:_SHAPEFILE_NAME] for name in names))
+
+    def named(self, *names: str) -> Field | None:
+        return next(self.all_named(*names), None)
+
+    def all_named(self, *names: str) -> Iterator[Field]:
+        """Those that hold any value, and that `field` has not claimed."""
         taken = {_without_unit(e.value.partition("=")[0])[0] for e in self._mapped.values()}
-        for name in [*of_way, *names, *(n[:_SHAPEFILE_NAME] for n in names)]:
+        for name in names:
             for at, (own, measure) in enumerate(self._names):
-                if own == name and own not in taken:
-                    return self._field(at, measure)
-        return None
+                if own == name and own not in taken and not _is_empty(self.table.columns[at]):
+                    yield self._field(at, measure)
+
+    def ends(self) -> list[Field]:
+        """Those of the tail and the head, or none."""
+        found = [self.get("tail"), self.get("head")]
+        if not any(found):
+            found = [self.named("a"), self.named("b")]
+        if not all(found):
+            self._used -= {self.table.header.index(each.name) for each in found if each}
+            return []
+        return [each for each in found if each]
+
+    def end_ids(self) -> list[list[str]]:
+        return [self.table.ids(self.texts(each), shown(each.name)) for each in self.ends()]
 
     @property
     def has_ways(self) -> bool:
         """Whether some field holds values for the way back."""
         names = [*self._mapped, *(name for name, _ in self._names)]
-        return any(name.endswith("_ba") or name.startswith("ba_") for name in names)
+        return any(re.search(r"^ba_|_ba$|^.{8}_b$", name) for name in names)
 
     def _as_mapped(self, quantity: str) -> Field | None:
         text, _, value = self._mapped[quantity].value.partition("=")
@@ -88,15 +113,12 @@ class Fields:
         self._used.add(at)
         return Field(str(self.table.header[at]), self.table.columns[at], measure)
 
-    def has(self, name: str) -> bool:
-        return any(own == name for own, _ in self._names)
+    def has(self, *names: str) -> bool:
+        return any(own in names for own, _ in self._names)
 
     def is_used(self, name: str) -> bool:
         """Whether the field of this name holds something else, as `b` may hold a node."""
         return name not in self._mapped and any(self._names[at][0] == name for at in self._used)
-
-    def put_back(self, field: Field) -> None:
-        self._used.discard(self.table.header.index(field.name))
 
     def texts(self, field: Field) -> list[Any]:
         cells = field.cells
@@ -111,12 +133,27 @@ class Fields:
         cells = self.table.numbers([field.cells])[0]
         return numbers(self.table.block(field.name, (), cells), switch=switch)
 
-    def warn_of_unused(self) -> None:
-        if unused := [name for at, name in enumerate(self.table.header) if at not in self._used]:
+    def warn_of_unused(self, example: str) -> None:
+        """`example` is a quantity that this layer could give."""
+        unused = [
+            name
+            for at, name in enumerate(self.table.header)
+            if at not in self._used
+            and self._names[at][0] not in _OF_THE_FORMAT
+            and not _is_empty(self.table.columns[at])
+        ]
+        if unused:
+            remedy = f" To read one, name it, as with `set=field[{example}]={shown(unused[0])}`."
             warn(
-                f"{self.table.source}: the fields {listed(unused, 20)} are not used. To read one, "
-                f"name it, as with `set=field[capacity]={shown(unused[0])}`."
+                f"{self.table.source}: the fields {listed(unused, 20)} are not used."
+                + remedy * bool(example)
             )
+
+
+def _is_empty(cells: Any) -> bool:
+    if isinstance(cells, np.ndarray):
+        return bool((cells != cells).all())
+    return all(cell is None for cell in cells)
 
 
 def _without_unit(header: Any) -> tuple[str, Measure]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from voltway.instances.errors import InputError, shown
+from voltway.instances.errors import InputError, counted, shown, warn
 from voltway.instances.formats.maps.layer import DEGREES, Layer, check_count, feature_table
 from voltway.instances.shapes import Lines
 
@@ -18,39 +18,55 @@ _POINTS, _LINES = ("Point", "MultiPoint"), ("LineString", "MultiLineString")
 
 
 def geojson_layers(text: str, source: str, name: str) -> list[Layer]:
-    whole = _parsed(text, source)
+    was_on = gc.isenabled()
+    gc.disable()  # or the time would grow faster than the file
+    try:
+        return _layers(_parsed(text, source), source, name)
+    finally:
+        if was_on:
+            gc.enable()
+
+
+def _layers(whole: Any, source: str, name: str) -> list[Layer]:
     features = [whole] if _member(whole, "type") == "Feature" else _member(whole, "features")
     features = features if isinstance(features, list) else []
     check_count(len(features), source)
     kinds = [_member(_member(feature, "geometry"), "type") for feature in features]
-    if None in kinds and any(kind in _LINES for kind in kinds):
-        raise InputError(
-            f"{source}, feature {kinds.index(None) + 1}: it has no geometry. Draw it, or remove it."
-        )
+    _check_kinds(kinds, source)
     layers = []
     for wanted in (_LINES, _POINTS):
         if rows := [row for row, kind in enumerate(kinds) if kind in wanted]:
-            table = feature_table(source, _fields([features[r] for r in rows]), np.add(rows, 1))
+            fields = _fields([features[row] for row in rows], are_lines=wanted == _LINES)
+            table = feature_table(source, fields, np.add(rows, 1))
             parts = [_parts(features[row], kinds[row]) for row in rows]
             lines = _lines(parts, table.place, least=1 if wanted == _POINTS else 2)
             feature = np.repeat(np.arange(len(rows)), [*map(len, parts)])
             crs = _crs(whole) or (DEGREES if (abs(lines.points) <= [360, 90]).all() else None)
-            layers.append(Layer(name, table, lines, feature, crs, wanted == _POINTS))
+            layer = Layer(name, table, lines, feature, crs, wanted == _POINTS, is_geojson=True)
+            layers.append(layer)
     return layers
 
 
+def _check_kinds(kinds: list[Any], source: str) -> None:
+    odd = [row for row, kind in enumerate(kinds) if kind not in _LINES + _POINTS]
+    if not odd or len(odd) == len(kinds):
+        return
+    place, kind = f"{source}, feature {odd[0] + 1}", kinds[odd[0]]
+    if kind is None and not any(each in _POINTS for each in kinds):
+        raise InputError(f"{place}: it has no geometry. Draw it, or remove it.")
+    warn(
+        f"{place}: its geometry is {shown(kind or 'missing')}, so it is not read. Draw each of "
+        f"{counted(len(odd), 'such feature')} as a point or a line, or remove it."
+    )
+
+
 def _parsed(text: str, source: str) -> Any:
-    was_on = gc.isenabled()
-    gc.disable()  # or the time would grow faster than the file
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
         line = f", line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
         cause = getattr(error, "msg", "too deep or too long")
         raise InputError(f"{source}{line}: this is not JSON ({cause}). Export it again.") from None
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def _member(value: Any, name: str) -> Any:
@@ -70,19 +86,24 @@ def _crs(whole: Any) -> str | None:
     return found if _CODE.fullmatch(found) else f"of a link or with no code ({shown(found, 20)})"
 
 
-def _fields(features: list[Any]) -> dict[str, list[Any]]:
+def _fields(features: list[Any], *, are_lines: bool) -> dict[str, list[Any]]:
+    """Lines that geopandas has counted from 0 have no ids of their own."""
     records = [_member(feature, "properties") for feature in features]
     records = [record if isinstance(record, dict) else {} for record in records]
     names = dict.fromkeys(chain.from_iterable(records))
     fields = {name: [_cell(record.get(name)) for record in records] for name in names}
     ids = [_cell(_member(feature, "id")) for feature in features]
-    return fields | ({"feature_id": ids} if any(each is not None for each in ids) else {})
+    is_an_index = are_lines and all(str(each) == str(row) for row, each in enumerate(ids))
+    return fields if is_an_index or {*ids} == {None} else fields | {"feature_id": ids}
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, list):  # as osmnx leaves the tags of ways that it has joined
-        return _cell(value[0]) if value else None
-    return str(value) if isinstance(value, dict) else None if value == "" else value
+    """A list, as osmnx leaves of the tags of joined ways, is written as OpenStreetMap would."""
+    if isinstance(value, list):
+        value = ";".join(str(each) for each in value if not isinstance(each, list | dict))
+    if isinstance(value, str):
+        return value if value.strip() else None
+    return "{...}" if isinstance(value, dict) else None if value != value else value
 
 
 def _parts(feature: Any, kind: str) -> list[Any]:
@@ -96,7 +117,7 @@ def _lines(parts: list[list[Any]], place: Any, least: int) -> Lines:
     try:
         sizes = [len(part) for of_feature in parts for part in of_feature]
         points = np.fromiter(_coordinates(parts), float, 2 * sum(sizes))
-        if min(sizes) >= least and not np.isnan(points).any():
+        if min(sizes) >= least and np.isfinite(points).all():
             return Lines.of(points, sizes)
     except (TypeError, ValueError, LookupError, OverflowError):
         pass

@@ -1,7 +1,10 @@
 """GeoPackages and shapefiles, through GDAL."""
 
+import re
+import sqlite3
 import warnings
 from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +18,7 @@ from voltway.instances.shapes import Lines
 # GDAL tells a format by its content, and some formats are links to other files or to servers.
 _SIGNATURES = {".gpkg": b"SQLite format 3\0", ".shp": b"\0\0\x27\x0a"}
 _BESIDE_A_SHAPEFILE = (".shx", ".dbf", ".prj", ".cpg")
+_SPATIAL_INDEX = re.compile(r'CREATE VIRTUAL TABLE (\w+|"[^"]+") USING rtree *\([\w, ]+\)', re.I)
 _POINT, _LINE = 0, 1
 
 
@@ -27,11 +31,14 @@ def read_layers(path: Path, wanted: list[str], hashed: Callable[[Path], Path]) -
             raise InputError(
                 f"{name_of(path)} is not a {path.suffix} file inside. Export it again."
             )
+    if path.suffix.casefold() == ".gpkg":
+        _check_tables(path)
     try:
         import pyogrio
         import shapely  # noqa: F401
     except ImportError:
         raise needs_extra(name_of(path), "gis") from None
+    check_name(path)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="pyogrio|shapely")  # on heights and measures
@@ -42,6 +49,33 @@ def read_layers(path: Path, wanted: list[str], hashed: Callable[[Path], Path]) -
         raise
     except Exception as error:  # GDAL and GEOS raise many kinds
         raise unreadable(path, error, "Export it again.") from None
+
+
+def check_name(path: Path) -> None:
+    """pyogrio takes `!` and `;` for parts of an address, and would use another file."""
+    from pyogrio.util import vsi_path
+
+    if vsi_path(str(path.absolute())) != str(path.absolute()):
+        raise InputError(
+            f"{name_of(path.absolute())}: the GIS library cannot use a path with ! or ; in it. "
+            "Rename the file or its folder."
+        )
+
+
+def _check_tables(path: Path) -> None:
+    """A virtual table of SQLite may stand for another file, which GDAL would open."""
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as file:
+            file.execute("select 1 from gpkg_contents limit 1")
+            tables = file.execute("select name, rootpage, type, sql from sqlite_master").fetchall()
+    except (sqlite3.Error, UnicodeError) as error:
+        raise unreadable(path, error, "Export it again, as a GeoPackage.") from None
+    for name, page, kind, sql in tables:
+        if kind == "table" and not page and not _SPATIAL_INDEX.fullmatch(str(sql)):
+            raise InputError(
+                f"{name_of(path)}: the table {shown(name)} is virtual, and may refer to another "
+                "file, which is not opened. Export the layers to a new GeoPackage."
+            )
 
 
 def _companions(path: Path) -> list[Path]:
@@ -68,6 +102,13 @@ def _chosen(found: dict[str, str | None], wanted: list[str], source: str) -> lis
             raise InputError(
                 f"{source} has no layer '{shown(name)}'.{near} It has {listed([*found], 20)}."
             )
+        if not found[name]:
+            raise InputError(f"{source}: {shown(name)} has no geometry. Export that table as CSV.")
+    tables = [name for name, kind in found.items() if not kind and name != "layer_styles"]
+    if tables and not wanted:
+        warn(
+            f"{source}: tables with no geometry are not read: {listed(tables)}. Export them as CSV."
+        )
     return wanted or [name for name, kind in found.items() if kind]
 
 
@@ -76,14 +117,15 @@ def _read(path: Path, name: str, is_one_of_many: bool) -> list[Layer]:
     import shapely
 
     source = name_of(path) + f", layer {shown(name)}" * is_one_of_many
-    check_count(pyogrio.read_info(path.absolute(), layer=name)["features"], source)
+    about = pyogrio.read_info(path.absolute(), layer=name, force_feature_count=True)
+    check_count(about["features"], source)
     meta, ids, wkb, columns = pyogrio.raw.read(
         path.absolute(), layer=name, force_2d=True, return_fids=True, datetime_as_string=True
     )
     shapes = shapely.from_wkb([] if wkb is None else wkb, on_invalid="ignore")
     del wkb
     kinds = np.where(shapely.is_empty(shapes), -1, shapely.get_dimensions(shapes))
-    if (kinds < 0).any():
+    if (kinds < 0).any() and kinds.max() <= _LINE:
         raise InputError(
             f"{source}, feature {ids[kinds.argmin()]}: it has no valid geometry. Draw it, or "
             "remove it."
@@ -94,8 +136,12 @@ def _read(path: Path, name: str, is_one_of_many: bool) -> list[Layer]:
     for kind in (_LINE, _POINT):
         if (rows := np.flatnonzero(kinds == kind)).size:
             parts, feature = shapely.get_parts(shapes[rows], return_index=True)
+            is_kept = (shapely.get_dimensions(parts) == kind) & ~shapely.is_empty(parts)
+            parts, feature = parts[is_kept], feature[is_kept]
             lines = Lines.of(shapely.get_coordinates(parts), shapely.get_num_coordinates(parts))
             fields = {n: _cells(c[rows]) for n, c in zip(meta["fields"], columns, strict=True)}
+            if about["fid_column"]:  # which may be headed link_id
+                fields.setdefault(about["fid_column"], ids[rows])
             table = feature_table(source, fields, ids[rows])
             layers.append(Layer(name, table, lines, feature, meta["crs"], kind == _POINT))
     return layers
@@ -107,4 +153,7 @@ def _cells(column: np.ndarray) -> Any:
         return column.astype(str).astype(float)
     if column.dtype.kind in "fiub":
         return column
-    return [cell if cell is None else tidy(str(cell)).strip() or None for cell in column.tolist()]
+    cells = [cell if cell is None else str(cell) for cell in column.tolist()]
+    return [
+        *map({cell: cell and (tidy(cell).strip() or None) for cell in {*cells} - {""}}.get, cells)
+    ]

@@ -16,6 +16,8 @@ from voltway.instances.shapes import Lines
 
 DEGREES = "EPSG:4326"
 _NAMES_OF_DEGREES = re.compile(r"(urn:ogc:def:crs:)?(EPSG:[\d.]*:?4326|OGC:[\d.]*:?CRS84)", re.I)
+_NO_SYSTEM = re.compile(r"(LOCAL_CS|ENGCRS)\[|\w+\[.Undefined ", re.I)
+_NAMES_A_FILE = re.compile(r"grids\W(?!@null)|PARAMETERFILE|init=(?!epsg:\d)|\bfile=", re.I)
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Layer:
     """False if the ids of its nodes are not the user's."""
     is_directed: bool = False
     """Whether each line is known to be one link, as it is drawn."""
+    is_geojson: bool = False
 
 
 def check_count(features: int, source: str) -> None:
@@ -46,7 +49,7 @@ def check_count(features: int, source: str) -> None:
 def in_degrees(layer: Layer, settings: Settings) -> Layer:
     """The layer with longitudes and latitudes."""
     table, points = layer.table, layer.parts.points
-    crs = layer.crs or settings.value("crs")
+    crs = layer.crs if layer.crs and not _NO_SYSTEM.match(layer.crs) else settings.value("crs")
     if crs is None and (np.abs(points) <= [360, 90]).all():
         warn(f"{table.source} names no coordinate system, and is read as longitudes and latitudes.")
     elif crs is not None and not _NAMES_OF_DEGREES.fullmatch(crs):
@@ -60,6 +63,8 @@ def in_degrees(layer: Layer, settings: Settings) -> Layer:
             else "is no longitude and latitude, and the file names no coordinate system. "
             "Name it, as with `set=crs=EPSG:27700`."
         )
+        if crs and (np.abs(layer.parts.points) <= [90, 360]).all():
+            cause = "has no valid latitude. Put the longitude first, and the latitude second."
         place = table.place(int(layer.feature[layer.parts.line_of[at]]))
         raise InputError(f"{place}: the point ({x:.10g}, {y:.10g}) {cause}")
     return replace(layer, parts=replace(layer.parts, points=points), crs=DEGREES)
@@ -70,6 +75,11 @@ def _projected(points: Any, crs: str, source: str) -> Any:
         import pyproj
     except ImportError:
         raise needs_extra(f"{source}, which is not in degrees,", "gis") from None
+    if _NAMES_A_FILE.search(crs):
+        raise InputError(
+            f"{source}: the coordinate system refers to another file, which is not opened. "
+            "Save the map in one that has an EPSG code."
+        )
     may_fetch = pyproj.network.is_network_enabled()
     pyproj.network.set_network_enabled(False)  # a coordinate system may name a grid by its URL
     try:

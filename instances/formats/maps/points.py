@@ -1,7 +1,7 @@
 """A layer of points: the coordinates of nodes, or places to put on the roads."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,79 +12,150 @@ from voltway.instances.formats.columns import column_blocks
 from voltway.instances.formats.maps.fields import Fields
 from voltway.instances.formats.maps.layer import Layer, in_degrees
 from voltway.instances.formats.objects import key_of
-from voltway.instances.formats.places import axis_of, id_column, kind_in_name
-from voltway.instances.formats.table import plain_name
+from voltway.instances.formats.places import id_column, kind_in_name
+from voltway.instances.formats.table import Table, plain_name
 from voltway.instances.settings import Settings
-from voltway.instances.symbols import schema, symbol_named
+from voltway.instances.symbols import schema
 
-_NODE_IDS = ("node_id", "node", "id", "n", "nodeid", "osmid", "feature_id")
-
-
-def node_coordinates(layer: Layer) -> Iterator[Block] | None:
-    """Those of a GeoJSON layer that holds nodes and nothing that needs a setting, as they are."""
-    names = [plain_name(header) for header in layer.table.header]
-    is_named = "node" in names or "node_id" in names
-    if not is_named and (kind_in_name(layer.name) or not {*names} & {*_NODE_IDS}):
-        return None
-    if not is_named and "id" not in names and "n" not in names and id_column(names):
-        return None
-    columns = [layer.table.columns[names.index(name)] for name in _NODE_IDS if name in names]
-    ids = []
-    for row, cells in enumerate(zip(*columns, strict=True)):
-        place, node = layer.table.place(row), next((c for c in cells if c is not None), None)
-        if node is None:
-            raise InputError(
-                f"{place}: the point names no node. Give it the property `id` or `node_id`."
-            )
-        ids.append(key_of(node, place))
-    symbols = [symbol_named(name) for name in names]
-    if any(each and each.over == ("NODES",) and each.name not in ("x", "y") for each in symbols):
-        return None
-    points = _one_each(layer).T
-    return (layer.table.block(axis, (ids,), points[at]) for at, axis in enumerate("xy"))
+_NODE_IDS = ("node_id", "node", "nodeid")
+_ALL_IDS = ("node_id", "node", "id", "n", "nodeid", "osmid", "feature_id")
 
 
-def point_blocks(layer: Layer, settings: Settings, *, is_alone: bool) -> Iterator[Block]:
-    """The layer as a table of places, whose fields may be symbols of nodes."""
-    fields, table = Fields(layer.table, settings), layer.table
-    columns: dict[Any, Any] = {}
-    names = [plain_name(header) for header in table.header]
-    named = id_column(names)
-    plain = ["id", "name"] if kind_in_name(layer.name) else [*_NODE_IDS[2:], "name"]
-    for header, quantity in [
-        *((each, each) for each in ("place", "zone", "node")),
-        *([(named[1], names[named[0]])] if named else []),
-        *(("name", each) for each in plain),
-    ]:
-        if field := fields.get(quantity):
-            columns[header] = fields.texts(field)
-            break
-    if not columns and not kind_in_name(layer.name):
+@dataclass
+class Seen:
+    """What the other inputs hold, which tells how a GeoJSON file of points is meant."""
+
+    has_map: bool = False
+    has_nodes: bool = False
+    has_places: bool = False
+
+    def note(self, layers: list[Layer]) -> None:
+        if points := [layer for layer in layers if layer.is_of_points]:
+            is_of_places = _is_named_for_places(points[0]) or _is_headed_as_places(points[0])
+            self.has_places |= is_of_places
+            self.has_nodes |= not _is_named_for_places(points[0]) and _has(points[0], "id", "n")
+            self.has_nodes |= not is_of_places or _has(points[0], *_NODE_IDS)
+        self.has_map |= len(layers) > len(points) == 0
+
+
+def point_blocks(
+    layer: Layer, seen: Seen, settings: Settings, *, is_alone: bool
+) -> Iterator[Block]:
+    fields = Fields(layer.table, settings)
+    ids = {kind: fields.texts(field) for kind in ("place", "zone") if (field := fields.get(kind))}
+    symbols = node_symbols(fields)
+    if not ids and _is_of_nodes(layer, seen, settings, bool(symbols)):
+        placed = in_degrees(layer, settings) if _needs_degrees(layer, seen, settings) else layer
+        yield from _node_blocks(placed, _node_ids(fields), symbols)
+    elif ids := ids or _ids_of_places(layer, fields):
+        lon, lat = _one_each(in_degrees(layer, settings)).T
+        yield from column_blocks(
+            _with(layer.table, ids | symbols | {"lon": lon, "lat": lat}), layer.name
+        )
+    else:
         cause = (
-            f"{table.source}: the points have no field `node`, `site`, `station` or `zone`, which "
-            "would say what they are"
+            f"{layer.table.source}: the points have no field `node`, `site`, `station` or `zone`, "
+            "which would say what they are"
         )
         if is_alone:
             raise InputError(f"{cause}. Add one, or name it, as with `set=field[place]=NAME`.")
         warn(f"{cause}, so they are not used.")
         return
+    fields.warn_of_unused("site_cost" if ids else "node_zone")
+
+
+def _has(layer: Layer, *names: str) -> bool:
+    return any(plain_name(header) in names for header in layer.table.header)
+
+
+def _is_named_for_places(layer: Layer) -> bool:
+    return bool(kind_in_name(layer.name)) and "node" not in layer.name.casefold()
+
+
+def _is_headed_as_places(layer: Layer) -> bool:
+    return id_column([*map(plain_name, layer.table.header)]) is not None
+
+
+def _is_of_nodes(layer: Layer, seen: Seen, settings: Settings, has_symbols: bool) -> bool:
+    is_named, is_headed = _is_named_for_places(layer), _is_headed_as_places(layer)
+    is_beside_a_table = layer.is_geojson and not seen.has_map
+    if _has(layer, *_NODE_IDS) or "node" in settings.entries("field"):
+        return is_beside_a_table or not (is_named and is_headed)
+    if not _has(layer, *_ALL_IDS):
+        return False
+    if is_beside_a_table and not (seen.has_nodes or settings.is_mentioned("x")):
+        return True  # there is nothing to snap to
+    if is_beside_a_table and not is_named and _has(layer, "id", "n"):
+        return True
+    return "node" in layer.name.casefold() or not (is_named or is_headed or has_symbols)
+
+
+def _needs_degrees(layer: Layer, seen: Seen, settings: Settings) -> bool:
+    """The nodes of a table keep a GeoJSON file's coordinates, unless they must fit others."""
+    if not layer.is_geojson or seen.has_map or settings.is_mentioned("crs"):
+        return True
+    has_places = (
+        seen.has_places and not _is_named_for_places(layer) and not _is_headed_as_places(layer)
+    )
+    return bool(layer.crs) and (
+        has_places or settings.is_mentioned("link_shape", "place_lat", "zone_lat")
+    )
+
+
+def _node_blocks(layer: Layer, ids: list[str], symbols: dict[str, Any]) -> Iterator[Block]:
+    table, points, keys = layer.table, _one_each(layer), (ids,)
+    yield from (table.block(axis, keys, points[:, at]) for at, axis in enumerate("xy"))
+    if symbols:
+        yield from column_blocks(_with(table, {"node": ids} | symbols))
+    elif _is_named_for_places(layer):
+        warn(
+            f"{table.source}: the points are read only as the coordinates of the nodes with their "
+            "ids. To make them more, add a field such as CANDIDATE_NODES or plugs."
+        )
+
+
+def _node_ids(fields: Fields) -> list[str]:
+    """Each point has the first of its ids."""
+    table = fields.table
+    mapped = fields.get("node")
+    found = [mapped] if mapped else fields.all_named(*_ALL_IDS)
+    columns = [np.asarray(each.cells, object).tolist() for each in found]
+    ids = []
+    for row in range(len(table.lines)):
+        cells = (column[row] for column in columns)
+        if (node := next((c for c in cells if c is not None and c == c), None)) is None:
+            raise InputError(
+                f"{table.place(row)}: the point names no node. Give it the property `id` or "
+                "`node_id`."
+            )
+        ids.append(key_of(node, table.place(row)))
+    return ids
+
+
+def _ids_of_places(layer: Layer, fields: Fields) -> dict[str, Any]:
+    """The fields that may hold them. The table of places chooses."""
+    names = [*map(plain_name, layer.table.header)]
+    plain = next((name for name in ("id", "name") if name in names), None)
+    wanted = [name for name in names if id_column([name]) or name == plain]
+    ids = {name: fields.texts(field) for name in wanted if (field := fields.named(name))}
+    if not ids and kind_in_name(layer.name):
+        own = fields.named("feature_id")
+        return {"id": fields.texts(own) if own else range(1, len(layer.table.lines) + 1)}
+    return ids
+
+
+def node_symbols(fields: Fields) -> dict[str, Any]:
+    """The fields that are symbols of nodes, as the columns of a table."""
+    columns = {}
     for name, symbol in schema().items():
         if symbol.over == ("NODES",) and name not in ("x", "y") and (field := fields.get(name)):
             unit = f" ({field.measure.written})" * bool(field.measure.written)
-            is_text = symbol.holds == "text"
-            columns[name + unit] = fields.texts(field) if is_text else _cells(field.cells)
-    for name in names:
-        if name in ("x", "y", "feature_id") or axis_of(name):
-            fields.get(name)  # the geometry says it better
-    columns["lon"], columns["lat"] = _one_each(in_degrees(layer, settings)).T
-    yield from column_blocks(
-        replace(table, header=[*columns], columns=[*columns.values()]), layer.name
-    )
-    fields.warn_of_unused()
+            columns[name + unit] = fields.texts(field) if symbol.holds == "text" else field.cells
+    return columns
 
 
-def _cells(column: Any) -> Any:
-    return column.astype(float) if isinstance(column, np.ndarray) else column
+def _with(table: Table, columns: dict[str, Any]) -> Table:
+    return replace(table, header=[*columns], columns=[*columns.values()])
 
 
 def _one_each(layer: Layer) -> np.ndarray:

@@ -38,15 +38,25 @@ NOT_FOR_CARS = frozenset(
     ["footway", "cycleway", "path", "pedestrian", "steps", "bridleway", "busway", "bus_guideway",
      "corridor", "elevator", "platform", "proposed", "construction", "abandoned", "raceway"]
 )  # fmt: skip
+_KNOWN = {*USUAL, *NOT_FOR_CARS}
 KM_AN_HOUR = {"length": "km", "time": "h"}
 _STATED = re.compile(r"\W*(\d{1,9}(?:[.,]\d{1,20})?) *([a-z/]*)", re.ASCII)
+
+
+def type_in(text: str | None) -> str:
+    """Of a list, such as osmnx leaves where it has joined ways, the first that cars may drive."""
+    text = text or ""
+    is_list = text.startswith("[") or ";" in text
+    kinds = re.findall(r"[^][;,'\" ]+", text) if is_list else [text]
+    kinds = [kind.casefold() if kind.casefold() in _KNOWN else kind for kind in kinds]
+    return min(kinds, key=NOT_FOR_CARS.__contains__, default="") or OTHER
 
 
 def check_types(settings: Settings, present: Sequence[str]) -> None:
     named = {kind: name for name in SYMBOLS for kind in settings.entries(name) if kind}
     named |= dict.fromkeys(settings.members("ROAD_TYPES") or (), "ROAD_TYPES")
     known = [*dict.fromkeys([*USUAL, *present])]
-    for kind in named.keys() - {*known}:
+    for kind in sorted(named.keys() - {*known}):
         raise InputError(
             f"{settings.place(named[kind])}: {named[kind]} names the unknown road type "
             f"{shown(kind)}.{suggestion(kind, known)} The types are {listed(known, 30)}."

@@ -11,7 +11,9 @@ from voltway.instances.blocks import Block
 from voltway.instances.errors import InputError, counted, listed, warn
 from voltway.instances.formats.columns import marked
 from voltway.instances.formats.maps import road_types, topology
+from voltway.instances.formats.maps.directions import directions
 from voltway.instances.formats.maps.fields import Fields
+from voltway.instances.formats.maps.junctions import shared_points, warn_of_missed_junctions
 from voltway.instances.formats.maps.layer import Layer
 from voltway.instances.formats.maps.traffic import Links, Traffic
 from voltway.instances.settings import Settings
@@ -22,60 +24,65 @@ _WORKED_OUT = ("LINKS", "tail", "head", "free_time", "capacity", "length", "link
 
 
 def road_blocks(layer: Layer, settings: Settings) -> Iterator[Block]:
-    fields = Fields(layer.table, settings)
+    fields, source = Fields(layer.table, settings), layer.table.source
     kinds = _road_types(fields, settings)
-    pieces, names_nodes = _pieces(layer, fields, kinds, settings)
-    forward, backward, is_two_way = topology.directions(pieces, fields, settings, names_nodes)
-    if layer.is_directed:
-        forward, backward = np.ones_like(forward), np.zeros_like(backward)
-    piece, is_back = np.nonzero(np.column_stack([forward, backward]))
-    row, km = pieces.feature[piece], pieces.lines.km
-    whole_km = np.bincount(pieces.feature, km)[row]
-    share = np.divide(
-        km[piece], whole_km, out=1 / np.bincount(pieces.feature)[row], where=whole_km > 0
-    )
-    links = Links(fields, row, is_back > 0, share, km[piece], is_two_way[piece], kinds)
+    pieces = _pieces(layer, fields, kinds, settings)
+    links = _links(layer, pieces, fields, kinds, settings)
     traffic = Traffic(links, settings)
-
-    source, nodes = layer.table.source, (pieces.nodes,)
-    ids_are: Any = "" if names_nodes and layer.has_own_ids else "made up"
-    yield from (
-        Block(f"{kind}_unit", source, (), [unit]) for kind, unit in traffic.new_units.items()
-    )
-    yield Block("NODES", source, nodes, ids_are=ids_are)
-    for axis, values in zip("xy", topology.node_points(pieces).T, strict=True):
-        yield Block(axis, source, nodes, values)
-    is_reverse = links.is_back & forward[piece]
-    table = Block("LINKS", source, (_link_ids(fields, pieces, piece, is_reverse),))
-    table = replace(table, lines=np.asarray(layer.table.lines)[row], unit=layer.table.unit)
+    for kind, unit in traffic.new_units.items():
+        yield Block(f"{kind}_unit", source, (), [unit])
+    if settings.case.mentions("tail"):
+        warn(f"{source}: its lines replace the links of {settings.case.entries['tail'][0].source}.")
+        yield Block("LINKS", source, ([],))  # they inherit nothing from links of the same ids
+    settings.has_read_roads = True
+    ids_are: Any = "" if fields.ends() and layer.has_own_ids else "made up"
+    if ids_are:
+        yield Block("NODES", source, (pieces.nodes,), ids_are=ids_are)
+    lines = np.asarray(layer.table.lines)[links.row]
+    table = Block("LINKS", source, (_link_ids(pieces, links),), lines=lines, unit=layer.table.unit)
     yield table
     ends, names = np.column_stack([pieces.tail, pieces.head]), np.array(pieces.nodes, object)
-    yield replace(table, symbol="tail", values=names[ends[piece, is_back]].tolist())
-    yield replace(table, symbol="head", values=names[ends[piece, 1 - is_back]].tolist())
-    shapes = pieces.lines.taken(piece, links.is_back).wkt()
+    for symbol, side in (("tail", links.is_back), ("head", ~links.is_back)):
+        nodes = names[ends[links.piece, side.astype(int)]].tolist()
+        yield replace(table, symbol=symbol, values=nodes, ids_are=ids_are)
+    yield from coordinate_blocks(pieces, source)
+    shapes = pieces.lines.taken(links.piece, links.is_back).wkt()
     yield replace(table, symbol="link_shape", values=shapes, ids_are="made up")
     for name, (values, measure) in traffic.columns.items():
         yield replace(table, symbol=name, values=values, measure=measure)
-    yield from _other_symbols(
-        links, table, first_of_feature=np.diff(pieces.feature, prepend=-1)[piece] > 0
-    )
+    yield from _other_symbols(links, table, np.diff(pieces.feature, prepend=-1)[links.piece] > 0)
     traffic.warn_of_assumptions()
-    fields.warn_of_unused()
+    fields.warn_of_unused("capacity")
+
+
+def coordinate_blocks(pieces: topology.Pieces, source: str) -> Iterator[Block]:
+    keys = (pieces.nodes,)
+    for axis, values in zip("xy", pieces.node_points.T, strict=True):
+        yield Block(axis, source, keys, values, ids_are="made up")
+
+
+def _links(
+    layer: Layer, pieces: topology.Pieces, fields: Fields, kinds: list[str], settings: Settings
+) -> Links:
+    forward, backward, is_two_way = directions(pieces, fields, settings)
+    if layer.is_directed:
+        forward, backward = np.ones_like(forward), np.zeros_like(backward)
+    piece, side = np.nonzero(np.column_stack([forward, backward]))
+    row, km = pieces.feature[piece], pieces.lines.km[piece]
+    whole_km = np.bincount(pieces.feature, pieces.lines.km)[row]
+    share = np.divide(km, whole_km, out=1 / np.bincount(pieces.feature)[row], where=whole_km > 0)
+    return Links(fields, piece, row, side > 0, share, km, is_two_way[piece], kinds)
 
 
 def _road_types(fields: Fields, settings: Settings) -> list[str]:
     field = fields.get("road_type")
     texts = fields.texts(field) if field else [None] * len(fields.table.lines)
-    first = {text: (text or "").strip("[]'\" ").split("'")[0].split(";")[0] for text in {*texts}}
-    kinds = [first[text] or road_types.OTHER for text in texts]
+    kinds = [*map({text: road_types.type_in(text) for text in {*texts}}.__getitem__, texts)]
     road_types.check_types(settings, [*dict.fromkeys(kinds)])
     return kinds
 
 
-def _pieces(
-    layer: Layer, fields: Fields, kinds: list[str], settings: Settings
-) -> tuple[topology.Pieces, bool]:
-    """Also whether the layer names its nodes."""
+def _pieces(layer: Layer, fields: Fields, kinds: list[str], settings: Settings) -> topology.Pieces:
     wanted = settings.members("ROAD_TYPES")
     kept = {*kinds} - road_types.NOT_FOR_CARS if wanted is None else {*wanted}
     is_kept = np.array([kind in kept for kind in kinds])
@@ -89,28 +96,27 @@ def _pieces(
             f"{layer.table.source}: left out {counted(int((~is_kept).sum()), 'line')} that cars "
             f"may not use ({listed(sorted({*kinds} - kept))})."
         )
-    parts = np.flatnonzero(is_kept[layer.feature] & (layer.parts.sizes > 0))
-    ends = _end_fields(fields)
-    lines, feature = topology.joined(
-        layer.parts.taken(parts), layer.feature[parts], whole=bool(ends)
-    )
-    if ends:
-        return topology.by_their_fields(lines, feature, *ends), True
-    return topology.where_they_meet(lines, feature, settings.value("join_distance")), False
+    kept_parts = np.flatnonzero(is_kept[layer.feature])
+    parts = layer.parts.taken(kept_parts), layer.feature[kept_parts]
+    if ends := fields.end_ids():
+        return topology.by_their_fields(*topology.chained(*parts), ends[0], ends[1], layer.table)
+    lines, feature = topology.joined(*parts)
+    if (is_apart := np.diff(feature) == 0).any():
+        warn(
+            f"{layer.table.place(feature[is_apart.argmax()])}: the parts of the line do not follow "
+            f"on. Each part of {counted(len({*feature[1:][is_apart]}), 'such line')} is a road of "
+            "its own, with its share of the length and the time."
+        )
+    # OpenStreetMap's ways run through junctions, and share no point with a bridge.
+    is_osm = fields.has("osm_id", "osmid", "fclass", "highway")
+    also = shared_points(lines) if is_osm else np.empty(0, int)
+    pieces = topology.where_they_meet(lines, feature, settings.value("join_distance"), also)
+    warn_of_missed_junctions(pieces, layer.table)
+    return pieces
 
 
-def _end_fields(fields: Fields) -> list[list[str]]:
-    found = [fields.get("tail"), fields.get("head")]
-    if not any(found) and fields.has("a") and fields.has("b"):
-        found = [fields.get("a"), fields.get("b")]
-    if not all(found):
-        for field in filter(None, found):
-            fields.put_back(field)
-        return []
-    return [fields.table.ids(fields.texts(field), field.name) for field in filter(None, found)]
-
-
-def _link_ids(fields: Fields, pieces: topology.Pieces, piece: Any, is_reverse: Any) -> list[str]:
+def _link_ids(pieces: topology.Pieces, links: Links) -> list[str]:
+    fields = links.fields
     field, rows = fields.get("link"), range(1, len(fields.table.lines) + 1)
     own = fields.texts(field) if field else []
     if field and (None in own or len({*own}) < len(own)):
@@ -125,7 +131,7 @@ def _link_ids(fields: Fields, pieces: topology.Pieces, piece: Any, is_reverse: A
     for at in np.flatnonzero(~is_whole).tolist():
         seen[row := int(pieces.feature[at])] += 1
         ids[at] = f"{ids[at]}_{seen[row]}"
-    both = zip(piece.tolist(), is_reverse.tolist(), strict=True)
+    both = zip(links.piece.tolist(), (np.diff(links.piece, prepend=-1) == 0).tolist(), strict=True)
     return [f"{ids[at]}_reverse" if back else ids[at] for at, back in both]
 
 

@@ -1,23 +1,14 @@
-"""From lines to links: where they meet, and which way they may be driven."""
+"""From lines to links: where they meet, and which of their ends is which node."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from voltway.instances.base import Flags, Floats, Offsets
-from voltway.instances.errors import InputError, counted, listed, shown, warn
-from voltway.instances.formats.maps.fields import Field, Fields
+from voltway.instances.errors import counted, shown, warn
+from voltway.instances.formats.table import Table
 from voltway.instances.geography import in_space
-from voltway.instances.settings import Settings
-from voltway.instances.shapes import Lines
-from voltway.instances.splitting import twins
-
-_FORWARD, _BACKWARD, _BOTH, _UNSTATED = 1, -1, 0, 2
-_WAYS = {
-    **dict.fromkeys(["1", "yes", "true", "y", "f", "ft", "ab", "forward"], _FORWARD),
-    **dict.fromkeys(["-1", "reverse", "t", "tf", "ba", "backward"], _BACKWARD),
-    **dict.fromkeys(["0", "no", "false", "b", "both", "alternating", ""], _BOTH),
-}
+from voltway.instances.shapes import AT_ONE_SPOT_M, Lines
 
 
 class Pieces(NamedTuple):
@@ -29,41 +20,111 @@ class Pieces(NamedTuple):
     head: Offsets
     nodes: list[str]
 
+    @property
+    def node_points(self) -> Floats:
+        """Where the first line of each node ends."""
+        first = np.unique(np.column_stack([self.tail, self.head]), return_index=True)[1]
+        return np.stack(self.lines.ends, axis=1).reshape(-1, 2)[first]
 
-def joined(parts: Lines, feature: Offsets, *, whole: bool = False) -> tuple[Lines, Offsets]:
-    """Parts of one feature become one line where they follow on, or with `whole` anyway."""
+    def misfit(self, *, backwards: bool = False) -> Floats:
+        """By line, the metres from its first and last point to its tail and head."""
+        nodes = in_space(self.node_points)[np.column_stack([self.tail, self.head])]
+        ends = np.stack([*map(in_space, self.lines.ends)][:: -1 if backwards else 1], axis=1)
+        return np.asarray(np.linalg.norm(nodes - ends, axis=2))
+
+
+def joined(parts: Lines, feature: Offsets) -> tuple[Lines, Offsets]:
+    """Parts of one feature become one line where they follow on."""
     tails, heads = parts.ends
-    follows = (feature[1:] == feature[:-1]) & (whole | (tails[1:] == heads[:-1]).all(axis=1))
+    follows = (feature[1:] == feature[:-1]) & (tails[1:] == heads[:-1]).all(axis=1)
     starts = np.append(True, ~follows)
-    return Lines(parts.points, parts.start[np.append(starts, True)]), feature[starts]
+    lines = Lines(parts.points, parts.start[np.append(starts, True)])
+    return lines.without_repeats(), feature[starts]
 
 
-def by_their_fields(lines: Lines, feature: Offsets, tails: list[str], heads: list[str]) -> Pieces:
+def chained(parts: Lines, feature: Offsets) -> tuple[Lines, Offsets]:
+    """One line for each feature, whatever the order and the direction of its parts."""
+    parts, feature = joined(parts, feature)
+    rows, first, counts = np.unique(feature, return_index=True, return_counts=True)
+    if len(rows) == len(feature):
+        return parts, feature
+    order, is_turned = np.arange(len(feature)), np.zeros(len(feature), bool)
+    ends = np.stack([*map(in_space, parts.ends)], axis=1)
+    for at, count in zip(first[counts > 1].tolist(), counts[counts > 1].tolist(), strict=True):
+        own = slice(at, at + count)
+        order[own], is_turned[own] = np.transpose(_chain(ends[own]))
+        order[own] += at
+    lines = parts.taken(order, is_turned)
+    return Lines(lines.points, lines.start[[*first, -1]]).without_repeats(), rows
+
+
+def _chain(ends: Floats) -> list[tuple[int, bool]]:
+    """Each part and whether it is turned. The chain grows from the first, by the nearest end."""
+    chain, outer, left = [(0, False)], ends[0].copy(), [*range(1, len(ends))]
+    while left:
+        gaps = np.linalg.norm(ends[left][:, :, None] - outer, axis=3)
+        at, its_end, side = map(int, np.unravel_index(gaps.argmin(), gaps.shape))
+        outer[side] = ends[part := left.pop(at), 1 - its_end]
+        chain.insert(side * len(chain), (part, its_end == side))
+    return chain
+
+
+def by_their_fields(
+    lines: Lines, feature: Offsets, tails: list[str], heads: list[str], table: Table
+) -> Pieces:
+    """A line that is drawn from its head to its tail is turned."""
     position: dict[str, int] = {}
     tail, head = (
         np.array([position.setdefault(ids[row], len(position)) for row in feature.tolist()])
         for ids in (tails, heads)
     )
-    return Pieces(lines, feature, tail, head, [*position])
+    pieces = Pieces(lines, feature, tail, head, [*position])
+    if pieces.misfit().max() <= AT_ONE_SPOT_M:
+        return pieces
+    every = np.arange(len(lines))
+    pieces = pieces._replace(lines=lines.taken(every, _meets_more_backwards(pieces)))
+    is_backwards = pieces.misfit(backwards=True).sum(axis=1) < pieces.misfit().sum(axis=1)
+    pieces = pieces._replace(lines=pieces.lines.taken(every, is_backwards))
+    if (metres := pieces.misfit()).max() > AT_ONE_SPOT_M:
+        at, end = np.unravel_index(metres.argmax(), metres.shape)
+        warn(
+            f"{table.place(feature[at])}: the line ends {metres.max():,.0f} m from another line "
+            f"of its node {shown(pieces.nodes[(tail, head)[end][at]])}. The ids count, and not the "
+            f"map, for {counted(int((metres > AT_ONE_SPOT_M).sum()), 'such end')}. Correct them, "
+            "or rename their fields if they are no ids of nodes."
+        )
+    return pieces
 
 
-def where_they_meet(lines: Lines, feature: Offsets, metres: float) -> Pieces:
-    """A line is also cut where another ends on one of its points. Lines that cross are not."""
+def _meets_more_backwards(pieces: Pieces) -> Flags:
+    """A node lies at the one spot that all its lines touch."""
+    ends = np.round(np.stack(pieces.lines.ends), 5).view(complex)
+    first, last = np.unique(ends, return_inverse=True)[1].reshape(2, -1)
+    nodes = np.stack([pieces.tail, pieces.head] * 2).astype(np.int64)
+    _, at, votes = np.unique(nodes << 32 | [first, last, last, first], False, True, True)
+    as_drawn, backwards = votes[at].reshape(2, 2, -1).sum(axis=1)
+    return np.asarray(backwards > as_drawn)
+
+
+def where_they_meet(lines: Lines, feature: Offsets, metres: float, also: Offsets) -> Pieces:
+    """A line is cut where another ends on one of its points, and at the points of `also`."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
     is_end = np.zeros(len(lines.points), bool)
     is_end[lines.start[:-1]] = is_end[lines.start[1:] - 1] = True
-    spots, spot = np.unique(lines.points[is_end].view(complex), return_inverse=True)
+    is_node = is_end.copy()
+    is_node[also] = True
+    spots, spot = np.unique(lines.points[is_node].view(complex), return_inverse=True)
     tree = KDTree(in_space(spots.view(float).reshape(-1, 2)), balanced_tree=False)
     near = tree.query_pairs(metres, output_type="ndarray")
     graph = coo_array((np.ones(len(near)), near.T), shape=(len(spots), len(spots)))
     group = connected_components(graph, directed=False)[1]
     node = np.full(len(is_end), -1)
-    node[is_end] = group[spot.ravel()]
-    _, nearest = tree.query(in_space(lines.points[~is_end]), distance_upper_bound=metres + 1e-6)
-    node[~is_end] = np.append(group, -1)[nearest]
+    node[is_node] = group[spot.ravel()]
+    _, nearest = tree.query(in_space(lines.points[~is_node]), distance_upper_bound=metres + 1e-6)
+    node[~is_node] = np.append(group, -1)[nearest]
 
     at = np.flatnonzero(node >= 0)
     line = lines.line_of[at]
@@ -79,79 +140,3 @@ def where_they_meet(lines: Lines, feature: Offsets, metres: float) -> Pieces:
     tail, head = seen.argsort().argsort()[ends.reshape(-1, 2)].T
     names = [f"n{number}" for number in range(1, len(seen) + 1)]
     return Pieces(lines.between(first, last), feature[lines.line_of[first]], tail, head, names)
-
-
-def node_points(pieces: Pieces) -> Floats:
-    """Where most of the lines of each node end, since some may be drawn backwards."""
-    nodes, points = np.append(pieces.tail, pieces.head), np.concatenate(pieces.lines.ends)
-    found = np.empty((len(pieces.nodes), 2))
-    for axis in range(2):
-        order = np.lexsort([points[:, axis], nodes])
-        counts = np.bincount(nodes, minlength=len(found))
-        found[:, axis] = points[order[counts.cumsum() - (counts + 1) // 2], axis]
-    return found
-
-
-def directions(
-    pieces: Pieces, fields: Fields, settings: Settings, names_nodes: bool
-) -> tuple[Flags, Flags, Flags]:
-    """By piece: whether it is a link as drawn, whether it is one backwards, and if it is two-way.
-
-    A two-way line gets no second link where the file holds a line for that too.
-    """
-    way = _stated_ways(fields)[pieces.feature]
-    middles = in_space(pieces.lines.middles())
-    has_twin = twins(pieces.tail, pieces.head, middles, pieces.lines.km) >= 0
-    if (way == _UNSTATED).any():
-        two_way = settings.value("two_way")
-        if two_way is None:
-            is_by_way = bool(fields.has_ways)
-            two_way = is_by_way or not (names_nodes or has_twin.mean() > 0.3)
-            if not is_by_way and not (has_twin | names_nodes).all():
-                _warn_of_guess(fields.table.source, int((~has_twin).sum()), two_way)
-        way = np.where(way == _UNSTATED, _BOTH if two_way else _FORWARD, way)
-    return way != _BACKWARD, (way == _BACKWARD) | ((way == _BOTH) & ~has_twin), way == _BOTH
-
-
-def _warn_of_guess(source: str, lines: int, two_way: bool) -> None:
-    taken = "two-way" if two_way else "one-way, since many others have a line for each direction"
-    warn(
-        f"{source}: {counted(lines, 'line')} with no direction {'is' if lines == 1 else 'are'} "
-        f"taken as {taken}. To change that, use `set=two_way={int(not two_way)}`, or name a "
-        "field[direction]."
-    )
-
-
-def _stated_ways(fields: Fields) -> Any:
-    marks = {way: fields.get(f"{name}_only") for way, name in ((1, "forward"), (-1, "backward"))}
-    if any(marks.values()):
-        ways = np.full(len(fields.table.lines), _BOTH)
-        for way, field in marks.items():
-            if field:
-                ways[np.array(_words(fields, field)) == (field.value.casefold() or "1")] = way
-        return ways
-    if not (field := fields.get("direction")):
-        return np.full(len(fields.table.lines), _UNSTATED)
-    words = _words(fields, field)
-    meaning = _WAYS | ({"t": _FORWARD, "f": _BOTH} if {*words} - {""} == {"t", "f"} else {})
-    meaning |= {"n": _BOTH} if {*words} <= {"y", "n", ""} else {}
-    meaning |= {"": _UNSTATED} if field.name.casefold() == "directed" else {}
-    if odd := [word for word in dict.fromkeys(words) if word not in meaning]:
-        name = shown(field.name)
-        problem = (
-            f"{fields.table.place(words.index(odd[0]))}: {name} is {listed(odd)}, which is no "
-            "direction that we know"
-        )
-        remedy = (
-            f"Say what its values mean, as with `set=field[forward_only]={name}=1` and "
-            f"`set=field[backward_only]={name}=0`."
-        )
-        if field.name.casefold() not in ("direction", "dir"):
-            raise InputError(f"{problem}. {remedy}")
-        warn(f"{problem}, so the field is not used. {remedy}")
-        return np.full(len(words), _UNSTATED)
-    return np.array([meaning[word] for word in words])
-
-
-def _words(fields: Fields, field: Field) -> list[str]:
-    return [(text or "").casefold() for text in fields.texts(field)]

@@ -22,6 +22,7 @@ class Links:
     """The arrays are by link, and `kinds` is by feature."""
 
     fields: Fields
+    piece: Offsets
     row: Offsets
     is_back: Flags
     share: Floats
@@ -55,10 +56,9 @@ class Traffic:
         self.new_units: dict[str, str] = {}
         """Those that the case gets from this map, for want of its own."""
         length, unit = self._length()
-        km = length * KM_PER_UNIT[unit] if unit else links.km
         self.columns = {
             "length": (length, Measure(length=unit or "")),
-            "free_time": self._free_time(km, unit),
+            "free_time": self._free_time(length, unit),
             "capacity": self._capacity(),
         }
 
@@ -91,29 +91,43 @@ class Traffic:
                 f"{self._source}: the lengths are read in {unit}, but by the map they are in "
                 f"{likely}. If so, say it, as with `set=field[length]=FIELD ({likely})`."
             )
-        unit = unit or likely or (None if (~is_blank).any() else self._unit("length", "km"))
-        if unit and is_blank.any():
+        unit = unit or likely
+        if is_blank.any():
+            unit = unit or self._guessed_unit(length)
             blanks = counted(int(is_blank.sum()), "blank length")
             warn(f"{self._source}: measured {blanks} on the map.")
             length = np.where(is_blank, links.km / KM_PER_UNIT[unit], length)
         return length, unit
 
-    def _free_time(self, km: Floats, length_unit: str | None) -> tuple[Floats, Measure]:
-        found = self._links.numbers("free_time")
-        time = np.full(len(km), np.nan) if found is None else found[0] * self._links.share
-        unit = found and self._stated_unit(found[1], {"time": 1}, "free_time").get("time")
-        if (
-            found
-            and not unit
-            and (not np.isnan(time).any() or not self._links.fields.get("speed", "ab"))
-        ):
+    def _guessed_unit(self, length: Floats) -> str:
+        """For lengths that are not those of the lines, which may be drawn straight."""
+        unit = likely_unit(length, self._links.km, 0.9, 1.6) or "km"
+        warn(
+            f"{self._source}: the lengths differ from those on the map, and are taken for {unit}. "
+            "If they are not, name their unit, as with `set=length_unit=mi`."
+        )
+        return unit
+
+    def _free_time(self, length: Floats, length_unit: str | None) -> tuple[Floats, Measure]:
+        links = self._links
+        stated, measure = links.numbers("free_time") or (np.nan * length, NO_MEASURE)
+        time, is_blank = stated * links.share, np.isnan(stated)
+        unit = self._stated_unit(measure, {"time": 1}, "free_time").get("time")
+        if not unit and not is_blank.any():
             return time, NO_MEASURE
+        if not unit and not is_blank.all() and "time" not in self._settings.units:
+            warn(
+                f"{self._source}: some times are blank, and are worked out in minutes. If the "
+                "others are in another unit, name it, as with `set=time_unit=s`."
+            )
         usual = self._unit("time", "min")
         unit = unit or usual
-        if (is_blank := np.isnan(time)).any():
+        if is_blank.any():
+            length_unit = length_unit or self._guessed_unit(length)
             in_miles = self._settings.units.get("length", length_unit) in ("mi", "ft")
             speed = self._or_assumed(self._speed(in_miles), "road_speed", is_blank)
-            time = np.where(is_blank, km / speed * 3600 / SIZES["time"][unit], time)
+            seconds = 3600 * length * KM_PER_UNIT[length_unit] / speed
+            time = np.where(is_blank, seconds / SIZES["time"][unit], time)
         return time, Measure(time=unit)
 
     def _speed(self, in_miles: bool) -> Floats:
@@ -131,14 +145,19 @@ class Traffic:
     def _capacity(self) -> tuple[Floats, Measure]:
         links = self._links
         if found := links.numbers("capacity"):
+            if links.fields.get("lanes", "ab") and links.fields.get("lanes", "ba"):
+                warn(
+                    f"{self._source}: the capacity is read as that of all lanes of one direction, "
+                    "so the lanes are not used. If it is for one lane, multiply it by them."
+                )
             return found
         lanes = (links.read("lanes", lambda field: _stated(field.cells)) or [np.nan * links.km])[0]
         if links.fields.has("highway") and not links.fields.has_ways:  # which counts both ways
-            lanes = np.where(links.is_two_way, np.maximum(lanes / 2, 1), lanes)
-        everywhere = np.ones(len(lanes), bool)
-        lanes = self._or_assumed(lanes, "road_lanes", everywhere)
-        per_lane = self._or_assumed(np.nan * lanes, "lane_capacity", everywhere)
-        return lanes * per_lane * self._settings.hours_in_period, NO_MEASURE
+            lanes = np.where(links.is_two_way & (lanes > 0), np.maximum(lanes / 2, 1), lanes)
+        is_open = (lanes != 0) | (not links.fields.has_ways)
+        lanes = self._or_assumed(lanes, "road_lanes", is_open)
+        per_lane = self._or_assumed(np.nan * lanes, "lane_capacity", is_open)
+        return is_open * lanes * per_lane * self._settings.hours_in_period, NO_MEASURE
 
     def _or_assumed(self, stated: Floats, symbol: str, is_needed: Flags) -> Floats:
         usual = road_types.assumed(symbol, self._types.tolist(), self._settings)
@@ -153,9 +172,8 @@ class Traffic:
             values = road_types.assumed(symbol, kinds, self._settings)
             each = ", ".join(f"{shown(k)} {v:g}" for k, v in zip(kinds[:20], values, strict=False))
             links = counted(int(where.sum()), "link")
-            said += [f"{symbol} for {links} with no {_OF_ASSUMPTION[symbol]} ({each})"] * bool(
-                kinds
-            )
+            if kinds:
+                said.append(f"{symbol} for {links} with no {_OF_ASSUMPTION[symbol]} ({each})")
         if said:
             warn(
                 f"{self._source}: assumed {'; '.join(said)}. Speeds are in km/h, lanes for one "
@@ -166,6 +184,6 @@ class Traffic:
 
 def _stated(cells: Any, scale: float = 1.0) -> Floats:
     if isinstance(cells, np.ndarray):
-        return cells * scale
+        return np.asarray(cells * scale, float)
     known = {cell: road_types.stated_number(cell, scale) for cell in {*cells}}
     return np.array([known[cell] for cell in cells], float)
