@@ -43,6 +43,7 @@ class Job(Generic[Case, Outcome]):
     name: str
     kind: type[Case]
     tables: tuple[str, ...]
+    more_tables: Callable[[Case], tuple[str, ...]] = lambda case: ()
     solve: Callable[[Case, Any, Run], Outcome]
 
     def run(
@@ -68,7 +69,8 @@ class Job(Generic[Case, Outcome]):
         doubts = [*unit_warnings(case), *_lack_of_trips(case)]
         _warn(*doubts)
         if out is not None:
-            check_destination(out, self.tables + ("values", "duals") * any(extensions), case)
+            own = ("values", "duals") * any(extensions)
+            check_destination(out, self.tables + self.more_tables(case) + own, case)
 
         with ctrl_c() as interrupted, progress_line(quiet, interrupted) as report:
             report("solving")

@@ -57,7 +57,7 @@ def swap(
         extend=as_extension(extend),
         solver_options=solver_options or {},
     )
-    job = Job(name="swap", kind=SwapInstance, tables=TABLES, solve=_solve)
+    job = Job(name="swap", kind=SwapInstance, tables=TABLES, more_tables=_more_tables, solve=_solve)
     return job.run(
         inputs, options, set=set, out=out, quiet=quiet, time_limit=time_limit, threads=threads
     )
@@ -65,3 +65,7 @@ def swap(
 
 def _solve(case: SwapInstance, options: SwapOptions, run: Run) -> SwapResult:
     return SwapResult._from_driver(solve_swapping(case, options, run))
+
+
+def _more_tables(case: SwapInstance) -> tuple[str, ...]:
+    return ("scenarios",) * bool(case.scenarios) + ("hauls",) * bool(case.is_hub.any())

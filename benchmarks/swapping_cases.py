@@ -3,6 +3,7 @@
 The optima of `MELBOURNE` and `ONE_SITE` come from separate models that share no code with voltway.
 """
 
+from voltway.instances.swap_days import with_days
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -131,3 +132,25 @@ def with_peaks(case: SwapInstance) -> SwapInstance:
     """The same swaps in two daily peaks, under a tariff."""
     swaps = np.outer(case.slot_swaps.sum(axis=1), PEAKS) / sum(PEAKS)
     return replace(case, slot_swaps=swaps, energy_price=np.array(TARIFF))
+
+
+def with_scenarios(case: SwapInstance, count: int, noise: float = 0.0) -> SwapInstance:
+    """Days with 0.85 to 1.3 times the swaps, and prices that vary by a fifth in each slot.
+
+    With `noise`, each depot's swaps also vary on their own, by that fraction.
+    """
+    random = np.random.default_rng(count)
+    factors = random.triangular(0.85, 1, 1.3, count)[:, None, None]
+    swaps = factors * case.slot_swaps * random.uniform(1 - noise, 1 + noise, (count, len(case.depots), 1))
+    prices = case.energy_price * random.uniform(0.8, 1.2, (count, case.slots))
+    return with_days(case, range(count), np.full(count, 1 / count), swaps, prices)
+
+
+def with_hubs(case: SwapInstance, grid_limit: float = 0.0, hubs_swap: bool = True) -> SwapInstance:
+    """Melbourne's first five sites, which are bus depots, are hubs. The others have little grid."""
+    hubs = case.sites[:5]
+    changes = {"HUBS": hubs, "haul_cost": 0.05, "haul_speed": 30, "grid_limit": grid_limit}
+    of_hubs = {"grid_limit": dict.fromkeys(hubs, np.inf)}
+    of_hubs |= {} if hubs_swap else {"max_swaps": dict.fromkeys(hubs, 0)}
+    found: SwapInstance = load(case, changes, of_hubs)
+    return found

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from voltway.instances.base import Instance, array_of, is_blank
 from voltway.instances.blocks import FROM_INSTANCE, Block
-from voltway.instances.build_swap import distances, swaps_by_slot
+from voltway.instances.build_swap import distances, haul_distances, swaps_by_slot
 from voltway.instances.closures import blank_links, closed_links, usable_numbers
 from voltway.instances.declared import Declarations
 from voltway.instances.demand import divided
@@ -182,7 +182,13 @@ def _swaps_and_distances(case: SwapInstance) -> dict[str, Any]:
             "circuity": 1.0,
             "distance": np.where(unplaced & (distance == np.inf), np.nan, distance),
         }
-    return given
+    hauls, is_hub = case.value_of("haul_distance"), case.value_of("HUBS")
+    fits = np.shape(given.get("haul_distance", ())) == hauls.shape
+    if not fits or not np.array_equal(haul_distances(given, places, is_hub), hauls):
+        given["haul_distance"] = hauls
+    probability = case.value_of("probability")
+    is_even = (probability == 1 / max(len(probability), 1)).all()
+    return given | {"probability": None if is_even else probability}
 
 
 def _names(case: SwapInstance, kind: str) -> list[str] | None:

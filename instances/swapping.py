@@ -1,9 +1,10 @@
 """Bus depots, candidate sites and the equipment of battery-swap stations."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, ClassVar
 
-from voltway.instances.base import Floats, Id, Instance
+from voltway.instances.base import FROM_SCHEMA, Flags, Floats, Id, Instance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,9 +60,24 @@ class SwapInstance(Instance):
     land_growth: float = 0.0
     whole_swaps: bool = False
 
+    scenarios: tuple[Id, ...] = ()
+    probability: Floats = FROM_SCHEMA
+    swap_factor: Floats = FROM_SCHEMA
+    scenario_swaps: Floats = FROM_SCHEMA
+    """By scenario, depot and slot; NaN where it is not given, as is `scenario_price`."""
+    scenario_price: Floats = FROM_SCHEMA
+
+    is_hub: Flags = FROM_SCHEMA
+    haul_distance: Floats = FROM_SCHEMA
+    """Kilometres by site and hub, with the hubs in the order of the sites; infinite for no haul."""
+    haul_cost: float | None = None
+    haul_speed: float | None = None
+
     def ids(self, index_set: str) -> tuple[Any, ...]:
         if index_set == "SLOTS":
             return tuple(range(1, int(self.slots) + 1))
+        if index_set == "HUBS":
+            return tuple(compress(self.sites, self.value_of("HUBS")))
         return super().ids(index_set)
 
     def __repr__(self) -> str:

@@ -56,6 +56,8 @@ INDEX_SETS = {
     "site": "SITES",
     "slot": "SLOTS",
     "charger_type": "CHARGER_TYPES",
+    "scenario": "SCENARIOS",
+    "hub": "HUBS",
     "road_type": "ROAD_TYPES",
     # Nothing lists these, so users' own sets may have the plain names.
     "zone": "the zones",
@@ -291,6 +293,26 @@ _SWAP = [
     Symbol("land_life", "", POSITIVE, 100, "years"),
     Symbol("land_growth", "", GROWTH, 0, "", "The rise of land prices"),
     Symbol("whole_swaps", "", SWITCH, 0, "", "1 makes each slot's swaps a whole number"),
+
+    Symbol("SCENARIOS", "scenario", "members", None, "", "The kinds of day that a plan must serve",
+           field="scenarios",
+           implied_by=("probability", "swap_factor", "scenario_swaps", "scenario_price")),
+    Symbol("probability", "scenario", FRACTION, None, "", "They sum to 1",
+           otherwise="equal", derived=True),
+    Symbol("swap_factor", "scenario", AMOUNT, 1, "", "Multiplies the swaps of every depot"),
+    Symbol("scenario_swaps", "scenario depot slot", AMOUNT, None, "swaps",
+           "In place of that depot's swaps times the factor. Slots that are left out have none."),
+    Symbol("scenario_price", "scenario slot", NUMBER, None, "money / kWh",
+           otherwise="`energy_price`"),
+
+    Symbol("HUBS", "site", "members", None, "", "Sites that may charge the batteries of others",
+           field="is_hub"),
+    Symbol("haul_distance", "site hub", LIMIT, None, "km",
+           "A pair with no distance and no coordinates, or with `Infinity`, has no haul",
+           otherwise="great circle · `circuity`", derived=True),
+    Symbol("haul_cost", "", AMOUNT, None, "money / km", "For one battery, each way",
+           otherwise="required with `HUBS`"),
+    Symbol("haul_speed", "", POSITIVE, None, "km / h", otherwise="required with `HUBS`"),
 ]
 
 _READING = [

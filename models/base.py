@@ -56,6 +56,13 @@ def own(m: Any, name: str) -> Any:
     return None if is_users and not _is_original(m, name) else found
 
 
+def built_name(m: Any, component: Any) -> str | None:
+    """The name that one of the model's own components was built with; None for the user's."""
+    moved = (name for name, ours in _state(m).items() if ours is component)
+    is_users = any(component is each for each in added_by_user(m))
+    return None if is_users else next(moved, str(component.local_name))
+
+
 def add_own(m: Any, name: str, component: Any) -> Any:
     """Add a component of ours after an extension has run, which may have taken its name."""
     m.add_component(_free_name(m, name), component)

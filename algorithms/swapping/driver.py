@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cache
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from numbers import Real
 from typing import Any
 
@@ -11,23 +12,32 @@ import numpy as np
 import pandas as pd
 from pyomo.environ import ConcreteModel, Suffix, value
 
-from voltway.algorithms.errors import LimitError
+from voltway.algorithms.errors import InfeasibleError, LimitError
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import Solution
 from voltway.algorithms.solvers.registry import milp_solver
 from voltway.algorithms.swapping.bounds import (
     ChargingFloor,
-    LagrangianBound,
     charging_floor,
-    lagrangian_bound,
+    cost_bound,
 )
 from voltway.algorithms.swapping.extended import prepare, solve_extended
 from voltway.algorithms.swapping.feasibility import no_plan, require_feasible
 from voltway.algorithms.swapping.greedy import greedy_plan
+from voltway.algorithms.swapping.lagrangian import LagrangianBound
+from voltway.algorithms.swapping.plan import read_plan
 from voltway.algorithms.swapping.reduction import undominated_sites, with_nearest, with_sites
 from voltway.algorithms.swapping.relax_and_fix import relax_and_fix, shortlist
-from voltway.algorithms.swapping.replay import read_plan, replay, without_surplus
+from voltway.algorithms.swapping.replay import replay_plan, without_surplus
 from voltway.algorithms.swapping.result import SwapResult, swap_result, total_costs
+from voltway.algorithms.swapping.scenarios import (
+    FEW,
+    design_of,
+    design_on_few_days,
+    run_design,
+    unservable_scenarios,
+    with_days_run,
+)
 from voltway.algorithms.swapping.search import Search
 from voltway.algorithms.swapping.solved_model import (
     as_modelled,
@@ -37,7 +47,7 @@ from voltway.algorithms.swapping.solved_model import (
 )
 from voltway.instances.base import require_instance
 from voltway.instances.errors import InputError
-from voltway.instances.swap_rates import daily_rates
+from voltway.instances.swap_days import day_swaps, day_weights, mean_day
 from voltway.instances.swapping import SwapInstance
 from voltway.models.extension import Function
 from voltway.models.swapping.cuts import add_charging_floor
@@ -45,6 +55,7 @@ from voltway.models.swapping.extended import ExtendedModel
 from voltway.models.swapping.formulation import choose_formulation, formulate
 
 DEFAULT_TOL = 1e-6
+_MEAN_DAY_SECONDS, _MEAN_DAY_SHARE = 20.0, 0.15
 _SETUP_PER_BUILD = 4
 """Building, compiling and presolving a model take about this many times its building alone."""
 _SECONDS_PER_TERM = 5e-5
@@ -71,14 +82,64 @@ def solve_swapping(case: SwapInstance, options: SwapOptions, run: Run) -> SwapRe
         model, floor = prepare(case, options.formulation, options.extend, search)
         last = solve_extended(model, floor, search)
         _require_plan(model.case, search, last, extended=True)
-        return _extended_result(model, search, last)
+        return _compared(_extended_result(model, search, last), None)
     require_feasible(case)
-    if case.slot_swaps.any():
+    usual = _plan_for_the_mean_day(case, search)
+    result = _solve_plain(case, form, search)
+    return _compared(result, usual)
+
+
+def _solve_plain(case: SwapInstance, form: str, search: Search) -> SwapResult:
+    if day_swaps(case).any():
         last = _solve_reduced(case, form, search)
     else:  # There is nothing to bound.
         last = _branch_and_bound(formulate(case, form, tight=True), len(case.sites), search)
     _require_plan(case, search, last, extended=False)
     return _plain_result(case, form, search, last)
+
+
+def _plan_for_the_mean_day(case: SwapInstance, search: Search) -> dict[str, Any] | None:
+    """Its cost and gap, and the scenarios that it fails in. It comes first, while there is time."""
+    if len(case.scenarios) < 2:
+        return None
+    run, mean = search.run, mean_day(case)
+    seconds = min(_MEAN_DAY_SECONDS, _MEAN_DAY_SHARE * run.remaining)
+    own = replace(
+        run,
+        time_limit=run.seconds + seconds,
+        report=lambda line: run.report(f"the mean day: {line}"),
+    )
+    apart = search.apart(own)
+    with suppress(LimitError, InfeasibleError):
+        usual = _solve_plain(mean, choose_formulation(mean), apart)
+        design = design_of(usual)
+        days = range(len(case.scenarios))
+        checking = search.apart(
+            replace(
+                run, time_limit=run.time_limit and run.seconds + _MEAN_DAY_SHARE * run.remaining
+            )
+        )
+        if len(found := run_design(case, design, choose_formulation(case), days, checking)) == len(
+            days
+        ):
+            fails_in = [case.scenarios[day] for day in days if found[day] is None]
+            return {"cost": usual.objective, "gap": usual.gap, "fails_in": fails_in}
+    return None
+
+
+def _compared(result: SwapResult, usual: dict[str, Any] | None) -> SwapResult:
+    if usual is not None:
+        return replace(result, mean_day=usual | {"extra_cost": result.objective - usual["cost"]})
+    if len(result.case.scenarios) < 2:
+        return result
+    cause = (
+        "an extension is written for the scenarios"
+        if result.settings["extend"]
+        else "none was found in its share of the time"
+    )
+    return replace(
+        result, notes=(f"there is no plan for the mean day to compare with, since {cause}.",)
+    )
 
 
 def model_to_solve(case: SwapInstance, options: SwapOptions, run: Run) -> ConcreteModel:
@@ -105,7 +166,8 @@ def _require_plan(case: SwapInstance, search: Search, last: Solution, *, extende
     if search.incumbent or search.fallback:
         return
     if last.status == "infeasible":
-        raise no_plan(case, extended=extended)
+        unserved = [] if extended else unservable_scenarios(case, search)
+        raise no_plan(case, extended=extended, unserved=unserved)
     raise LimitError(f"No plan was found before the search stopped: {search.why_stopped}.")
 
 
@@ -113,24 +175,30 @@ def _solve_reduced(case: SwapInstance, form: str, search: Search) -> Solution:
     """Solve the model as it stands, by way of smaller ones."""
     case = with_sites(case, undominated_sites(case))
     search.announce("bounding the cost")
-    floor, lagrangian = charging_floor(case, search), lagrangian_bound(case, search.run)
-    search.raise_bound(floor.cost + lagrangian.bound)
+    floor = charging_floor(case, search)
+    lagrangian = cost_bound(case, floor, search)
+    search.raise_bound(lagrangian.bound)
     search.record("bound", len(case.sites))
 
     small = _affordable_shortlist(case, form, lagrangian, floor, search)
     if small is None:
         search.shortfall = "the time limit is too short for a solver, so this is a greedy plan"
         return Solution(status="limit")
+    search.announce(f"finding a first plan among {len(small.sites)} sites")
+    if len(case.scenarios) > FEW:
+        design_on_few_days(small, form, partial(formulate, form=form, tight=True), search)
+        search.record("few days", len(small.sites))
+        if search.is_over:
+            return Solution(status="limit")
     before = search.run.seconds
     first = _model(small, form, floor)
     pace = _SETUP_PER_BUILD * (search.run.seconds - before) / _size(small, form)
-    search.announce(f"finding a first plan among {len(small.sites)} sites")
     relax_and_fix(first, search, whole_swaps=case.whole_swaps)
     search.record("start", len(small.sites))
     if search.is_over:
         return Solution(status="limit")
 
-    rest = with_sites(case, search.may_improve(floor.cost + lagrangian.bound_if_open))
+    rest = with_sites(case, search.may_improve(lagrangian.bound_if_open))
     if pace * (_size(rest, form) - _size(small, form)) < search.run.remaining:
         return _branch_and_bound(_model(rest, form, floor), len(rest.sites), search)
     search.announce(f"improving the plan among {len(small.sites)} sites")
@@ -160,7 +228,7 @@ def _affordable_shortlist(
         return small or shortlist(case, lagrangian, floor, run)
     if small is not None and fits(small):
         return small
-    used = {station.site for station in search.fallback}
+    used = {station.site for station in search.fallback[0]}
     small = with_sites(case, np.array([site in used for site in case.sites]))
     return next(filter(fits, (with_nearest(small, count) for count in (8, 3, 1))), None)
 
@@ -181,19 +249,23 @@ def _branch_and_bound(m: ConcreteModel, sites: int, search: Search) -> Solution:
 
 def _size(case: SwapInstance, form: str) -> int:
     """Roughly the number of terms in a model."""
-    slots = 1 if form == "steady" else case.slots
+    slots = (1 if form == "steady" else case.slots) * (len(case.scenarios) or 1)
     return int(np.isfinite(case.distance).sum()) * (8 + slots) + 100 * len(case.sites) * slots
 
 
 def _plain_result(case: SwapInstance, form: str, search: Search, last: Solution) -> SwapResult:
     """Replay the incumbent, or the greedy plan if that is cheaper, and cost it."""
-    rates, plans = daily_rates(case), []
+    plans = []
     if search.incumbent:
-        plan = read_plan(search.incumbent, case)
-        plans.append(without_surplus(rates, plan, replay(case, rates, plan)))
+        unweighted = np.flatnonzero(day_weights(case) == 0).tolist()  # which nothing kept cheap
+        days_run = (
+            run_design(case, search.incumbent, form, unweighted, search) if unweighted else {}
+        )
+        plan = read_plan(with_days_run(search.incumbent, days_run), case)
+        plans.append(without_surplus(case, plan, replay_plan(case, plan)))
     if search.fallback and not (search.incumbent and search.is_solved(last)):
         plans.append(search.fallback)
-    lived = ((plan, replay(case, rates, plan)) for plan in plans)
+    lived = ((plan, replay_plan(case, plan)) for plan in plans)
     costed = ((total_costs(case, plan, days), plan, days) for plan, days in lived)
     costs, plan, days = min(costed, key=lambda each: sum(each[0].values()))
     search.reprice(math.fsum(costs.values()))
@@ -210,7 +282,7 @@ def _plain_result(case: SwapInstance, form: str, search: Search, last: Solution)
 def _extended_result(model: ExtendedModel, search: Search, last: Solution) -> SwapResult:
     """Check the incumbent against all that is in force, and report the model's own figures."""
     case, plan = model.case, read_plan(search.incumbent, model.case)
-    days = replay(case, daily_rates(case), plan, lifted=model.edits.loosened)
+    days = replay_plan(case, plan, lifted=model.edits.loosened)
     model.release()
     check_constraints(model)
     solved_model = cache(lambda: with_duals(model.m, search))
@@ -219,7 +291,7 @@ def _extended_result(model: ExtendedModel, search: Search, last: Solution) -> Sw
     return swap_result(
         case,
         plan,
-        [as_modelled(model, station, day) for station, day in zip(plan, days, strict=True)],
+        as_modelled(model, plan, days),
         costs={part: float(value(cost)) for part, cost in model.ours.cost.items()},
         solved_model=solved_model,
         **_outcome(search, last, "steady" if model.is_steady else "slots", extended=True),

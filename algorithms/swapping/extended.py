@@ -15,11 +15,12 @@ from pyomo.repn import generate_standard_repn
 from voltway.algorithms.errors import InfeasibleError
 from voltway.algorithms.solvers.base import Solution, UnboundedError
 from voltway.algorithms.solvers.program import active_objective
-from voltway.algorithms.swapping.bounds import ChargingFloor, charging_floor, lagrangian_bound
+from voltway.algorithms.swapping.bounds import ChargingFloor, charging_floor, cost_bound
 from voltway.algorithms.swapping.feasibility import require_feasible
 from voltway.algorithms.swapping.relax_and_fix import relax_and_fix, shortlist
 from voltway.algorithms.swapping.search import Search
 from voltway.algorithms.swapping.temporary import continuous, fixed, inactive, removed_after
+from voltway.instances.swap_days import day_swaps
 from voltway.instances.swap_rates import daily_rates
 from voltway.instances.swapping import SwapInstance
 from voltway.models.base import add_own
@@ -51,11 +52,11 @@ def solve_extended(model: ExtendedModel, floor: ChargingFloor, search: Search) -
     alike = model.treats_slots_alike(active_objective(model.m))
     promising, hopeless_above = case.sites, np.full(len(stations), -math.inf)
     if _is_feasible_as_it_stands(model):
-        lagrangian = lagrangian_bound(case, search.run)
+        lagrangian = cost_bound(case, floor, search)
         promising = shortlist(case, lagrangian, floor, search.run).sites
         if not model.edits.loosened:
-            hopeless_above = floor.cost + lagrangian.bound_if_open
-            search.raise_bound(floor.cost + lagrangian.bound)
+            hopeless_above = lagrangian.bound_if_open
+            search.raise_bound(lagrangian.bound)
             search.record("bound", len(stations))
 
     # A restriction of the model can only lose plans, so the first plan needs no premise.
@@ -89,7 +90,7 @@ def _is_feasible_as_it_stands(model: ExtendedModel) -> bool:
         if model.keeps(DEMAND | OPERATION):
             raise
         return False
-    return bool(model.case.slot_swaps.any())
+    return bool(day_swaps(model.case).any())
 
 
 @contextmanager

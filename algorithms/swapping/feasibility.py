@@ -7,7 +7,8 @@ import pandas as pd
 
 from voltway.algorithms.errors import InfeasibleError
 from voltway.instances.base import Flags, Floats, Id
-from voltway.instances.errors import listed
+from voltway.instances.errors import listed, shown
+from voltway.instances.swap_days import each_day
 from voltway.instances.swap_rates import HOURS_PER_DAY, Rates, daily_rates
 from voltway.instances.swapping import SwapInstance
 
@@ -15,7 +16,22 @@ _NAMES_SHOWN = 8
 
 
 def require_feasible(case: SwapInstance) -> None:
-    """Raise unless the sites can take every swap. Only `whole_swaps` can then prevent a plan."""
+    """Raise unless the sites can take every swap of each day.
+
+    Whole swaps, hubs that sites compete for, and shares that must hold on all days can yet
+    prevent a plan.
+    """
+    for at, day in enumerate(each_day(case)):
+        try:
+            _require_capacity(day)
+        except InfeasibleError as error:
+            if not case.scenarios:
+                raise
+            named = f"No plan can serve scenario {shown(case.scenarios[at])}. {error}"
+            raise InfeasibleError(named, error.tables) from None
+
+
+def _require_capacity(case: SwapInstance) -> None:
     rates, allowed = daily_rates(case), np.isfinite(case.distance)
     cut_off = (rates.depot_swaps > 0) & ~allowed.any(axis=1)
     if cut_off.any():
@@ -29,9 +45,14 @@ def require_feasible(case: SwapInstance) -> None:
         raise InfeasibleError(_shortfall(case, rates, depots), _unserved(case, rates, depots))
 
 
-def no_plan(case: SwapInstance, *, extended: bool) -> InfeasibleError:
-    """The error for a case that passed `require_feasible`, but that the solver finds infeasible."""
+def no_plan(case: SwapInstance, *, extended: bool, unserved: Sequence[Id] = ()) -> InfeasibleError:
+    """The error for a case that passed `require_feasible`, but that the solver finds infeasible.
+
+    `unserved` are the scenarios that have no plan even on their own.
+    """
     causes = ["the constraints that `extend` adds"] if extended else []
+    if case.is_hub.any() and np.isfinite(case.grid_limit[case.is_hub]).any():
+        causes.append("the grid_limit of the hubs, which their sites share")
     limited = np.isfinite(case.grid_limit)
     if case.whole_swaps and limited.any():
         sites = _named("site", case.sites, case.site_name, limited)
@@ -40,7 +61,9 @@ def no_plan(case: SwapInstance, *, extended: bool) -> InfeasibleError:
             "and with them the day's energy, up"
         )
     cause = " together with ".join(causes) or "max_swaps and grid_limit, which leave no slack"
-    return InfeasibleError(f"No plan can serve every depot and meet {cause}.")
+    when = " in all scenarios with the same shares" * (len(case.scenarios) > 1)
+    when = f" in scenario {listed(unserved)}" if unserved else when
+    return InfeasibleError(f"No plan can serve every depot{when} and meet {cause}.")
 
 
 def overloading_depots(swaps: Floats, capacity: Floats, allowed: Flags) -> Flags:
@@ -73,7 +96,12 @@ def _shortfall(case: SwapInstance, rates: Rates, depots: Flags) -> str:
     by_grid = sites & (rates.site_capacity < case.max_swaps)
     swaps = rates.depot_swaps[depots].sum()
     limits = []
-    if by_grid.any():
+    if by_grid.any() and case.is_hub.any():
+        limits.append(
+            f"the grid_limit of {_named('site', case.sites, case.site_name, by_grid)} and of the "
+            f"hubs within reach is enough for {rates.site_capacity[by_grid].sum():.7g} swaps"
+        )
+    elif by_grid.any():
         limits.append(
             f"the grid_limit of {_named('site', case.sites, case.site_name, by_grid)} supplies "
             f"{case.grid_limit[by_grid].sum() * HOURS_PER_DAY:.7g} kWh a day, enough for "

@@ -7,11 +7,13 @@ These steps only restrict or relax a model for a while, so they suit an extended
 from dataclasses import replace
 
 import numpy as np
-from pyomo.environ import ConcreteModel, Var
+from pyomo.environ import ConcreteModel
 
 from voltway.algorithms.run import Run
-from voltway.algorithms.swapping.bounds import ChargingFloor, LagrangianBound, lagrangian_bound
+from voltway.algorithms.swapping.bounds import ChargingFloor
 from voltway.algorithms.swapping.feasibility import overloading_depots
+from voltway.algorithms.swapping.lagrangian import LagrangianBound, lagrangian_bound
+from voltway.algorithms.swapping.plan import keyed_variables
 from voltway.algorithms.swapping.reduction import with_nearest, with_sites
 from voltway.algorithms.swapping.search import Search
 from voltway.algorithms.swapping.temporary import continuous, fixed
@@ -32,11 +34,11 @@ def shortlist(
     allowed = np.isfinite(case.distance)
 
     def overloading(pairs: Flags, sites: Flags) -> Flags:
-        return overloading_depots(rates.depot_swaps, rates.site_capacity[sites], pairs)
+        return overloading_depots(rates.most_swaps, rates.site_capacity[sites], pairs)
 
-    chosen = lagrangian.open_frequency > _PROMISING
+    chosen = (lagrangian.open_frequency > _PROMISING) | case.is_hub
     # Cheap charging draws in bursts, so it wants more grid connections than the day's energy does.
-    if floor.peak_kw > 0:
+    if floor.peak_kw > 0 and not case.is_hub.any():
         unhurried = case.grid_limit * rates.depot_swaps.sum() / floor.peak_kw
         if (unhurried < 0.99 * rates.site_capacity).any():
             spread = replace(case, max_swaps=np.minimum(case.max_swaps, unhurried))
@@ -55,19 +57,21 @@ def relax_and_fix(m: ConcreteModel, search: Search, *, whole_swaps: bool) -> Non
     """Look for a good plan of this model, and offer it to the search."""
     gap = max(_GAP, search.tol / 4)
 
-    def allocate(*relaxed: Var, warm: bool = False) -> bool:
-        with continuous(m.chargers, m.batteries, m.starts, *relaxed):
+    daily = [(key[1], each) for key, each in keyed_variables(m) if isinstance(key[0], int)]
+
+    def allocate(*, whole: str = "", warm: bool = False) -> bool:
+        with continuous(m.chargers, m.batteries, *(each for name, each in daily if name != whole)):
             return search.solve(m, gap, time_share=0.3, warm=warm).objective is not None
 
     def equip() -> None:
         with fixed(m.share.values()):
             search.improve(m, gap / 2, time_share=0.8)
 
-    if not allocate(m.swaps):
+    if not allocate():
         return
     with fixed(m.station.values()):
         equip()
-        if whole_swaps and not search.is_over and allocate(warm=True):
+        if whole_swaps and not search.is_over and allocate(whole="swaps", warm=True):
             equip()
         if not search.is_over:
             search.improve(m, gap, time_share=0.3)

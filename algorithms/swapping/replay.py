@@ -1,43 +1,23 @@
-"""Read a plan, and live through its day, slot by slot, with none of the model's constraints."""
+"""Live through a plan's days, slot by slot, with none of the model's constraints."""
 
 import math
-from collections import Counter
-from collections.abc import Collection
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from itertools import accumulate
-from typing import Any
+
+import numpy as np
 
 from voltway.algorithms.errors import SolverError
-from voltway.instances.base import Id
-from voltway.instances.swap_rates import Rates
+from voltway.algorithms.swapping.plan import TOLERANCE, Plan, Station
+from voltway.instances.base import Floats, Id
+from voltway.instances.errors import shown
+from voltway.instances.swap_days import each_day
+from voltway.instances.swap_rates import Rates, daily_rates
 from voltway.instances.swapping import SwapInstance
-from voltway.models.swapping.operation import SLOT_STOCK, STEADY_STOCK
+from voltway.models.swapping.operation import BY_SLOT, SLOT_STOCK, STEADY_STOCK
 
-TOLERANCE = 1e-4
-"""What a solver's rounding may explain, in buses or batteries, or as a part of a larger limit."""
-_NOISE = 1e-9
-_STOCK = (*SLOT_STOCK, *STEADY_STOCK, "charging", "full", "waiting", "swaps", "starts")
-
-Values = dict[str, dict[Any, float | None]]
-"""A model's variables, by name and index."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Station:
-    """The decisions at one open site. Lists follow the slots."""
-
-    site: Id
-    shares: dict[Id, float]
-    """By depot."""
-    robots: float
-    """An int, as are the other counts, unless an extension allows fractions."""
-    batteries: float
-    chargers: dict[Id, float]
-    swaps: list[float]
-    starts: dict[Id, list[float]]
-    """The charges started, by charger type."""
-    is_open: float = 1
-    """Less than 1 only if an extension allows that at a site that is in use."""
+_STOCK = (*SLOT_STOCK, *STEADY_STOCK, *BY_SLOT, "charging")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,51 +31,61 @@ class Slot:
     charging: float
     chargers_used: dict[Id, float]
     energy_kwh: float
+    full_sent: float = 0.0
+    """From a hub."""
+    on_the_road: float = 0.0
+    """To this site or from it, between it and its hubs."""
+
+    @property
+    def spare(self) -> float:
+        return self.full - self.swaps - self.full_sent
 
 
-def read_plan(values: Values, case: SwapInstance) -> list[Station]:
-    """The sites that a solved model uses, in either form."""
+Days = list[list[list[Slot]]]
+"""By day, station and slot."""
 
-    def amount(name: str, index: object) -> float:
-        value = float(values[name][index] or 0)
-        return 0.0 if -TOLERANCE < value < _NOISE else value
 
-    def count(name: str, index: object) -> float:
-        value = amount(name, index)
-        return round(value) if abs(value - round(value)) < 1e-6 else value
+class _Road:
+    """By site and slot: what leaves in the slot, and what is there at its start."""
 
-    shares: dict[Id, dict[Id, float]] = {site: {} for site in values["station"]}
-    for depot, site in values["share"]:
-        if share := amount("share", (depot, site)):
-            shares[site][depot] = 1.0 if 1 < share < 1 + TOLERANCE else share
-    is_steady = len(values["swaps"]) == len(values["station"])
-    day = [1] * case.slots if is_steady else range(1, case.slots + 1)
-    kinds = [kind.name for kind in case.charger_types]
-
-    def is_used(site: Id) -> bool:
-        things = [amount(name, site) for name in ("robots", "batteries")]
-        things += [amount("chargers", (site, kind)) for kind in kinds]
-        return bool(count("station", site)) or max(*things, *shares[site].values()) > TOLERANCE
-
-    return [
-        Station(
-            site=site,
-            is_open=count("station", site),
-            shares=shares[site],
-            robots=count("robots", site),
-            batteries=count("batteries", site),
-            chargers={kind: count("chargers", (site, kind)) for kind in kinds},
-            swaps=[amount("swaps", (site, slot)) for slot in day],
-            starts={kind: [amount("starts", (site, kind, slot)) for slot in day] for kind in kinds},
+    def __init__(self, case: SwapInstance, rates: Rates, plan: list[Station]) -> None:
+        self.empty_out, self.empty_in, self.full_out, self.full_in, self.under_way = (
+            defaultdict[Id, Floats](lambda: np.zeros(case.slots)) for _ in range(5)
         )
-        for site in filter(is_used, shares)
-    ]
+        sites = {station.site for station in plan}
+        for station in plan:
+            site = station.site
+            for hub in {**station.empty_sent, **station.full_returned}:
+                if (site, hub) not in rates.hauls or hub not in sites:
+                    raise broken(f"site {site} may not haul to {hub}")
+                slots, nothing = rates.hauls[site, hub].slots, [0.0] * case.slots
+                empty, full = (
+                    np.array(hauls.get(hub, nothing))
+                    for hauls in (station.empty_sent, station.full_returned)
+                )
+                self.empty_out[site] += empty
+                self.empty_in[hub] += np.roll(empty, slots)
+                self.full_out[hub] += full
+                self.full_in[site] += np.roll(full, slots)
+                self.under_way[site] += sum(np.roll(empty + full, ago) for ago in range(1, slots))
+
+
+def replay_plan(case: SwapInstance, plan: Plan, lifted: Collection[str] = ()) -> Days:
+    """Every day of a plan. Raises SolverError if on one a bus would wait or a limit is broken."""
+    days, rates = [], daily_rates(case)
+    for at, (day, stations) in enumerate(zip(each_day(case), plan, strict=True)):
+        try:
+            days.append(replay(day, rates, stations, lifted))
+        except SolverError as error:
+            named = f"In scenario {shown(case.scenarios[at])}: " if case.scenarios else ""
+            raise SolverError(named + str(error)) from None
+    return days
 
 
 def replay(
     case: SwapInstance, rates: Rates, plan: list[Station], lifted: Collection[str] = ()
 ) -> list[list[Slot]]:
-    """Each station's day. Raises SolverError if a bus would wait or a limit is broken.
+    """Each station's day, in a case without scenarios.
 
     `lifted` names the model's components that an extension loosened. What rests on them is let be.
     """
@@ -107,73 +97,123 @@ def replay(
         for depot in station.shares:
             if math.isinf(case.distance[row[depot], column[station.site]]):
                 raise broken(f"site {station.site} may not serve depot {depot}")
-    for depot, swaps in zip(case.depots, rates.depot_swaps, strict=True):
+    for depot, swaps in zip(case.depots, case.slot_swaps.sum(axis=1), strict=True):
         if swaps and abs(served[depot] - 1) > TOLERANCE and "depot_served" not in lifted:
             raise broken(f"{served[depot]:.4%} of the swaps of depot {depot} go to open stations")
-    days = [_live_day(case, rates, station, row) for station in plan]
+    road = _Road(case, rates, plan)
+    days = [_live_day(case, rates, station, row, road) for station in plan]
+    days = _with_spares(plan, days, is_pool=bool(case.is_hub.any()))
     for station, day in zip(plan, days, strict=True):
-        _check_day(case, rates, station, column[station.site], day, set(lifted))
+        _check_day(case, rates, station, column[station.site], day, road, set(lifted))
     return days
 
 
-def without_surplus(rates: Rates, plan: list[Station], days: list[list[Slot]]) -> list[Station]:
-    """Drop what the day never uses: a solver has no reason to, where it is free."""
+def _needed(day: list[Slot]) -> float:
+    """The batteries of a station without its spares."""
+    first = day[0]
+    return (
+        first.full + first.waiting + first.charging + first.on_the_road - min(s.spare for s in day)
+    )
 
-    def enough(need: float, owned: float) -> float:
-        return min(owned, math.ceil(need - 1e-6))
 
+def _with_spares(plan: list[Station], days: list[list[Slot]], *, is_pool: bool) -> list[list[Slot]]:
+    """What a day does not need stays full. A station that lacks batteries has fewer than none."""
+    needs = [_needed(day) for day in days]
+    spares = [station.batteries - need for station, need in zip(plan, needs, strict=True)]
+    if is_pool and plan:
+        spares = [sum(spares) * (at == np.argmax(needs)) for at in range(len(plan))]
     return [
-        replace(
-            station,
-            robots=max(1, enough(max(station.swaps) * rates.robot_slots, station.robots)),
-            batteries=enough(
-                station.batteries - min(slot.full - slot.swaps for slot in day), station.batteries
-            ),
-            chargers={
-                kind: enough(max(slot.chargers_used[kind] for slot in day), owned)
-                for kind, owned in station.chargers.items()
-            },
-        )
-        for station, day in zip(plan, days, strict=True)
-        if any(slot.arrivals or slot.swaps for slot in day)
+        [replace(slot, full=slot.full + spare) for slot in day]
+        for spare, day in zip(spares, days, strict=True)
     ]
 
 
-def _live_day(case: SwapInstance, rates: Rates, station: Station, row: dict[Id, int]) -> list[Slot]:
-    slots = range(case.slots)
+def without_surplus(case: SwapInstance, plan: Plan, days: Days) -> Plan:
+    """Drop what no day uses: a solver has no reason to, where it is free."""
+    rates, hubs = daily_rates(case), case.ids("HUBS")
+    needs = np.array([[_needed(day) for day in of_stations] for of_stations in days])
+    batteries = [*map(_enough, needs.max(axis=0), (each.batteries for each in plan[0]))]
+    if hubs:
+        pool = _enough(needs.sum(axis=1).max(), sum(station.batteries for station in plan[0]))
+        batteries = _apportioned(pool, needs[needs.sum(axis=1).argmax()])
+    in_use = {hub for day in plan for each in day for hub in each.empty_sent | each.full_returned}
+    equipment = {}
+    for at, station in enumerate(plan[0]):
+        slots = [slot for of_stations in days for slot in of_stations[at]]
+        if station.site in in_use or any(slot.arrivals or slot.swaps for slot in slots):
+            robots = _enough(max(slot.swaps for slot in slots) * rates.robot_slots, station.robots)
+            is_hub_alone = station.site in hubs and not any(slot.swaps for slot in slots)
+            chargers = {
+                kind: _enough(max(slot.chargers_used[kind] for slot in slots), owned)
+                for kind, owned in station.chargers.items()
+            }
+            equipment[station.site] = max(robots, int(not is_hub_alone)), batteries[at], chargers
+    return [
+        [
+            replace(station, robots=own[0], batteries=own[1], chargers=own[2])
+            for station in stations
+            if (own := equipment.get(station.site))
+        ]
+        for stations in plan
+    ]
+
+
+def _enough(need: float, owned: float) -> float:
+    return min(owned, math.ceil(need - 1e-6))
+
+
+def _apportioned(total: float, needs: Floats) -> list[float]:
+    """Whole numbers in proportion, by largest remainder."""
+    exact = total * needs / (needs.sum() or 1)
+    whole = np.floor(exact + 1e-9)
+    whole[np.argsort(whole - exact, kind="stable")[: round(total - whole.sum())]] += 1
+    return [int(each) for each in whole]
+
+
+def _least_stock(taken: Iterable[float]) -> float:
+    return max(accumulate(taken, initial=0.0))
+
+
+def _live_day(
+    case: SwapInstance, rates: Rates, station: Station, row: dict[Id, int], road: _Road
+) -> list[Slot]:
+    """With no more batteries than the day needs."""
+    site, swaps = station.site, np.array(station.swaps, float)
     duration = dict(zip(station.starts, rates.charge_slots.tolist(), strict=True))
     per_slot = dict(zip(station.starts, rates.charges_per_slot.tolist(), strict=True))
     arrivals = list(station.shares.values()) @ case.slot_swaps[[row[d] for d in station.shares]]
-    started = [sum(starts[slot] for starts in station.starts.values()) for slot in slots]
+    starts = {kind: np.array(each, float) for kind, each in station.starts.items()}
 
-    # Yesterday was the same day: it left its last charges running, and just enough waiting.
-    running = [
-        (kind, duration[kind] - ago, starts[-ago % case.slots])
-        for kind, starts in station.starts.items()
-        for ago in range(1, duration[kind])
-    ]
-    waiting = max(accumulate((started[t] - station.swaps[t] for t in slots), initial=0.0))
-    full = station.batteries - waiting - sum(count for _, _, count in running)
+    # Yesterday was the same day: it left its last charges running, and just enough of each stock.
+    busy = {
+        kind: sum(np.roll(starts[kind], ago) for ago in range(duration[kind])) for kind in starts
+    }
+    started = sum(starts.values(), np.zeros(case.slots))
+    full_in = road.full_in[site] + sum(np.roll(starts[kind], duration[kind]) for kind in starts)
+    full_out, empty_out = swaps + road.full_out[site], started + road.empty_out[site]
+    full = _least_stock(full_out - full_in)
+    waiting = _least_stock(empty_out - swaps - road.empty_in[site])
 
     day = []
-    for slot in slots:
-        carried = sum(count for _, _, count in running)
-        running += [(kind, duration[kind], starts[slot]) for kind, starts in station.starts.items()]
-        busy = {kind: sum(count for of, _, count in running if of == kind) for kind in duration}
+    for slot in range(case.slots):
+        full, waiting = full + full_in[slot], waiting + road.empty_in[site][slot]
+        running = {kind: float(np.asarray(busy[kind])[slot]) for kind in busy}
         day.append(
             Slot(
                 arrivals=float(arrivals[slot]),
                 swaps=station.swaps[slot],
-                full=full,
-                waiting=waiting,
-                charging=carried,
-                chargers_used={kind: busy[kind] / per_slot[kind] for kind in busy},
-                energy_kwh=sum(case.battery_kwh * busy[kind] / duration[kind] for kind in busy),
+                full=float(full),
+                waiting=float(waiting),
+                charging=float(sum(running.values()) - started[slot]),
+                chargers_used={kind: running[kind] / per_slot[kind] for kind in running},
+                energy_kwh=sum(
+                    case.battery_kwh * running[kind] / duration[kind] for kind in running
+                ),
+                full_sent=float(road.full_out[site][slot]),
+                on_the_road=float(road.under_way[site][slot]),
             )
         )
-        full += sum(count for _, left, count in running if left == 1) - station.swaps[slot]
-        waiting += station.swaps[slot] - started[slot]
-        running = [(kind, left - 1, count) for kind, left, count in running if left > 1]
+        full, waiting = full - full_out[slot], waiting + swaps[slot] - empty_out[slot]
     return day
 
 
@@ -183,6 +223,7 @@ def _check_day(
     station: Station,
     column: int,
     day: list[Slot],
+    road: _Road,
     lifted: set[str],
 ) -> None:
     def within(what: str, amount: float, limit: str, most: float, *premises: str) -> None:
@@ -192,15 +233,18 @@ def _check_day(
 
     when, buses = "", sum(slot.arrivals for slot in day)
     swapped, charged = sum(station.swaps), sum(map(sum, station.starts.values()))
-    within("the day's swaps", swapped, "its charges", charged, *_STOCK)
-    within("the day's charges", charged, "its swaps", swapped, *_STOCK)
+    site = station.site
+    for taken, given in (road.empty_in, road.empty_out), (road.full_out, road.full_in):
+        to_charge = swapped + taken[site].sum() - given[site].sum()
+        within("the day's swaps", to_charge, "its charges", charged, *_STOCK)
+        within("the day's charges", charged, "its swaps", to_charge, *_STOCK)
     most = case.max_swaps[column] * max(1, station.is_open)
     within("the day's buses", buses, "max_swaps", most, "site_capacity", "arrivals")
     grid_kwh = case.grid_limit[column] * rates.slot_hours
     for number, slot in enumerate(day, 1):
         when, robots = f" in slot {number}", slot.swaps * rates.robot_slots
         within("the buses", slot.arrivals, "the swaps", slot.swaps, "arrivals_swapped", "arrivals")
-        within("the swaps", slot.swaps, "the full batteries", slot.full, *_STOCK)
+        within("the swaps", slot.swaps + slot.full_sent, "the full batteries", slot.full, *_STOCK)
         within("the robots needed", robots, "robots", station.robots, "robot_capacity")
         for kind, used in slot.chargers_used.items():
             what, owned = f"the {kind} chargers needed", station.chargers[kind]

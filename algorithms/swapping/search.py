@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pyomo.environ import ConcreteModel, Objective, Var
+from pyomo.environ import ConcreteModel, Objective
 
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import Solution, Solver, SolverOptions
-from voltway.algorithms.swapping.replay import Station, Values
+from voltway.algorithms.swapping.plan import Plan, Values, keyed_variables, values_of
 from voltway.instances.base import Flags
 
 _ROUNDING = 1e-6
@@ -30,7 +30,7 @@ class Search:
     run: Run
     incumbent: Values = field(default_factory=dict)
     """The best plan so far."""
-    fallback: list[Station] | None = None
+    fallback: Plan | None = None
     """A plan that was made without the solver, in case that finds no better one in time."""
     objective: float = math.nan
     bound: float = math.nan
@@ -93,7 +93,19 @@ class Search:
     def keep(self, m: ConcreteModel, objective: float) -> None:
         """Make the solution that a model holds the incumbent."""
         self.objective = objective
-        self.incumbent = {v.name: v.extract_values() for v in m.component_objects(Var)}
+        self.incumbent = values_of(m)
+
+    def offer(self, values: Values, objective: float) -> None:
+        """Take a plan of the model as it stands, if it is the best so far."""
+        if not objective >= self.objective:
+            self.incumbent, self.objective = values, objective
+
+    def apart(self, run: Run | None = None) -> "Search":
+        """A search for another case, with the same solver and tolerance."""
+        options, run = self.solver_options, run or self.run
+        return Search(
+            choice=self.choice, solver=self.solver, solver_options=options, tol=self.tol, run=run
+        )
 
     def with_grace(self) -> "Search":
         """A copy that has a moment in which to finish a plan, even if the time is up."""
@@ -145,8 +157,8 @@ class Search:
 
     def load_incumbent(self, m: ConcreteModel) -> None:
         """The sites that the incumbent's model lacked are closed."""
-        for variables in m.component_objects(Var):
-            known = self.incumbent[variables.name]
+        for key, variables in keyed_variables(m):
+            known = self.incumbent.get(key, {})
             for index, variable in variables.items():
                 if not variable.fixed:
                     variable.set_value(known.get(index) or 0, skip_validation=True)

@@ -10,42 +10,54 @@ from pyomo.repn import generate_standard_repn
 from voltway.algorithms.errors import SolverError
 from voltway.algorithms.solvers.any_model import duals_of
 from voltway.algorithms.solvers.base import SolverOptions
-from voltway.algorithms.swapping.replay import TOLERANCE, Slot, Station, broken
+from voltway.algorithms.swapping.plan import TOLERANCE, Plan, Station
+from voltway.algorithms.swapping.replay import Days, Slot, broken
 from voltway.algorithms.swapping.search import Search
+from voltway.instances.base import Id
 from voltway.instances.swapping import SwapInstance
 from voltway.models.swapping import build_swapping
 from voltway.models.swapping.extended import ExtendedModel
+from voltway.models.swapping.formulation import day_blocks
 from voltway.models.swapping.operation import STEADY_STOCK
 
 
-def model_of_plan(
-    case: SwapInstance, form: str, plan: list[Station], days: list[list[Slot]]
-) -> ConcreteModel:
+def model_of_plan(case: SwapInstance, form: str, plan: Plan, days: Days) -> ConcreteModel:
     """The model with every site, for a plan that was found by way of smaller ones."""
     m = build_swapping(case, formulation=form)
     for variable in m.component_data_objects(Var):
         variable.set_value(0)
-
-    def put(variable: Var, amount: float) -> None:
-        variable.set_value(round(amount) if variable.is_integer() else amount, skip_validation=True)
-
-    for station, day in zip(plan, days, strict=True):
+    for station in plan[0]:
         j = station.site
-        put(m.station[j], 1)
-        put(m.robots[j], station.robots)
-        put(m.batteries[j], station.batteries)
+        _put(m.station[j], 1)
+        _put(m.robots[j], station.robots)
+        _put(m.batteries[j], station.batteries)
         for i, share in station.shares.items():
-            put(m.share[i, j], share)
+            _put(m.share[i, j], share)
         for a, chargers in station.chargers.items():
-            put(m.chargers[j, a], chargers)
-        for t, slot in zip(m.SLOTS, day, strict=False):
-            put(m.swaps[j, t], slot.swaps)
-            for a, starts in station.starts.items():
-                put(m.starts[j, a, t], starts[t - 1])
-            if form == "slots":
-                put(m.full[j, t], slot.full)
-                put(m.waiting[j, t], slot.waiting)
+            _put(m.chargers[j, a], chargers)
+    for block, stations, lived in zip(day_blocks(m), plan, days, strict=True):
+        for station, slots in zip(stations, lived, strict=True):
+            _put_day(block, station, slots[: len(m.SLOTS)])
+        for h in case.ids("HUBS"):
+            row = block.hub_passage[h]
+            _put(m.hub_traffic[h], value(m.hub_traffic[h]) + max(0, -row.slack()))
     return m
+
+
+def _put(variable: Var, amount: float) -> None:
+    variable.set_value(round(amount) if variable.is_integer() else amount, skip_validation=True)
+
+
+def _put_day(day: Any, station: Station, slots: list[Slot]) -> None:
+    j = station.site
+    for t, slot in enumerate(slots, 1):
+        _put(day.swaps[j, t], slot.swaps)
+        for name in ("starts", "empty_sent", "full_returned"):
+            for key, amounts in getattr(station, name).items():
+                _put(day.component(name)[j, key, t], amounts[t - 1])
+        if day.component("full") is not None:
+            _put(day.full[j, t], slot.full)
+            _put(day.waiting[j, t], slot.waiting)
 
 
 def check_constraints(model: ExtendedModel) -> None:
@@ -61,17 +73,22 @@ def check_constraints(model: ExtendedModel) -> None:
             raise broken(f"it breaks {row.name} by {max(below, above):.6g}")
 
 
-def as_modelled(model: ExtendedModel, station: Station, day: list[Slot]) -> list[Slot]:
-    """A replayed day with the model's own figures, which an extension may have bound or edited."""
-    ours, j = model.ours, station.site
+def as_modelled(model: ExtendedModel, plan: Plan, days: Days) -> Days:
+    """Replayed days with the model's own figures, which an extension may have bound or edited."""
 
-    def figures(t: int) -> dict[str, Any]:
-        found = {"arrivals": ours.arrivals[j, t], "energy_kwh": ours.energy[j, t]}
+    def figures(day: Any, j: Id, t: int) -> dict[str, Any]:
+        found = {"arrivals": day.arrivals[j, t], "energy_kwh": day.energy[j, t]}
         if model.keeps(STEADY_STOCK):
-            found |= {"full": ours.full[j, t], "waiting": ours.waiting[j, t]}
-        return {name: float(value(figure)) for name, figure in found.items()}
+            found |= {"full": day.full[j, t], "waiting": day.waiting[j, t]}
+        return {name: float(value(figure, exception=False) or 0) for name, figure in found.items()}
 
-    return [replace(slot, **figures(t)) for t, slot in zip(ours.SLOTS, day, strict=True)]
+    return [
+        [
+            [replace(slot, **figures(day, station.site, t)) for t, slot in enumerate(slots, 1)]
+            for station, slots in zip(plan[0], lived, strict=True)
+        ]
+        for day, lived in zip(model.days, days, strict=True)
+    ]
 
 
 def with_duals(m: ConcreteModel, search: Search) -> ConcreteModel:

@@ -9,7 +9,7 @@ from voltway.instances.base import require_instance
 from voltway.instances.swapping import SwapInstance
 from voltway.models.extension import Extend, apply_extension, as_extension
 from voltway.models.swapping.extended import extended_model
-from voltway.models.swapping.formulation import choose_formulation, formulate
+from voltway.models.swapping.formulation import choose_formulation, day_blocks, formulate
 from voltway.models.swapping.parameters import guard_shape
 
 __all__ = ["build_swapping"]
@@ -21,7 +21,8 @@ def build_swapping(
     """Build the MILP. Its cuts are inactive, so that it stays true whatever is later done to it.
 
     The public components are `station[site]`, `share[depot, site]`, `chargers[site, type]`,
-    `robots[site]`, `batteries[site]`, `cost[part]` and `objective`. Without `extend`, even demand
+    `robots[site]`, `batteries[site]`, `cost[part]` and `objective`. Those of each day, such as
+    `swaps[site, slot]`, are on the blocks of `scenario`. Without `extend`, even demand
     gets the steady form, which has one slot: pass `formulation="slots"` for all of them.
     """
     require_instance(case, SwapInstance)
@@ -31,8 +32,8 @@ def build_swapping(
         return model.m
     m = formulate(case, choose_formulation(case, formulation), tight=False)
     m.total_robots.deactivate()
-    if case.whole_swaps:
-        m.total_swaps.deactivate()
-    guard_shape(m)
+    for day in day_blocks(m) if case.whole_swaps else ():
+        day.total_swaps.deactivate()
+    guard_shape(m, day_blocks(m))
     apply_extension(m, None, case)
     return m

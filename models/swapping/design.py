@@ -6,13 +6,14 @@ from pyomo.environ import (
     Constraint,
     Expression,
     NonNegativeIntegers,
+    NonNegativeReals,
     Var,
     quicksum,
 )
 
 from voltway.instances.base import Id
 from voltway.instances.swap_rates import DAYS_PER_YEAR
-from voltway.models.swapping.parameters import land_growth_factor
+from voltway.models.swapping.parameters import has_hubs, land_growth_factor
 
 
 def add_design(m: ConcreteModel) -> None:
@@ -31,7 +32,7 @@ def _add_allocation(m: ConcreteModel) -> None:
 
     def depot_served(m: ConcreteModel, i: Id) -> Expression:
         shares = [m.share[i, j] for j in m.SITES_OF[i]]
-        if not any(m.slot_swaps[i, t].value for t in m.SLOTS):
+        if i not in m.BUSY_DEPOTS:
             return quicksum(shares) <= 1 if shares else Constraint.Skip
         return quicksum(shares or [m.share[i, m.SITES.first()]]) == 1
 
@@ -43,15 +44,17 @@ def _add_allocation(m: ConcreteModel) -> None:
 
 
 def _add_equipment(m: ConcreteModel) -> None:
-    """Equipment comes in whole numbers, and every station has a robot."""
+    """Equipment comes in whole numbers, and every station but a hub has a robot."""
     m.chargers = Var(m.SITES, m.CHARGER_TYPES, domain=NonNegativeIntegers)
     m.batteries = Var(m.SITES, domain=NonNegativeIntegers)
     m.robots = Var(m.SITES, domain=NonNegativeIntegers)
 
     def one_robot(m: ConcreteModel, j: Id) -> Expression:
-        return m.robots[j] >= m.station[j]
+        return Constraint.Skip if has_hubs(m) and j in m.HUBS else m.robots[j] >= m.station[j]
 
     m.one_robot = Constraint(m.SITES, rule=one_robot)
+    if has_hubs(m):
+        m.hub_traffic = Var(m.HUBS, domain=NonNegativeReals)
 
 
 def design_costs(m: ConcreteModel) -> dict[str, Expression]:

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from pyomo.common.collections import ComponentSet
-from pyomo.environ import ConcreteModel, Constraint, Expression, Objective, Set, Var
+from pyomo.environ import Block, ConcreteModel, Constraint, Expression, Objective, Set, Var
 
 from voltway.instances.errors import InputError
+from voltway.models.base import own
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +30,8 @@ class Snapshot:
     """Our components before an extension."""
 
     def __init__(self, m: ConcreteModel) -> None:
-        self.components = dict(m.component_map())
+        self.blocks = [(each, dict(each.component_map())) for each in m.block_data_objects()]
+        """The model and then its scenarios, each with its components by name."""
         self.expressions = [
             (name, part, part.expr) for name, part in self._each(Constraint, Expression, Objective)
         ]
@@ -36,7 +39,7 @@ class Snapshot:
         self.members = [(name, part, tuple(part)) for name, part in self._each(Set)]
 
     def _each(self, *kinds: type) -> Iterator[tuple[str, Any]]:
-        for name, component in self.components.items():
+        for name, component in chain(*(parts.items() for _, parts in self.blocks)):
             if component.ctype in kinds:
                 for key, part in component.items():
                     yield f"cost[{key}]" if name == "cost" else name, part
@@ -69,9 +72,10 @@ class Snapshot:
         for name, members, before in self.members:
             if tuple(members) != before:
                 raise InputError(f"{name} cannot be changed on the model. Change it in the input.")
-        for name, ours in self.components.items():
-            theirs = m.component(name)
-            if ours.ctype is Var and theirs is not ours:
+        each = ((block, *named) for block, parts in self.blocks for named in parts.items())
+        for block, name, ours in each:
+            theirs = own(m, name) if block is m else block.component(name)
+            if ours.ctype in (Var, Block) and theirs is not ours:
                 raise InputError(
                     f"the extension removes or replaces {name}, which the constraints use. Fix "
                     "it, or change its domain or bounds, and give your own component another name."

@@ -16,15 +16,15 @@ from voltway.models.data import add_data, edited_case
 from voltway.models.extension import Function, apply_extension
 from voltway.models.swapping.cuts import CEILINGS, PREMISES, add_charging_floor
 from voltway.models.swapping.edits import Edits, Snapshot
-from voltway.models.swapping.formulation import choose_formulation, formulate
+from voltway.models.swapping.formulation import choose_formulation, day_blocks, formulate
 from voltway.models.swapping.operation import (
     BY_SLOT,
     OPERATION,
     SLOT_STOCK,
     STEADY_STOCK,
-    add_steady_stock,
 )
 from voltway.models.swapping.parameters import guard_shape
+from voltway.models.swapping.stock import add_steady_stock
 
 Floor = Callable[[SwapInstance], float]
 
@@ -36,6 +36,8 @@ class ExtendedModel:
     m: ConcreteModel
     ours: Any
     """Our components by their names, which the extension may since have taken."""
+    days: list[Any]
+    """The same for each day, which is `ours` where there is only one."""
     case: SwapInstance
     """With the extension's edits to the data."""
     edits: Edits
@@ -50,8 +52,13 @@ class ExtendedModel:
 
     def intact(self, *names: str) -> list[Any]:
         """The single constraints of these names that the extension left alone."""
-        found = (getattr(self.ours, name, {}) for name in names)
+        found = self.named(*names)
         return [part for each in found for part in each.values() if part not in self.edits.parts]
+
+    def named(self, *names: str) -> list[Any]:
+        """Our components of these names, of the design and of every day."""
+        blocks = [self.ours, *(day for day in self.days if day is not self.ours)]
+        return [vars(block)[name] for name in names for block in blocks if name in vars(block)]
 
     def ceilings(self) -> list[tuple[Any, Any, Any]]:
         """Each big-M constraint of ours that is in force, with its equipment and its station."""
@@ -60,7 +67,7 @@ class ExtendedModel:
             (row, getattr(ours, equipment)[key], ours.station[key[0] if by_type else key])
             for name, equipment in CEILINGS.items()
             for by_type in [equipment == "chargers"]
-            for key, row in getattr(ours, name).items()
+            for key, row in getattr(ours, name, {}).items()
             if row.active and row not in self.edits.parts
         ]
 
@@ -75,7 +82,7 @@ class ExtendedModel:
         block, first = add_own(self.m, "steady", Block(concrete=True)), self.ours.SLOTS.first()
         same = [
             amount == amounts[(*key[:-1], first)]
-            for amounts in (getattr(self.ours, name) for name in BY_SLOT)
+            for amounts in self.named(*BY_SLOT)
             for key, amount in amounts.items()
             if key[-1] != first
         ]
@@ -91,7 +98,7 @@ class ExtendedModel:
             return False
         shifted = {
             id(amount): id(amounts[(*key[:-1], self.ours.SLOTS.nextw(key[-1]))])
-            for amounts in (getattr(self.ours, name) for name in BY_SLOT)
+            for amounts in self.named(*BY_SLOT)
             for key, amount in amounts.items()
         }
         rows = {_row(rule.body, rule.lb, rule.ub) for rule in self.edits.rules}
@@ -106,7 +113,7 @@ class ExtendedModel:
         """Make the model safe for a user to edit further: no cuts, and its shape guarded."""
         for cut in self.intact(*PREMISES):
             cut.deactivate()
-        guard_shape(self.ours)
+        guard_shape(self.ours, self.days)
 
 
 def extended_model(
@@ -148,17 +155,22 @@ def _build_and_extend(
 ) -> ExtendedModel:
     may_be_steady = choose_formulation(case, formulation) == "steady"
     m = formulate(case, "slots", tight=False)
-    if may_be_steady:
-        add_steady_stock(m, day=m)
+    for day in day_blocks(m) if may_be_steady else ():
+        add_steady_stock(m, day)
     if floor is not None:
         add_charging_floor(m, floor(case))
     for name, key, number in undo:
         m.component(name)[key] = number
     before = Snapshot(m)
     apply_extension(m, extend, case)
-    ours = SimpleNamespace(**before.components)
+    ours, *days = (SimpleNamespace(**parts) for _, parts in before.blocks)
     return ExtendedModel(
-        m=m, ours=ours, case=case, edits=before.edits(m), may_be_steady=may_be_steady
+        m=m,
+        ours=ours,
+        days=days or [ours],
+        case=case,
+        edits=before.edits(m),
+        may_be_steady=may_be_steady,
     )
 
 
@@ -169,6 +181,7 @@ def _originals(model: ExtendedModel, case: SwapInstance) -> list[tuple[str, Any,
     return [
         (name, key, number)
         for name, param in data.component_map(Param).items()
+        if hasattr(model.ours, name)
         for key, entry in getattr(model.ours, name).sparse_items()
         if (number := param[key](exception=False)) != entry(exception=False)
     ]

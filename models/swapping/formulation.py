@@ -1,37 +1,65 @@
 """The parts of the swapping model, and the choice of its form."""
 
+from typing import Any
+
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from pyomo.environ import ConcreteModel, Expression, Objective
 
 from voltway.instances.errors import InputError
+from voltway.instances.swap_days import day_prices, day_swaps
 from voltway.instances.swapping import SwapInstance
-from voltway.models.base import Model
+from voltway.models.base import Model, own
 from voltway.models.data import add_data
 from voltway.models.swapping.cuts import add_ceilings, add_totals
 from voltway.models.swapping.design import add_design, design_costs
-from voltway.models.swapping.operation import add_operation, operating_costs
-from voltway.models.swapping.parameters import GEOGRAPHY, add_parameters
+from voltway.models.swapping.operation import OPERATION, add_operation, operating_costs
+from voltway.models.swapping.parameters import GEOGRAPHY, add_days, add_parameters
 
 FORMULATIONS = ("auto", "slots", "steady")
-COSTS = ("land", "fixed", "transport", "chargers", "batteries", "robots", "energy")
+_COSTS = ("land", "fixed", "transport", "chargers", "batteries", "robots", "energy")
+
+
+class SwapModel(Model):
+    """With several scenarios, the components of a day are on the blocks `scenario[s]`."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "scenario":  # a model of one day is its own block
+            return dict.fromkeys(own(self, "SCENARIOS") or [None], self)
+        if name in OPERATION and "scenario" in vars(self):
+            raise AttributeError(
+                f"each scenario has its own {name}: write `day.{name}` for each "
+                "`day in m.scenario.values()`."
+            )
+        raise AttributeError(f"the model has no component {name!r}")
+
+
+def day_blocks(m: ConcreteModel) -> list[Any]:
+    """In the order of the scenarios."""
+    blocks = own(m, "scenario")
+    return [m] if blocks is None else [blocks[s] for s in blocks.index_set()]
 
 
 def formulate(case: SwapInstance, form: str, *, tight: bool) -> ConcreteModel:
     """A `tight` model is not for editing: it has no room for more than a cheapest plan can need."""
-    m = Model(name="swapping")
+    m = SwapModel(name="swapping")
     with PauseGC():
         add_parameters(m, case, form)
         if not tight:
             add_data(m, case, only=GEOGRAPHY)
         add_design(m)
-        add_operation(m, day=m, form=form)
+        days = add_days(m, case)
+        for day in days:
+            add_operation(m, day, form)
         add_ceilings(m, case, tight=tight)
-        add_totals(m, case)
-        costs = design_costs(m) | operating_costs(m, day=m)
-        m.cost = Expression(COSTS, initialize=costs)
+        add_totals(m, case, days)
+        m.cost = Expression(cost_parts(case), initialize=design_costs(m) | operating_costs(m, days))
         m.objective = Objective(expr=sum(m.cost.values()))
     return m
+
+
+def cost_parts(case: SwapInstance) -> tuple[str, ...]:
+    return _COSTS + ("haul",) * bool(case.is_hub.any())
 
 
 def choose_formulation(case: SwapInstance, formulation: str = "auto") -> str:
@@ -42,7 +70,7 @@ def choose_formulation(case: SwapInstance, formulation: str = "auto") -> str:
         )
     varying = [
         symbol
-        for symbol, values in (("slot_swaps", case.slot_swaps), ("energy_price", case.energy_price))
+        for symbol, values in (("slot_swaps", day_swaps(case)), ("energy_price", day_prices(case)))
         if not np.allclose(values, values[..., :1], rtol=1e-12, atol=0)
     ]
     if formulation == "steady" and varying:
@@ -52,4 +80,5 @@ def choose_formulation(case: SwapInstance, formulation: str = "auto") -> str:
         )
     if formulation != "auto":
         return formulation
-    return "slots" if varying else "steady"
+    takes_turns = case.whole_swaps and case.is_hub.any()  # whole hauls may alternate
+    return "slots" if varying or takes_turns else "steady"

@@ -8,7 +8,7 @@ from tests.seeds import first
 from tests.swap_cases import optimum, random_case, small_case, solve
 from voltway.algorithms.errors import InfeasibleError, LimitError, SolverError
 from voltway.algorithms.run import Run
-from voltway.algorithms.swapping.bounds import lagrangian_bound
+from voltway.algorithms.swapping.lagrangian import lagrangian_bound
 from voltway.algorithms.swapping.reduction import undominated_sites
 from voltway.instances import load
 from voltway.instances.errors import InputError

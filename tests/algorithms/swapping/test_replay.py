@@ -4,7 +4,8 @@ import pytest
 
 from tests.swap_cases import small_case
 from voltway.algorithms.errors import SolverError
-from voltway.algorithms.swapping.replay import Station, replay
+from voltway.algorithms.swapping.plan import Station
+from voltway.algorithms.swapping.replay import replay
 from voltway.instances.swap_rates import daily_rates
 
 # Eight buses come in the last slot. Half of their batteries wait for the four chargers.
