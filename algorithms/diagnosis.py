@@ -12,6 +12,8 @@ from voltway.instances.closures import links_in_reach
 from voltway.instances.errors import counted, listed, shown
 from voltway.instances.network import NetworkInstance, VehicleClass, by_class, can_charge
 from voltway.instances.overrides import Overrides
+from voltway.instances.swap_days import day_swaps
+from voltway.instances.swap_rates import daily_rates
 from voltway.instances.swapping import SwapInstance
 from voltway.instances.unit_checks import unit_warnings
 
@@ -205,7 +207,7 @@ def _pairs(case: NetworkInstance, which: Flags, trips: Floats) -> str:
 
 
 def _check_swapping(case: SwapInstance, report: Diagnosis) -> None:
-    allowed, swaps = np.isfinite(case.distance), case.slot_swaps.sum(axis=1)
+    allowed, swaps = np.isfinite(case.distance), daily_rates(case).depot_swaps
     report.facts.update(
         {
             "depots": len(case.depots),
@@ -213,18 +215,20 @@ def _check_swapping(case: SwapInstance, report: Diagnosis) -> None:
             "charger types": len(case.charger_types),
             "slots": case.slots,
             "swaps a day": float(swaps.sum()),
-            "swaps in the busiest slot": float(case.slot_swaps.sum(axis=0).max()),
+            "swaps in the busiest slot": float(day_swaps(case).sum(axis=1).max()),
             "kWh a day": float(swaps.sum() * case.battery_kwh),
             "allowed pairs of depot and site": int(allowed.sum()),
             "depots that no site can serve": int((~allowed.any(axis=1)).sum()),
         }
     )
+    sizes = {"scenarios": len(case.scenarios), "hubs": int(case.is_hub.sum())}
+    report.facts.update({label: size for label, size in sizes.items() if size})
     if allowed.any():
         nearest = case.distance.min(axis=1)
         report.facts["farthest depot from a site, in km"] = float(
             nearest[np.isfinite(nearest)].max()
         )
-    if idle := [case.sites[site] for site in np.flatnonzero(~allowed.any(axis=0))]:
+    if idle := [case.sites[site] for site in np.flatnonzero(~allowed.any(axis=0) & ~case.is_hub)]:
         report.notes.append(
             f"{counted(len(idle), 'site')} cannot be used, for want of a distance to any depot: "
             f"{listed(idle)}."

@@ -5,6 +5,7 @@ python -m benchmarks.swapping PART [--data FOLDER]
 
 import argparse
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -15,6 +16,7 @@ from benchmarks.measure import cpu_seconds, peak_bytes
 from benchmarks.swapping_baseline import build_baseline
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.base import SolverOptions
+from voltway.algorithms.solvers.program import compile_model
 from voltway.algorithms.solvers.registry import milp_solver
 from voltway.algorithms.swapping.driver import DEFAULT_TOL, SwapOptions, solve_swapping
 from voltway.algorithms.swapping.result import SwapResult
@@ -22,6 +24,7 @@ from voltway.instances import load
 from voltway.instances.errors import VoltwayWarning
 from voltway.instances.formats.gtfs import is_feed
 from voltway.instances.swapping import SwapInstance
+from voltway.models.swapping.formulation import formulate
 
 BASELINE_SECONDS = 300
 SHORT_SECONDS = 10
@@ -78,6 +81,49 @@ def large() -> Checks:
     yield gigabytes < LARGE_GIGABYTES, f"peak memory {gigabytes:.2f} GB"
 
 
+def scenarios() -> Checks:
+    """Melbourne with peaks and many scenarios, to a gap of 1%."""
+    peaks = cases.with_peaks(load("melbourne"))
+    for count, noise in ((10, 0), (25, 0), (100, 0), (50, 0.15)):
+        plan, seconds = _solve(cases.with_scenarios(peaks, count, noise), tol=0.01)
+        yield plan.status == "solved", _line(f"{count} scenarios, noise {noise}", plan, seconds)
+    yield from _against_extensive_form("50 scenarios", cases.with_scenarios(peaks, 50))
+
+
+def hubs() -> Checks:
+    """Melbourne with five hubs and no grid elsewhere, to a gap of 1%."""
+    even = load("melbourne")
+    for demand, case in (("even", even), ("peaks", cases.with_peaks(even))):
+        for role, hubs_swap in (("swap too", True), ("only charge", False)):
+            name = f"{demand}, hubs that {role}"
+            yield from _against_extensive_form(name, cases.with_hubs(case, hubs_swap=hubs_swap))
+
+
+def _against_extensive_form(name: str, case: SwapInstance) -> Checks:
+    """Only our time includes building. The baseline is cut off at ten times as long."""
+    plan, ours = _solve(case, tol=0.01)
+    is_in_time = plan.status == "solved" and ours < 120 and peak_bytes() < 4e9
+    yield is_in_time, f"{_line(name, plan, ours)}, {peak_bytes() / 1e9:.1f} GB"
+    m = formulate(case, "slots", tight=True)
+    m.total_robots.deactivate()
+    program = compile_model(m).program
+    del m
+    started, stop = cpu_seconds(), threading.Event()
+
+    def cut_off() -> None:
+        while not stop.wait(0.1):
+            if cpu_seconds() - started > 10 * ours:
+                stop.set()
+
+    threading.Thread(target=cut_off, daemon=True).start()
+    options = SolverOptions(gap=0.01, threads=1, interrupted=stop, time_limit=40 * ours)
+    found = milp_solver("highs").solve_program(program, options)
+    stop.set()
+    theirs = cpu_seconds() - started
+    value = "no plan" if found.x is None else f"{program.value(found.x):.0f}"
+    yield theirs >= 10 * ours, f"  extensive form: {found.status}, {value}, {theirs:.1f} s"
+
+
 def time_limit() -> Checks:
     """Thousands of sites, with too little time for a solver. The limit is on the clock."""
     even = cases.scattered(6881, 6919)
@@ -125,6 +171,8 @@ def main() -> int:
         "baseline": lambda _: against_baseline(whole_swaps=False),
         "baseline-whole": lambda _: against_baseline(whole_swaps=True),
         "large": lambda _: large(),
+        "scenarios": lambda _: scenarios(),
+        "hubs": lambda _: hubs(),
         "time-limit": lambda _: time_limit(),
         "or-library": or_library,
         "feeds": feeds,

@@ -3,7 +3,6 @@
 The optima of `MELBOURNE` and `ONE_SITE` come from separate models that share no code with voltway.
 """
 
-from voltway.instances.swap_days import with_days
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 
 from voltway.instances import load
 from voltway.instances.geography import great_circle_km
+from voltway.instances.swap_days import with_days
 from voltway.instances.swapping import SwapInstance
 
 PEAKS = [0, 0, 0, 12, 12, 4, 4, 4, 12, 12, 0, 0]
@@ -141,7 +141,11 @@ def with_scenarios(case: SwapInstance, count: int, noise: float = 0.0) -> SwapIn
     """
     random = np.random.default_rng(count)
     factors = random.triangular(0.85, 1, 1.3, count)[:, None, None]
-    swaps = factors * case.slot_swaps * random.uniform(1 - noise, 1 + noise, (count, len(case.depots), 1))
+    swaps = (
+        factors
+        * case.slot_swaps
+        * random.uniform(1 - noise, 1 + noise, (count, len(case.depots), 1))
+    )
     prices = case.energy_price * random.uniform(0.8, 1.2, (count, case.slots))
     return with_days(case, range(count), np.full(count, 1 / count), swaps, prices)
 

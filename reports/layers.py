@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterator
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,11 @@ import pandas as pd
 from voltway.instances.base import Floats, Id, Indices, Instance
 from voltway.instances.network import NetworkInstance, is_geographic, link_lines
 from voltway.instances.shapes import Lines
+from voltway.instances.swap_rates import daily_rates
 from voltway.instances.swapping import SwapInstance
+
+if TYPE_CHECKING:
+    from voltway.algorithms.swapping.result import SwapResult
 
 
 class Layer(NamedTuple):
@@ -30,7 +34,7 @@ def layer_names(case: Instance) -> tuple[str, ...]:
         may_have_stations = case.plugs.any() or (case.max_plugs > 0).any()
         return ("links", "chargers", "stations") if may_have_stations else ("links", "chargers")
     if isinstance(case, SwapInstance) and np.isfinite(case.site_lat + case.site_lon).any():
-        return "stations", "depots", "allocation"
+        return "stations", "depots", "allocation", *["hauls"] * bool(case.is_hub.any())
     return ()
 
 
@@ -65,7 +69,21 @@ def network_layers(
     return layers
 
 
-def swap_layers(case: SwapInstance, stations: pd.DataFrame, allocation: pd.DataFrame) -> Layers:
+def daily_hauls(plan: "SwapResult") -> pd.DataFrame:
+    """By site and hub, the batteries of a mean day."""
+    assert plan.hauls is not None
+    counts, weights = (
+        plan.hauls[["empty_sent", "full_returned"]].astype(float),
+        np.ones(len(plan.hauls)),
+    )
+    if plan.case.scenarios:
+        weights = plan.case.probability[positions(plan.case.scenarios, plan.hauls["scenario"])]
+    pairs = [plan.hauls["site"], plan.hauls["hub"]]
+    return counts.mul(weights, axis=0).groupby(pairs, sort=False).sum().reset_index()
+
+
+def swap_layers(plan: "SwapResult") -> Layers:
+    case, stations, allocation = plan.case, plan.stations, plan.allocation
     if not layer_names(case):
         return {}
     sites = np.column_stack([case.site_lon, case.site_lat])
@@ -74,12 +92,17 @@ def swap_layers(case: SwapInstance, stations: pd.DataFrame, allocation: pd.DataF
         depots[positions(case.depots, allocation["depot"])],
         sites[positions(case.sites, allocation["site"])],
     ]
-    demand = {"depot": case.depots, "name": case.depot_name, "swaps": case.slot_swaps.sum(axis=1)}
-    return {
+    demand = {"depot": case.depots, "name": case.depot_name, "swaps": daily_rates(case).depot_swaps}
+    layers = {
         "stations": Layer(stations, sites[positions(case.sites, stations["site"])]),
         "depots": Layer(pd.DataFrame(demand), depots),
         "allocation": Layer(allocation, Lines.of(np.stack(ends, axis=1), [2] * len(allocation))),
     }
+    if plan.hauls is not None:
+        hauls = daily_hauls(plan)
+        ends = [sites[positions(case.sites, hauls[end])] for end in ("site", "hub")]
+        layers["hauls"] = Layer(hauls, Lines.of(np.stack(ends, axis=1), [2] * len(hauls)))
+    return layers
 
 
 def positions(ids: tuple[Id, ...], wanted: pd.Series) -> Indices:

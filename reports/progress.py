@@ -1,29 +1,30 @@
 """One line on the terminal that says what a long job is doing."""
 
 import os
+import re
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
 from typing import TextIO
 
 from voltway.reports.text import printable
 
 _FIRST_SHOWN_AFTER = 0.3
 _REDRAWN_EVERY = 0.1
+FIRST_LOGGED_AFTER = 5.0
 
 
 @contextmanager
 def progress_line(
     quiet: bool, interrupted: threading.Event | None = None
 ) -> Iterator[Callable[[str], None]]:
-    """Give a function that shows its line in place of the one before, on a terminal only."""
+    """Give a function that shows its line in place of the one before, if there is a terminal."""
     if quiet:
         yield lambda line: None
     elif not _is_terminal(sys.stderr):
-        yield cache(_announce_compiling)  # Each line once.
+        yield _Log().show
     else:
         # Solvers redirect the standard streams while they run, so draw through a copy.
         handle = os.dup(sys.stderr.fileno())
@@ -44,10 +45,20 @@ def _is_terminal(stream: TextIO) -> bool:
         return False
 
 
-def _announce_compiling(line: str) -> None:
-    """A log or a notebook gets no progress, but must know why the first run is slow."""
-    if line.lower().startswith("compiling"):
-        print(line, file=sys.stderr, flush=True)
+class _Log:
+    """A log or a notebook learns why the first run is slow, and now and then how a gap stands."""
+
+    def __init__(self) -> None:
+        self._started, self._next, self._said = time.monotonic(), FIRST_LOGGED_AFTER, set[str]()
+
+    def show(self, line: str) -> None:
+        seconds = time.monotonic() - self._started
+        if line.lower().startswith("compiling") and line not in self._said:
+            self._said.add(line)
+            print(line, file=sys.stderr, flush=True)
+        elif seconds >= self._next and re.search(r"gap \S+%", line):
+            self._next = min(2 * seconds, seconds + 300)
+            print(f"{seconds:.0f} s  {printable(line)}", file=sys.stderr, flush=True)
 
 
 class _Spinner(threading.Thread):

@@ -3,14 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from voltway.algorithms.results import Result
-from voltway.reports.layers import Layers, network_layers, swap_layers
+from voltway.instances.swap_days import day_prices
+from voltway.reports.layers import Layers, daily_hauls, network_layers, swap_layers
 from voltway.reports.text import figure, listing, table
 from voltway.reports.units import labelled
 
@@ -201,15 +202,35 @@ class SwapView(View):
             **{f"  {name}": cost for name, cost in plan.costs.items() if cost},
         }
 
+    def advice(self) -> list[str]:
+        if not (usual := self.result.mean_day):
+            return []
+        failed, scenarios = usual["fails_in"], self.result.scenarios
+        assert scenarios is not None
+        days = scenarios["probability"][scenarios["scenario"].isin(failed)].sum()
+        fate = (
+            f"would fail on {days:.0%} of the days ({_some(failed)})"
+            if failed
+            else "would serve every scenario too"
+        )
+        near = f" (within {usual['gap']:.2%} of the best)" * (usual["gap"] > 1e-4)
+        return [
+            f"A plan for the mean day costs {figure(usual['cost'])}{near}, and {fate}. "
+            f"This plan costs {figure(usual['extra_cost'])} more."
+        ]
+
     def rankings(self) -> dict[str, pd.DataFrame]:
         stations = _ranked(self.result.stations, "swaps")
         bought = [
             name for name in stations if name.startswith("chargers_") and stations[name].any()
         ]
         named = ["name"] if (stations["name"] != stations["site"].astype(str)).any() else []
-        return {
+        shown = {
             "Busiest stations": stations[["site", *named, "swaps", "robots", "batteries", *bought]]
         }
+        if self.result.scenarios is not None:
+            shown["Scenarios"] = _ranked(self.result.scenarios, "swaps")
+        return shown | ({} if self.result.hauls is None else {"Hauls": daily_hauls(self.result)})
 
     def panels(self) -> dict[str, "Panel"]:
         from voltway.reports.figures.convergence import bound_panel
@@ -219,18 +240,27 @@ class SwapView(View):
         plan = self.result
         if not len(plan.stations):
             return {"convergence": bound_panel(plan.history)}
-        power = plan.schedule.groupby("slot")["power_kw"].sum()
-        varies = np.ptp(power) > 1e-6 * power.max() or np.ptp(plan.case.energy_price)
+        schedule, prices, when = plan.schedule, plan.case.energy_price, ""
+        if plan.scenarios is not None:
+            busiest = int(plan.scenarios["swaps"].argmax())
+            name, prices = plan.case.scenarios[busiest], day_prices(plan.case)[busiest]
+            schedule, when = (
+                schedule[schedule["scenario"] == name],
+                f" The day is that of scenario {name}.",
+            )
+        power = schedule.groupby("slot")["power_kw"].sum()
+        varies = np.ptp(power) > 1e-6 * power.max() or np.ptp(prices)
+        day = {"stock": stock_panel(schedule, plan.hauls)}
+        day |= {"power": power_panel(power, prices)} if varies else {}
         return {
             "map": map_panel(plan),
             "costs": cost_panel(plan.costs),
-            "stock": stock_panel(plan.schedule),
-            **({"power": power_panel(power, plan.case.energy_price)} if varies else {}),
+            **{name: replace(each, caption=each.caption + when) for name, each in day.items()},
             "convergence": bound_panel(plan.history),
         }
 
     def layers(self) -> Layers:
-        return swap_layers(self.result.case, self.result.stations, self.result.allocation)
+        return swap_layers(self.result)
 
 
 def _ranked(rows: pd.DataFrame, by: str) -> pd.DataFrame:

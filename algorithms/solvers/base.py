@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
@@ -42,6 +42,8 @@ class SolverOptions:
     """A hint: the variables hold a solution that a solver may start from, if it is able to."""
     interrupted: threading.Event | None = None
     """When this is set, the solver stops as soon as it can, with status `limit`."""
+    progress: Callable[[float, float], None] | None = None
+    """A hint: a solver may call this with its best value and bound, as of a minimisation."""
 
     def less_time_since(self, started: float) -> "SolverOptions":
         """Take the time since `started`, a reading of `perf_counter`, off the time limit."""

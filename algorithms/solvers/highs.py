@@ -81,6 +81,10 @@ def _run_interruptibly(highs: Any, options: SolverOptions) -> None:
 
     for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
         callback.subscribe(poll)
+    if (progress := options.progress) is not None:
+        highs.cbMipInterrupt.subscribe(
+            lambda event: progress(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
+        )
     with ThreadPoolExecutor(1) as pool:
         try:
             job = pool.submit(solve)

@@ -94,7 +94,9 @@ def _with_time_on_the_road(
         m.haul_cost.set_value(-price / 2)
         if (pooled_cost := search.solve(m, _FLOOR_GAP[form], time_share=0.1).bound) is None:
             return 0.0
-        found.append(lagrangian_bound(case, search.run, np.where(is_remote, price, 0)).plus(pooled_cost))
+        found.append(
+            lagrangian_bound(case, search.run, np.where(is_remote, price, 0)).plus(pooled_cost)
+        )
         return -found[-1].bound
 
     daily = day_swaps(case).sum(axis=1)

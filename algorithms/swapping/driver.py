@@ -45,6 +45,7 @@ from voltway.algorithms.swapping.solved_model import (
     model_of_plan,
     with_duals,
 )
+from voltway.algorithms.swapping.watch import watching
 from voltway.instances.base import require_instance
 from voltway.instances.errors import InputError
 from voltway.instances.swap_days import day_swaps, day_weights, mean_day
@@ -76,7 +77,13 @@ class SwapOptions:
 
 def solve_swapping(case: SwapInstance, options: SwapOptions, run: Run) -> SwapResult:
     """Find the cheapest plan, or the best one within the run's limits."""
-    form, search = choose_formulation(case, options.formulation), _new_search(options, run)
+    search = _new_search(options, run)
+    with watching(search):
+        return _solve(case, options, search)
+
+
+def _solve(case: SwapInstance, options: SwapOptions, search: Search) -> SwapResult:
+    form = choose_formulation(case, options.formulation)
     if options.extend is not None:
         search.announce("building the model")
         model, floor = prepare(case, options.formulation, options.extend, search)

@@ -78,7 +78,9 @@ def swap_result(case: SwapInstance, plan: Plan, days: Days, **outcome: Any) -> S
         case=case,
         stations=_station_table(case, plan[0], days, day_weights(case) @ costs),
         allocation=_allocation_table(case, rates, plan[0]),
-        schedule=_stacked(case, [_schedule_table(day, rates, its, lived) for day, its, lived in daily]),
+        schedule=_stacked(
+            case, [_schedule_table(day, rates, its, lived) for day, its, lived in daily]
+        ),
         scenarios=pd.DataFrame(scenarios) if case.scenarios else None,
         hauls=hauls if case.is_hub.any() else None,
         **outcome,

@@ -1,7 +1,7 @@
 """Many scenarios, one at a time: a design from a few days, which is then run on each day."""
 
-from typing import Any
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from pyomo.environ import ConcreteModel
@@ -52,7 +52,7 @@ def run_design(
         for index, variable in m.component(name).items():
             variable.fix(design[name].get(index) or 0, skip_validation=True)
     found: dict[int, Values | None] = {}
-    is_left_out = day_swaps(case)[:, shares.sum(axis=0) < 0.5].any(axis=(1, 2))
+    is_left_out = day_swaps(case).sum(axis=2) @ (shares.sum(axis=0) < 0.5) > 0
     for day in days:
         for t in m.SLOTS:
             m.energy_price[t] = float(prices[day, t - 1])

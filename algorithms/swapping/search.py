@@ -37,12 +37,27 @@ class Search:
     shortfall: str = "the solver reached one of its own limits"
     """Why the search ended early, if the run did not stop it."""
     history: list[dict[str, Any]] = field(default_factory=list)
+    work: str = ""
+    of_solver: tuple[float, float] = math.nan, math.nan
+    """The objective and the bound that a solver has reported while it runs. They are only shown."""
 
     @property
     def gap(self) -> float:
         """The distance from the objective to the bound, relative to the objective."""
-        distance = abs(self.objective - self.bound)
-        return 0.0 if distance <= 1e-9 else distance / max(abs(self.objective), 1e-9)
+        return _gap(self.objective, self.bound)
+
+    @property
+    def _now(self) -> tuple[float, float]:
+        return np.fmin(self.objective, self.of_solver[0]), np.fmax(self.bound, self.of_solver[1])
+
+    @property
+    def gap_now(self) -> float:
+        return _gap(*self._now)
+
+    @property
+    def is_searching(self) -> bool:
+        """Whether a plan is known, or the last step has begun."""
+        return self.work.startswith("searching") or not math.isnan(self._now[0])
 
     @property
     def is_over(self) -> bool:
@@ -54,7 +69,13 @@ class Search:
         return self.run.stop_reason or self.shortfall
 
     def solve(
-        self, m: ConcreteModel, gap: float, *, time_share: float = 1.0, warm: bool = False
+        self,
+        m: ConcreteModel,
+        gap: float,
+        *,
+        time_share: float = 1.0,
+        warm: bool = False,
+        shown: bool = False,
     ) -> Solution:
         """Solve a model within that share of the time that is left."""
         run = self.run
@@ -69,6 +90,7 @@ class Search:
                 raw=self.solver_options,
                 start_from_values=warm,
                 interrupted=run.interrupted,
+                progress=self._hear if shown else None,
             ),
         )
 
@@ -83,12 +105,25 @@ class Search:
         """Solve a model from the incumbent, and keep its own if that is a plan and no worse."""
         if self.incumbent:
             self.load_incumbent(m)
-        found = self.solve(m, gap, time_share=time_share, warm=bool(self.incumbent))
-        if found.objective is not None and is_plan():
-            sense = int(next(m.component_data_objects(Objective, active=True)).sense)
-            if not sense * found.objective > sense * self.objective:
-                self.keep(m, found.objective)
+        sense = int(next(m.component_data_objects(Objective, active=True)).sense)
+        found = self.solve(
+            m, gap, time_share=time_share, warm=bool(self.incumbent), shown=sense > 0
+        )
+        is_good = (
+            found.objective is not None and not sense * found.objective > sense * self.objective
+        )
+        if found.objective is not None and is_good and is_plan():
+            self.keep(m, found.objective)
+        self.of_solver = math.nan, math.nan
+        self.announce(self.work)
         return found
+
+    def _hear(self, objective: float, bound: float) -> None:
+        """A bound holds for all plans only in the last step."""
+        bound = bound if self.work.startswith("searching") else math.nan
+        heard = tuple(each if math.isfinite(each) else math.nan for each in (objective, bound))
+        self.of_solver = heard[0], heard[1]
+        self.announce(self.work)
 
     def keep(self, m: ConcreteModel, objective: float) -> None:
         """Make the solution that a model holds the incumbent."""
@@ -147,8 +182,9 @@ class Search:
 
     def announce(self, work: str) -> None:
         """Show what is being done, beside the figures so far."""
-        figures = f", best {self.objective:.8g}" if self.incumbent else ""
-        self.run.report(work + figures + (f", gap {self.gap:.3%}" if self.gap < math.inf else ""))
+        self.work, gap = work, self.gap_now
+        figures = "" if math.isnan(best := self._now[0]) else f", best {best:.8g}"
+        self.run.report(work + figures + (f", gap {gap:.3%}" if gap < math.inf else ""))
 
     def record(self, step: str, sites: int) -> None:
         """Add a row to the history."""
@@ -162,3 +198,8 @@ class Search:
             for index, variable in variables.items():
                 if not variable.fixed:
                     variable.set_value(known.get(index) or 0, skip_validation=True)
+
+
+def _gap(objective: float, bound: float) -> float:
+    distance = abs(objective - bound)
+    return 0.0 if distance <= 1e-9 else float(distance / max(abs(objective), 1e-9))

@@ -31,7 +31,7 @@ class SwapModel(Model):
                 f"each scenario has its own {name}: write `day.{name}` for each "
                 "`day in m.scenario.values()`."
             )
-        raise AttributeError(f"the model has no component {name!r}")
+        return super().__getattr__(name)
 
 
 def day_blocks(m: ConcreteModel) -> list[Any]:

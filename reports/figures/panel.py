@@ -13,6 +13,7 @@ from voltway.instances.errors import shown
 
 INK, GREY, FAINT = "#1f2933", "#7b8794", "#d5dbe1"
 BLUE, GREEN, ORANGE, PINK = "#2a6fb0", "#2f9e6e", "#e8923a", "#d6247e"
+PURPLE = "#6a3d9a"
 SMALL = 9
 
 Hints = Mapping[Collection, Sequence[str]]

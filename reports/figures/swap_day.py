@@ -1,6 +1,7 @@
 """What a day of a swap plan costs, and what its stations do."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from voltway.instances.base import Floats
 from voltway.reports.figures import panel
 from voltway.reports.figures.panel import Panel, amount
 
-_STOCKS = {"full": "#7cc6a2", "charging": "#8fb8de", "waiting": "#f3bd84"}
+_STOCKS = {"full": "#7cc6a2", "charging": "#8fb8de", "waiting": "#f3bd84", "on_the_road": "#c5a8dd"}
 _MOST_DIVIDED = 48
 
 
@@ -31,16 +32,39 @@ def cost_panel(costs: Mapping[str, float]) -> Panel:
     return Panel("Cost of a day", "Each price is spread over the life of what it buys.", draw, 4)
 
 
-def stock_panel(schedule: pd.DataFrame) -> Panel:
+def stock_panel(schedule: pd.DataFrame, hauls: pd.DataFrame | None) -> Panel:
+    stocks = {
+        name: colour
+        for name, colour in _STOCKS.items()
+        if name in schedule and schedule[name].any()
+    }
+
     def draw(ax: Axes) -> None:
-        day = schedule.groupby("slot")[[*_STOCKS, "swaps"]].sum()
+        day = schedule.groupby("slot")[[*stocks, "swaps"]].sum()
         top, hours = np.zeros(len(day)), _hours(len(day))
-        for stock, colour in _STOCKS.items():
+        for stock, colour in stocks.items():
             base, top = top, top + day[stock].to_numpy()
-            ax.stairs(top, hours, baseline=base, fill=True, color=colour, lw=0, label=stock)
+            ax.stairs(
+                top,
+                hours,
+                baseline=base,
+                fill=True,
+                color=colour,
+                lw=0,
+                label=stock.replace("_", " "),
+            )
         ax.stairs(
             day["swaps"], hours, baseline=None, color=panel.INK, lw=1.5, zorder=2, label="swaps"
         )
+        if hauls is not None and len(hauls):
+            own = (
+                hauls[hauls["scenario"].isin(schedule["scenario"])]
+                if "scenario" in hauls
+                else hauls
+            )
+            sent = own.groupby("slot")["empty_sent"].sum().reindex(day.index, fill_value=0)
+            look: dict[str, Any] = {"color": panel.PURPLE, "lw": 1.5, "ls": "--", "zorder": 3}
+            ax.stairs(sent, hours, baseline=None, label="hauled to hubs", **look)
         _as_day(ax, "Batteries", len(day))
 
     what = "The batteries of all stations at the start of each slot, and the swaps in that slot."

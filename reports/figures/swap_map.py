@@ -12,10 +12,11 @@ from matplotlib.lines import Line2D
 
 from voltway.algorithms.swapping.result import SwapResult
 from voltway.instances.base import Floats, Id
+from voltway.instances.swap_rates import daily_rates
 from voltway.reports.figures import panel
 from voltway.reports.figures.panel import Hints, Panel, amount, literal
 from voltway.reports.figures.positions import flattened
-from voltway.reports.layers import positions
+from voltway.reports.layers import daily_hauls, positions
 
 _MOST_LABELLED = 40
 
@@ -71,7 +72,7 @@ class _SwapMap:
         ax.add_collection(
             LineCollection(list(ends), colors=colours[self._station], linewidths=widths, alpha=0.6)
         )
-        daily = case.slot_swaps.sum(axis=1)[served]
+        daily = daily_rates(case).depot_swaps[served]
         depots = ax.scatter(
             self._depots[served, 0],
             self._depots[served, 1],
@@ -99,7 +100,7 @@ class _SwapMap:
         if not self._to_scale:
             panel.mark_as_sketch(ax)
         entries = [_entry("station", "s", 8), _entry("depot", "o", 5)]
-        panel.legend_beside(ax, entries + self._mark_unused(ax))
+        panel.legend_beside(ax, entries + self._mark_hauls(ax) + self._mark_unused(ax))
         return {
             depots: [
                 f"Depot {_named(case.depots[at], case.depot_name[at])}: {amount(swaps)} swaps a day"
@@ -111,6 +112,17 @@ class _SwapMap:
                 for row in table.itertuples()
             ],
         }
+
+    def _mark_hauls(self, ax: Axes) -> list[Line2D]:
+        if self._plan.hauls is None or not len(hauls := daily_hauls(self._plan)):
+            return []
+        ends = [self._sites[positions(self._plan.case.sites, hauls[e])] for e in ("site", "hub")]
+        look: dict[str, Any] = {"color": panel.PURPLE, "linestyle": "--"}
+        widths = 1 + 2 * _relative(hauls["empty_sent"].to_numpy(float))
+        ax.add_collection(LineCollection([*np.stack(ends, axis=1)], linewidths=widths, **look))
+        ring: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "none", "mec": panel.PURPLE}
+        hubs = ax.plot(*ends[1].T, ms=17, mew=1.5, zorder=4, label="hub", **ring)
+        return [*hubs, Line2D([], [], label="haul", **look)]
 
     def _mark_unused(self, ax: Axes) -> list[Line2D]:
         """Those at a depot would only blur it, and far-off ones do not widen the map."""

@@ -52,10 +52,14 @@ def convert(
         int | None,
         Option(metavar="N", help="GTFS: spread swaps over N slots by the timetable, not evenly."),
     ] = None,
+    scenarios: Annotated[
+        bool, Option("--scenarios", help="GTFS: make each kind of day a scenario.")
+    ] = False,
 ) -> None:
     """Write any input, a GTFS feed included, as one .dat file."""
     gtfs = {"day": day, "driving_range": driving_range, "merge_km": merge_km, "slots": slots}
     given = {name: value for name, value in gtfs.items() if value is not None}
+    given |= {"scenarios": True} if scenarios else {}
     if candidates_every is not None:
         set = [*(set or []), f"candidate_spacing={candidates_every}"]
     case = vw.convert(*inputs, out=out, set=set, gtfs=given, extend=flags.extensions(extend))

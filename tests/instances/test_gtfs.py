@@ -204,3 +204,19 @@ def test_a_real_feed_becomes_a_plan(public_data, name):
     assert plan.status == "solved"
     by_slot = plan.schedule.groupby("slot")["swaps"].sum()
     np.testing.assert_allclose(by_slot, case.slot_swaps.sum(axis=0), atol=1e-6)
+
+
+@pytest.mark.parametrize("slots", [{}, {"slots": 4}])
+def test_each_kind_of_day_is_a_scenario(feed, slots):
+    """From 2 January to 31 December 2024 there are 261 weekdays, 52 Saturdays and 52 Sundays."""
+    folder, options = feed(), {"driving_range": 2, **slots}
+    case = load(folder, gtfs={"scenarios": True, **options})
+    assert case.scenarios == ("Mon_to_Fri", "no_service", "Sun")
+    assert (365 * case.probability).tolist() == pytest.approx([261, 52, 52])
+    for day, of_kind in zip(("2024-01-02", "2024-01-07"), case.scenario_swaps[[0, 2]], strict=True):
+        alone = load(folder, gtfs={"day": day, **options}).slot_swaps
+        assert of_kind.sum(axis=0) == pytest.approx(alone.sum(axis=0))
+    assert not case.scenario_swaps[1].any()
+    assert solve(case, tol=0.01).mean_day["fails_in"] == ["Mon_to_Fri"]
+    with pytest.raises(InputError, match="Leave out the day"):
+        load(folder, gtfs={"scenarios": True, "day": "2024-01-02"})

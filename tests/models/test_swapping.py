@@ -151,9 +151,10 @@ def test_an_edit_that_would_reshape_the_built_model_is_refused_by_name(name, key
 def test_the_manual_names_every_component():
     page = (Path(__file__).parents[2] / "docs" / "swapping.md").read_text(encoding="utf-8")
     section = page.split("## The model")[1].split("\n## ")[0]
-    case = small_case([[1, np.inf]], swaps=8, whole_swaps=1, energy_price=-1)
+    hub = {"HUBS": [1], "haul_distance": {(0, 1): 1}, "haul_speed": 9, "haul_cost": 0}
+    case = small_case([[1, np.inf]], swaps=8, whole_swaps=1, energy_price=-1, **hub)
     built = {pyo.Constraint: set(), pyo.Var: set(), pyo.Expression: set(), pyo.Objective: set()}
-    m = build_swapping(case, extend=lambda m: m.share[0, 1])
+    m = build_swapping(case, formulation="steady", extend=lambda m: m.share[0, 1])
     add_charging_floor(m, 0)
     for kind, names in built.items():
         names.update(component.name for component in m.component_objects(kind))

@@ -5,22 +5,25 @@ import math
 from collections.abc import Iterator
 from numbers import Integral, Real
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from voltway.instances import limits
 from voltway.instances.decoding import name_of
-from voltway.instances.errors import InputError, counted, shown, suggestion, warn
+from voltway.instances.errors import InputError, counted, listed, shown, suggestion, warn
+from voltway.instances.formats.gtfs.calendar import Kind, name_of_days
 from voltway.instances.formats.gtfs.calls import DAY_SECONDS
 from voltway.instances.formats.gtfs.files import is_feed
 from voltway.instances.formats.gtfs.trips import ServiceDay, bus_trips
 from voltway.instances.geography import great_circle_km
+from voltway.instances.symbols import SYMBOLS
 from voltway.instances.writing import quoted
 
 __all__ = ["feed_to_dat", "is_feed"]
 
-_OPTIONS = ("day", "driving_range", "merge_km", "slots")
+_OPTIONS = ("day", "driving_range", "merge_km", "slots", "scenarios")
 _EQUIPMENT = """
 param circuity := 1.2;  param cost_per_km := 0.16;  param land_area := 1000;
 param battery_kwh := 324;  param battery_price_per_kwh := 192;  param battery_life := 3;
@@ -38,6 +41,7 @@ def feed_to_dat(
     driving_range: float = 250.0,
     merge_km: float = 0.3,
     slots: int | None = None,
+    scenarios: bool = False,
     **unknown: object,
 ) -> str:
     """The text of a whole swap case, with a depot and a site at each terminal.
@@ -47,6 +51,7 @@ def feed_to_dat(
         driving_range: The kilometres that a bus drives on one battery.
         merge_km: Terminals this near to a busier one count as that one.
         slots: Spread the swaps over this many slots by the timetable, and not evenly.
+        scenarios: Make each kind of day a scenario, with its share of the days as its probability.
     """
     for name in unknown:
         raise InputError(
@@ -54,25 +59,56 @@ def feed_to_dat(
             f"The options are {', '.join(_OPTIONS)}."
         )
     _check_options(driving_range, merge_km, slots)
-    service = bus_trips(Path(path), _as_date(day))
+    if scenarios and day is not None:
+        raise InputError("scenarios are made of all days. Leave out the day, or the scenarios.")
+    service = bus_trips(Path(path), _as_date(day), all_days=bool(scenarios))
     km = terminal_kilometres(service, merge_km, slots or 1)
-    swaps = np.ceil(km.sum(axis=1) / driving_range - 1e-9)
-    if not swaps.any():
+    if not km.to_numpy().any():
         raise InputError(f"{name_of(path)}: the buses drive no distance. Check the stops' places.")
-    swaps = swaps[swaps > 0]
-    warn(
-        f"{name_of(path)}: on {service.day:%A} {service.day}, "
-        f"{counted(len(service.trips), 'bus trip')} drive {service.trips['km'].sum():,.0f} km, "
-        f"which at a range of {driving_range:g} km need {counted(int(swaps.sum()), 'swap')} at "
-        f"{counted(len(swaps), 'terminal')}. A feed has no prices: where no later input gives "
-        "them, land and energy are free and equipment is that of melbourne."
+    days = _kinds_of_day(service, km, driving_range)
+    swaps = max((each.swaps for each in days.values()), key=lambda each: each.to_numpy().sum())
+    is_used = pd.concat([each.swaps for each in days.values()], axis=1).sum(axis=1) > 0
+    terminals, total = counted(int(is_used.sum()), "terminal"), round(swaps.to_numpy().sum())
+    when = (
+        f"on {counted(len(days), 'kind')} of day ({listed([*days])}) the buses need up to"
+        if scenarios
+        else f"on {service.day:%A} {service.day}, {counted(len(service.trips), 'bus trip')} drive "
+        f"{service.trips['km'].sum():,.0f} km, which at a range of {driving_range:g} km need"
     )
-    by_slot = km.mul(swaps / km.sum(axis=1), axis=0).loc[swaps.index] if slots else None
-    return "\n".join(_lines(service.stops.loc[swaps.index], swaps, by_slot))
+    warn(
+        f"{name_of(path)}: {when} {counted(total, 'swap')} at {terminals}. A feed has no prices: "
+        "where no later input gives them, land and energy are free and equipment is that of "
+        "melbourne."
+    )
+    lines = [*_places(service.stops.loc[swaps.index[is_used]]), *_swaps(swaps[is_used], slots)]
+    return "\n".join([*lines, *(_scenarios(days, is_used, slots) if scenarios else ())])
+
+
+class _Days(NamedTuple):
+    dates: Any
+    swaps: pd.DataFrame
+    """By terminal and slot."""
+
+
+def _kinds_of_day(service: ServiceDay, km: pd.DataFrame, driving_range: float) -> dict[str, _Days]:
+    """By name, the most frequent first. Days with the same swaps are of one kind."""
+    found: dict[bytes, _Days] = {}
+    of_service = km.index.get_level_values("service")
+    for dates, services in service.kinds or [Kind(np.array([service.day], "M8[D]"), [*of_service])]:
+        driven = km.mul(of_service.isin(services), axis=0).groupby("at").sum()
+        daily = np.ceil(driven.sum(axis=1) / driving_range - 1e-9) + 0.0
+        swaps = driven.mul(daily / driven.sum(axis=1), axis=0).fillna(0)
+        same = found.get(key := swaps.round(9).to_numpy().tobytes())
+        found[key] = _Days(np.append(same.dates, dates) if same else dates, swaps)
+    named: dict[str, _Days] = {}
+    for days in sorted(found.values(), key=lambda each: (-len(each.dates), each.dates.min())):
+        name = name_of_days(days.dates) if days.swaps.to_numpy().any() else "no_service"
+        named[f"{name}_from_{days.dates.min()}".replace("-", "_") if name in named else name] = days
+    return named
 
 
 def terminal_kilometres(service: ServiceDay, merge_km: float, slots: int) -> pd.DataFrame:
-    """Half of each route's kilometres at each of its terminals, by the slot in which trips end.
+    """Half of each route's kilometres at its terminals, by service and the slot in which trips end.
 
     A route's terminals are the two between which it drives the most.
     """
@@ -90,10 +126,12 @@ def terminal_kilometres(service: ServiceDay, merge_km: float, slots: int) -> pd.
         )
     slot = (trips["end"].fillna(0) % DAY_SECONDS * slots // DAY_SECONDS).astype(int) + 1
     halves = pd.concat(
-        pd.DataFrame({"at": trips["route_id"].map(main[end]), "slot": slot, "km": trips["km"] / 2})
+        pd.DataFrame(
+            {"at": trips["route_id"].map(main[end]), "slot": slot, "km": trips["km"] / 2}
+        ).assign(service=trips["service_id"] if service.kinds else "")
         for end in ("one", "other")
     )
-    km = halves.groupby(["at", "slot"])["km"].sum().unstack(fill_value=0.0)
+    km = halves.groupby(["service", "at", "slot"])["km"].sum().unstack(fill_value=0.0)
     return km.reindex(columns=range(1, slots + 1), fill_value=0.0)
 
 
@@ -110,7 +148,7 @@ def _merged(service: ServiceDay, merge_km: float) -> dict[str, str]:
     return dict(zip(stops.index, stops.index[leader], strict=True))
 
 
-def _lines(stops: pd.DataFrame, swaps: pd.Series, by_slot: pd.DataFrame | None) -> Iterator[str]:
+def _places(stops: pd.DataFrame) -> Iterator[str]:
     yield _EQUIPMENT
     for kind in ("depot", "site"):
         yield f"param: {kind.upper()}S: {kind}_name {kind}_lat {kind}_lon :="
@@ -118,13 +156,27 @@ def _lines(stops: pd.DataFrame, swaps: pd.Series, by_slot: pd.DataFrame | None) 
             name = quoted(stop.stop_name or stop.Index)
             yield f"{quoted(stop.Index)} {name} {stop.stop_lat} {stop.stop_lon}"
         yield ";"
-    if by_slot is None:
+
+
+def _swaps(swaps: pd.DataFrame, slots: int | None) -> Iterator[str]:
+    if slots is None:
         yield "param swaps :="
-        yield from (f"{quoted(stop)} {count}" for stop, count in swaps.items())
+        yield from (f"{quoted(stop)} {round(count)}" for stop, count in swaps[1].items())
     else:
-        yield f"param slots := {len(by_slot.columns)};\nparam slot_swaps :="
-        for (stop, slot), count in by_slot.stack().items():
-            yield f"{quoted(stop)} {slot} {count}"
+        yield f"param slots := {slots};\nparam slot_swaps :="
+        yield from (f"{quoted(stop)} {slot} {n}" for (stop, slot), n in swaps.stack().items())
+    yield ";"
+
+
+def _scenarios(kinds: dict[str, _Days], is_used: pd.Series, slots: int | None) -> Iterator[str]:
+    all_days, usual = sum(len(each.dates) for each in kinds.values()), int(SYMBOLS["slots"].blank)
+    yield "param: SCENARIOS: probability :="
+    yield from (f"{name} {len(each.dates) / all_days}" for name, each in kinds.items())
+    yield ";\nparam scenario_swaps :="
+    for name, each in kinds.items():
+        for stop, counts in each.swaps[is_used].iterrows():
+            by_slot = counts.tolist() if slots else [round(counts[1]) / usual] * usual
+            yield from (f"{name} {quoted(stop)} {at} {n}" for at, n in enumerate(by_slot, 1))
     yield ";"
 
 

@@ -1,7 +1,7 @@
 """The bus trips of one service day of a GTFS feed, each with its ends, its time and its length."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from voltway.instances.decoding import name_of
 from voltway.instances.errors import InputError, listed
-from voltway.instances.formats.gtfs.calendar import services_on
+from voltway.instances.formats.gtfs.calendar import Calendar, Kind
 from voltway.instances.formats.gtfs.calls import read_calls, trip_ends
 from voltway.instances.formats.gtfs.files import Table, read_tables
 from voltway.instances.formats.gtfs.lengths import kilometres
@@ -29,15 +29,19 @@ class ServiceDay:
     """A row for each run: trip_id, route_id, first_stop, last_stop, km, and `end` in seconds."""
     stops: pd.DataFrame
     """stop_name, stop_lat and stop_lon, by stop_id."""
+    kinds: Sequence[Kind] = ()
+    """If there are any, `trips` holds those of all of them."""
 
 
-def bus_trips(path: Path, day: dt.date | None = None) -> ServiceDay:
-    """Read the given day, or else the first of the days with the most bus trips."""
+def bus_trips(path: Path, day: dt.date | None = None, *, all_days: bool = False) -> ServiceDay:
+    """Read all days, or the given one, or else the first of the days with the most bus trips."""
     tables = read_tables(path)
     trips = _trips_by_bus(tables, name_of(path))
     departures = _departures(tables["frequencies"], trips)
     runs = trips["trip_id"].map(departures["trip_id"].value_counts()).fillna(1)
-    day, services = services_on(day, runs.groupby(trips["service_id"]).sum(), tables, name_of(path))
+    calendar = Calendar(runs.groupby(trips["service_id"]).sum(), tables, name_of(path))
+    day, kinds = day or calendar.busiest, calendar.kinds() if all_days else []
+    services = [each for kind in kinds for each in kind.services] or calendar.services_on(day)
     trips = trips[trips["service_id"].isin(services)].set_index("trip_id")
 
     calls, stops = read_calls(tables, trips)
@@ -46,8 +50,8 @@ def bus_trips(path: Path, day: dt.date | None = None) -> ServiceDay:
     trips = trips.rename_axis("trip_id").reset_index().merge(departures, how="left")
     shifted = trips["departure"] + (trips["end"] - trips["start"]).fillna(0)
     trips["end"] = shifted.fillna(trips["end"])
-    columns = ["trip_id", "route_id", "first_stop", "last_stop", "km", "end"]
-    return ServiceDay(day=day, trips=trips[columns], stops=stops)
+    columns = ["trip_id", "route_id", "service_id", "first_stop", "last_stop", "km", "end"]
+    return ServiceDay(day=day, trips=trips[columns], stops=stops, kinds=kinds)
 
 
 def _trips_by_bus(tables: Mapping[str, Table], feed: str) -> pd.DataFrame:
