@@ -59,7 +59,9 @@ class Sample:
 
 
 def _features(*features: tuple[str, str, str]) -> bytes:
-    form = '{"type": "Feature", "properties": {%s},\n "geometry": {"type": "%s", "coordinates": %s}}'
+    form = (
+        '{"type": "Feature", "properties": {%s},\n "geometry": {"type": "%s", "coordinates": %s}}'
+    )
     each = [form % (fields, kind, points) for kind, points, fields in features]
     return ('{"type": "FeatureCollection", "features": [\n' + ",\n".join(each) + "\n]}").encode()
 

@@ -22,7 +22,7 @@ from voltway.instances.formats.delimited import csv_sheet
 from voltway.instances.formats.excel import workbook_blocks
 from voltway.instances.formats.frames import frame_blocks, graph_blocks, is_frame, is_graph
 from voltway.instances.formats.maps.geojson import geojson_layers
-from voltway.instances.formats.maps.gis import read_layers
+from voltway.instances.formats.maps.gis import is_result, read_layers
 from voltway.instances.formats.maps.graphs import is_from_osmnx, osmnx_blocks, read_graphml
 from voltway.instances.formats.maps.layer import Layer
 from voltway.instances.formats.maps.layers import layer_blocks
@@ -178,7 +178,7 @@ class Sources:
     def _folder(self, folder: Path) -> Iterator[Part]:
         every = _files_in(folder)
         files = [p for suffix in _FORMATS for p in every if p.suffix.casefold() == suffix]
-        maps = [path for path in every if path.suffix.casefold() in _MAPS]
+        maps = [path for path in every if path.suffix.casefold() in _MAPS and not is_result(path)]
         if not files and not maps:
             raise InputError(
                 f"the folder {name_of(folder)} holds no {', '.join(_FORMATS | _MAPS)} file. "

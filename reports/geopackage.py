@@ -4,7 +4,7 @@ import os
 import sqlite3
 import tempfile
 from collections.abc import Mapping
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +12,11 @@ import numpy as np
 import pandas as pd
 
 from voltway.instances.decoding import needs_extra
-from voltway.instances.formats.maps.gis import check_name
+from voltway.instances.formats.maps.gis import RESULT_TABLE, check_name, read_only
 from voltway.instances.shapes import Lines
 from voltway.reports.folder import Folder, OutputError, check_folder, explained
 from voltway.reports.layers import Layer, Layers, geometries
 from voltway.reports.serialise import to_json
-
-_SUMMARY = "voltway_summary"
 
 
 def is_geopackage(out: Folder) -> bool:
@@ -45,9 +43,8 @@ def check_geopackage(out: Folder) -> Path:
 
 
 def _is_only_ours(path: Path) -> bool:
-    address = f"{path.absolute().as_uri()}?mode=ro"
-    with suppress(sqlite3.Error, TypeError), closing(sqlite3.connect(address, uri=True)) as file:
-        ours = file.execute(f"select value from {_SUMMARY} where name = 'layers'").fetchone()[0]
+    with suppress(sqlite3.Error, TypeError), read_only(path) as file:
+        ours = file.execute(f"select value from {RESULT_TABLE} where name = 'layers'").fetchone()[0]
         held = file.execute("select name from sqlite_master where type in ('table', 'view')")
         of_the_format = ("gpkg_", "rtree_", "sqlite_")
         return all(name in ours.split() or name.startswith(of_the_format) for (name,) in held)
@@ -59,9 +56,9 @@ def write_geopackage(
 ) -> None:
     """The file appears whole or not at all."""
     path, parts = check_geopackage(out), {**tables, **layers}
-    facts = {**summary, "layers": " ".join([*parts, _SUMMARY])}
+    facts = {**summary, "layers": " ".join([*parts, RESULT_TABLE])}
     texts = [value if isinstance(value, str) else to_json(value) for value in facts.values()]
-    parts[_SUMMARY] = pd.DataFrame({"name": [*facts], "value": texts})
+    parts[RESULT_TABLE] = pd.DataFrame({"name": [*facts], "value": texts})
     with explained(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".voltway-") as drafts:

@@ -146,6 +146,7 @@ def test_no_lanes_close_the_way_back(drawn):
 def test_a_stated_length_counts_for_the_time(drawn):
     winding = drawn(line(A, B, length=15, speed=60))
     assert winding.free_time == pytest.approx(15) and "taken for km" in said(winding)
+    assert "lengths are in m, so a driving_range is too" in said(drawn(line(A, B, length=11120)))
     mapped = drawn(line(A, B, L=12000, V=30), set=["field[length]=L (m)", "field[speed]=V (mph)"])
     assert mapped.length == pytest.approx(12)
     assert mapped.free_time == pytest.approx(24 / 1.609344)
@@ -232,6 +233,7 @@ def test_a_folder_passes_over_lines_that_repeat_its_links(file, tmp_path):
 def test_a_folder_of_maps(file, tmp_path, refusal):
     file("town.geojson", collection(line(A, B), point(A, id=7), point(B, id=8)))
     file("trips.csv", "origin,destination,demand\n7,8,5\n")
+    vw.assign(tmp_path, out=tmp_path / "plan.gpkg")
     assert trips(read(tmp_path)) == {(7, 8): 5}
     save(tmp_path / "town.gpkg", line(A, B))
     assert "give LINKS" in refusal(tmp_path)

@@ -4,7 +4,7 @@ import re
 import sqlite3
 import warnings
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ _SIGNATURES = {".gpkg": b"SQLite format 3\0", ".shp": b"\0\0\x27\x0a"}
 _BESIDE_A_SHAPEFILE = (".shx", ".dbf", ".prj", ".cpg")
 _SPATIAL_INDEX = re.compile(r'CREATE VIRTUAL TABLE (\w+|"[^"]+") USING rtree *\([\w, ]+\)', re.I)
 _POINT, _LINE = 0, 1
+RESULT_TABLE = "voltway_summary"
 
 
 def read_layers(path: Path, wanted: list[str], hashed: Callable[[Path], Path]) -> list[Layer]:
@@ -51,6 +52,18 @@ def read_layers(path: Path, wanted: list[str], hashed: Callable[[Path], Path]) -
         raise unreadable(path, error, "Export it again.") from None
 
 
+def read_only(path: Path) -> "closing[sqlite3.Connection]":
+    return closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True))
+
+
+def is_result(path: Path) -> bool:
+    with suppress(sqlite3.Error), read_only(path) as file:
+        return bool(
+            file.execute("select 1 from sqlite_master where name = ?", [RESULT_TABLE]).fetchone()
+        )
+    return False
+
+
 def check_name(path: Path) -> None:
     """pyogrio takes `!` and `;` for parts of an address, and would use another file."""
     from pyogrio.util import vsi_path
@@ -65,7 +78,7 @@ def check_name(path: Path) -> None:
 def _check_tables(path: Path) -> None:
     """A virtual table of SQLite may stand for another file, which GDAL would open."""
     try:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as file:
+        with read_only(path) as file:
             file.execute("select 1 from gpkg_contents limit 1")
             tables = file.execute("select name, rootpage, type, sql from sqlite_master").fetchall()
     except (sqlite3.Error, UnicodeError) as error:

@@ -30,12 +30,14 @@ class Seen:
     has_places: bool = False
 
     def note(self, layers: list[Layer]) -> None:
-        if points := [layer for layer in layers if layer.is_of_points]:
-            is_of_places = _is_named_for_places(points[0]) or _is_headed_as_places(points[0])
-            self.has_places |= is_of_places
-            self.has_nodes |= not _is_named_for_places(points[0]) and _has(points[0], "id", "n")
-            self.has_nodes |= not is_of_places or _has(points[0], *_NODE_IDS)
-        self.has_map |= len(layers) > len(points) == 0
+        """The lines of a file that also has points may yet be passed over."""
+        points = next((layer for layer in layers if layer.is_of_points), None)
+        if points is None:
+            self.has_map |= bool(layers)
+        elif _looks_like_nodes(points):
+            self.has_nodes = True
+        else:
+            self.has_places = True
 
 
 def point_blocks(
@@ -76,17 +78,23 @@ def _is_headed_as_places(layer: Layer) -> bool:
     return id_column([*map(plain_name, layer.table.header)]) is not None
 
 
+def _looks_like_nodes(layer: Layer) -> bool:
+    """Of a GeoJSON file beside a table of links."""
+    is_plain = _has(layer, "id", "n") or not _is_headed_as_places(layer)
+    return _has(layer, *_NODE_IDS) or (is_plain and not _is_named_for_places(layer))
+
+
 def _is_of_nodes(layer: Layer, seen: Seen, settings: Settings, has_symbols: bool) -> bool:
-    is_named, is_headed = _is_named_for_places(layer), _is_headed_as_places(layer)
-    is_beside_a_table = layer.is_geojson and not seen.has_map
-    if _has(layer, *_NODE_IDS) or "node" in settings.entries("field"):
-        return is_beside_a_table or not (is_named and is_headed)
+    if "node" in settings.entries("field"):
+        return True
     if not _has(layer, *_ALL_IDS):
         return False
-    if is_beside_a_table and not (seen.has_nodes or settings.is_mentioned("x")):
-        return True  # there is nothing to snap to
-    if is_beside_a_table and not is_named and _has(layer, "id", "n"):
-        return True
+    if layer.is_geojson and not seen.has_map:
+        can_snap = seen.has_nodes or settings.is_mentioned("x")
+        return _looks_like_nodes(layer) or not can_snap
+    is_named, is_headed = _is_named_for_places(layer), _is_headed_as_places(layer)
+    if _has(layer, *_NODE_IDS):
+        return not (is_named and is_headed)
     return "node" in layer.name.casefold() or not (is_named or is_headed or has_symbols)
 
 
@@ -94,12 +102,8 @@ def _needs_degrees(layer: Layer, seen: Seen, settings: Settings) -> bool:
     """The nodes of a table keep a GeoJSON file's coordinates, unless they must fit others."""
     if not layer.is_geojson or seen.has_map or settings.is_mentioned("crs"):
         return True
-    has_places = (
-        seen.has_places and not _is_named_for_places(layer) and not _is_headed_as_places(layer)
-    )
-    return bool(layer.crs) and (
-        has_places or settings.is_mentioned("link_shape", "place_lat", "zone_lat")
-    )
+    must_fit = settings.is_mentioned("link_shape", "place_lat", "zone_lat")
+    return bool(layer.crs) and (must_fit or (seen.has_places and seen.has_nodes))
 
 
 def _node_blocks(layer: Layer, ids: list[str], symbols: dict[str, Any]) -> Iterator[Block]:

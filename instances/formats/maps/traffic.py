@@ -91,6 +91,11 @@ class Traffic:
                 f"{self._source}: the lengths are read in {unit}, but by the map they are in "
                 f"{likely}. If so, say it, as with `set=field[length]=FIELD ({likely})`."
             )
+        if not unit and likely in ("m", "ft"):
+            warn(
+                f"{self._source}: by the map the lengths are in {likely}, so a driving_range is "
+                f"too. For km, use `set=field[length]=FIELD ({likely})` and `set=length_unit=km`."
+            )
         unit = unit or likely
         if is_blank.any():
             unit = unit or self._guessed_unit(length)
