@@ -100,19 +100,20 @@ def hubs() -> Checks:
 
 
 def _against_extensive_form(name: str, case: SwapInstance) -> Checks:
-    """Only our time includes building. The baseline is cut off at ten times as long."""
+    """Both times include building. The baseline's solver is cut off at ten times our time."""
     plan, ours = _solve(case, tol=0.01)
     is_in_time = plan.status == "solved" and ours < 120 and peak_bytes() < 4e9
     yield is_in_time, f"{_line(name, plan, ours)}, {peak_bytes() / 1e9:.1f} GB"
+    started, stop = cpu_seconds(), threading.Event()
     m = formulate(case, "slots", tight=True)
     m.total_robots.deactivate()
     program = compile_model(m).program
     del m
-    started, stop = cpu_seconds(), threading.Event()
+    built = cpu_seconds() - started
 
     def cut_off() -> None:
         while not stop.wait(0.1):
-            if cpu_seconds() - started > 10 * ours:
+            if cpu_seconds() - started - built > 10 * ours:
                 stop.set()
 
     threading.Thread(target=cut_off, daemon=True).start()
@@ -121,7 +122,10 @@ def _against_extensive_form(name: str, case: SwapInstance) -> Checks:
     stop.set()
     theirs = cpu_seconds() - started
     value = "no plan" if found.x is None else f"{program.value(found.x):.0f}"
-    yield theirs >= 10 * ours, f"  extensive form: {found.status}, {value}, {theirs:.1f} s"
+    yield (
+        theirs >= 10 * ours,
+        f"  extensive form: {found.status}, {value}, {theirs:.1f} s, {built:.1f} to build",
+    )
 
 
 def time_limit() -> Checks:

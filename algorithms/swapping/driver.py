@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -19,14 +19,19 @@ from voltway.algorithms.solvers.registry import milp_solver
 from voltway.algorithms.swapping.bounds import (
     ChargingFloor,
     charging_floor,
-    cost_bound,
+    cost_bounds,
+    tightened,
 )
 from voltway.algorithms.swapping.extended import prepare, solve_extended
 from voltway.algorithms.swapping.feasibility import no_plan, require_feasible
 from voltway.algorithms.swapping.greedy import greedy_plan
 from voltway.algorithms.swapping.lagrangian import LagrangianBound
 from voltway.algorithms.swapping.plan import read_plan
-from voltway.algorithms.swapping.reduction import undominated_sites, with_nearest, with_sites
+from voltway.algorithms.swapping.reduction import (
+    undominated_sites,
+    with_nearest,
+    with_sites,
+)
 from voltway.algorithms.swapping.relax_and_fix import relax_and_fix, shortlist
 from voltway.algorithms.swapping.replay import replay_plan, without_surplus
 from voltway.algorithms.swapping.result import SwapResult, swap_result, total_costs
@@ -183,7 +188,7 @@ def _solve_reduced(case: SwapInstance, form: str, search: Search) -> Solution:
     case = with_sites(case, undominated_sites(case))
     search.announce("bounding the cost")
     floor = charging_floor(case, search)
-    lagrangian = cost_bound(case, floor, search)
+    lagrangian = next(bounds := cost_bounds(case, floor, search))
     search.raise_bound(lagrangian.bound)
     search.record("bound", len(case.sites))
 
@@ -193,14 +198,16 @@ def _solve_reduced(case: SwapInstance, form: str, search: Search) -> Solution:
         return Solution(status="limit")
     search.announce(f"finding a first plan among {len(small.sites)} sites")
     if len(case.scenarios) > FEW:
-        design_on_few_days(small, form, partial(formulate, form=form, tight=True), search)
-        search.record("few days", len(small.sites))
+        design_on_few_days(small, form, search)
+        lagrangian = tightened(lagrangian, bounds, search)
+        search.record("draft", len(small.sites))
         if search.is_over:
             return Solution(status="limit")
     before = search.run.seconds
     first = _model(small, form, floor)
     pace = _SETUP_PER_BUILD * (search.run.seconds - before) / _size(small, form)
     relax_and_fix(first, search, whole_swaps=case.whole_swaps)
+    lagrangian = tightened(lagrangian, bounds, search)
     search.record("start", len(small.sites))
     if search.is_over:
         return Solution(status="limit")

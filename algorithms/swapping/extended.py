@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, partial, reduce
 from itertools import compress
 from typing import Any
 
@@ -15,8 +15,9 @@ from pyomo.repn import generate_standard_repn
 from voltway.algorithms.errors import InfeasibleError
 from voltway.algorithms.solvers.base import Solution, UnboundedError
 from voltway.algorithms.solvers.program import active_objective
-from voltway.algorithms.swapping.bounds import ChargingFloor, charging_floor, cost_bound
+from voltway.algorithms.swapping.bounds import ChargingFloor, charging_floor, cost_bounds
 from voltway.algorithms.swapping.feasibility import require_feasible
+from voltway.algorithms.swapping.lagrangian import LagrangianBound
 from voltway.algorithms.swapping.relax_and_fix import relax_and_fix, shortlist
 from voltway.algorithms.swapping.search import Search
 from voltway.algorithms.swapping.temporary import continuous, fixed, inactive, removed_after
@@ -52,7 +53,7 @@ def solve_extended(model: ExtendedModel, floor: ChargingFloor, search: Search) -
     alike = model.treats_slots_alike(active_objective(model.m))
     promising, hopeless_above = case.sites, np.full(len(stations), -math.inf)
     if _is_feasible_as_it_stands(model):
-        lagrangian = cost_bound(case, floor, search)
+        lagrangian = reduce(LagrangianBound.best_with, cost_bounds(case, floor, search))
         promising = shortlist(case, lagrangian, floor, search.run).sites
         if not model.edits.loosened:
             hopeless_above = lagrangian.bound_if_open

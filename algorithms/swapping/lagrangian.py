@@ -34,19 +34,27 @@ class LagrangianBound:
     def plus(self, cost: float) -> "LagrangianBound":
         return replace(self, bound=self.bound + cost, bound_if_open=self.bound_if_open + cost)
 
+    def best_with(self, other: "LagrangianBound") -> "LagrangianBound":
+        """The higher of each bound, with the sites that this one favours."""
+        both = np.maximum(self.bound_if_open, other.bound_if_open)
+        return replace(self, bound=max(self.bound, other.bound), bound_if_open=both)
+
 
 def lagrangian_bound(
     case: SwapInstance, run: Run, haul_price: Floats | float = 0.0
 ) -> LagrangianBound:
+    """A site pays `haul_price` for each battery that its grid cannot charge, beside its haul."""
+    return ascend(SiteSubproblems(case, daily_rates(case), haul_price), case, run)
+
+
+def ascend(sites: "SiteSubproblems", case: SwapInstance, run: Run) -> LagrangianBound:
     """Relax `depot_served` and `total_robots`. Every depot with swaps must have a site.
 
     Their multipliers are a price on each depot's swaps and a subsidy on robots. Given those, every
     site decides alone whether it pays to open. Any multipliers give a bound, and subgradient steps
-    improve them. A site pays `haul_price` for each battery that its grid cannot charge, beside the
-    way to its nearest hub.
+    improve them.
     """
     deadline = math.inf if run.time_limit is None else run.seconds + _TIME_SHARE * run.remaining
-    sites = _SiteSubproblems(case, daily_rates(case), haul_price)
     needed, most_subsidy = least_robots(case), float(sites.robot.min())
     # This weight puts a shortage of robots on the scale of the unserved shares.
     weight = min(1.0, len(sites.trips) / max(needed, 1) ** 2)
@@ -96,7 +104,7 @@ class _Room(NamedTuple):
     """The cost of each unit beyond that."""
 
 
-class _SiteSubproblems:
+class SiteSubproblems:
     """What is left of the model once it is relaxed: a knapsack for each site."""
 
     def __init__(self, case: SwapInstance, rates: Rates, haul_price: Floats | float) -> None:

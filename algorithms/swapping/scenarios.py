@@ -1,10 +1,9 @@
 """Many scenarios, one at a time: a design from a few days, which is then run on each day."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from pyomo.environ import ConcreteModel
 
 from voltway.algorithms.swapping.plan import NOISE, Values, read_plan, values_of
 from voltway.algorithms.swapping.reduction import with_depots, with_sites
@@ -87,16 +86,15 @@ def with_days_run(design: Values, days: dict[int, Values | None]) -> Values:
     }
 
 
-def design_on_few_days(
-    case: SwapInstance, form: str, build: Callable[[SwapInstance], ConcreteModel], search: Search
-) -> None:
+def design_on_few_days(case: SwapInstance, form: str, search: Search) -> None:
     """Offer the search a plan. Days on which a design fails join the few that it is made for."""
     swaps = day_swaps(case).sum(axis=1)
     by_total = np.argsort(-swaps.sum(axis=1), kind="stable").tolist()
     hard = {by_total[0], int(swaps.max(axis=1).argmax())}
     for _ in range(_ROUNDS):
         draft = search.apart()
-        relax_and_fix(build(_few_days(case, by_total, hard)), draft, whole_swaps=case.whole_swaps)
+        m = formulate(_few_days(case, by_total, hard), form, tight=True)
+        relax_and_fix(m, draft, whole_swaps=case.whole_swaps)
         if not draft.incumbent:
             return
         design = {key: each for key, each in draft.incumbent.items() if isinstance(key, str)}

@@ -76,6 +76,7 @@ class Search:
         time_share: float = 1.0,
         warm: bool = False,
         shown: bool = False,
+        duals: bool = False,
     ) -> Solution:
         """Solve a model within that share of the time that is left."""
         run = self.run
@@ -89,6 +90,7 @@ class Search:
                 threads=run.threads,
                 raw=self.solver_options,
                 start_from_values=warm,
+                duals=duals,
                 interrupted=run.interrupted,
                 progress=self._hear if shown else None,
             ),

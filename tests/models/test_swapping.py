@@ -157,7 +157,7 @@ def test_the_manual_names_every_component():
     m = build_swapping(case, formulation="steady", extend=lambda m: m.share[0, 1])
     add_charging_floor(m, 0)
     for kind, names in built.items():
-        names.update(component.name for component in m.component_objects(kind))
+        names.update(each.name for each in m.component_objects(kind, descend_into=False))
     equations = re.findall(r"^\| \((\d+)\) \| `(\w+)`", section, re.MULTILINE)
     assert [int(number) for number, _ in equations] == list(range(1, len(equations) + 1))
     assert {name for _, name in equations} == built[pyo.Constraint] | built[pyo.Objective]

@@ -199,3 +199,14 @@ def test_a_plan_that_breaks_a_limit_is_never_returned(extend):
 def test_a_rule_that_an_extension_returns_without_adding_it_is_refused():
     with pytest.raises(InputError, match="would have no effect"):
         solve(small_case([[1, 2]], swaps=8), extend=lambda m: m.station[0] == 0)
+
+
+@pytest.mark.parametrize("seed", first(3, range(20)))
+def test_the_bound_on_whole_swaps_counts_what_far_stations_round_up(seed):
+    """Four towns lie too far apart to share a station, and each has a tenth of a bus at night."""
+    random = np.random.default_rng(seed)
+    swaps = np.column_stack([random.integers(1, 4, 4), random.uniform(0.05, 0.15, (4, 3))])
+    case = small_case(200 * (1 - np.eye(4)), slot_swaps=swaps, whole_swaps=1, energy_price=2)
+    plan, best = solve(case), optimum(build_swapping(case))
+    assert plan.objective == pytest.approx(best)
+    assert 0.85 * best < plan.history["bound"][0] <= best + 1e-6

@@ -143,7 +143,7 @@ def test_many_scenarios_are_planned_on_a_few():
         swapping_cases.one_site(energy_price=swapping_cases.TARIFF), 9, 0.1
     )
     quick, best = solve(case, tol=0.02), optimum(vw.models.build_swapping(case))
-    assert quick.history.step.tolist() == ["bound", "few days"]
+    assert quick.history.step.tolist() == ["bound", "draft"]
     assert quick.bound <= best * (1 + 1e-9) and best <= quick.objective * (1 + 1e-9) <= 1.02 * best
 
 
