@@ -202,7 +202,7 @@ def _solve_reduced(case: SwapInstance, form: str, search: Search) -> Solution:
         lagrangian = tightened(lagrangian, bounds, search)
         search.record("draft", len(small.sites))
         if search.is_over:
-            return Solution(status="limit")
+            return search.ending
     before = search.run.seconds
     first = _model(small, form, floor)
     pace = _SETUP_PER_BUILD * (search.run.seconds - before) / _size(small, form)
@@ -210,7 +210,7 @@ def _solve_reduced(case: SwapInstance, form: str, search: Search) -> Solution:
     lagrangian = tightened(lagrangian, bounds, search)
     search.record("start", len(small.sites))
     if search.is_over:
-        return Solution(status="limit")
+        return search.ending
 
     rest = with_sites(case, search.may_improve(lagrangian.bound_if_open))
     if pace * (_size(rest, form) - _size(small, form)) < search.run.remaining:

@@ -65,6 +65,11 @@ class Search:
         return self.gap <= self.tol or bool(self.run.stop_reason)
 
     @property
+    def ending(self) -> Solution:
+        """Of a search that is over. The replay's rounding must not reopen a gap that has closed."""
+        return Solution(status="solved" if self.gap <= self.tol else "limit", bound=self.bound)
+
+    @property
     def why_stopped(self) -> str:
         return self.run.stop_reason or self.shortfall
 

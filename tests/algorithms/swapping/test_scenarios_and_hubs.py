@@ -91,7 +91,7 @@ def drawn(seed):
         return vw.load(case, set=changes), plain
 
 
-@pytest.mark.parametrize("seed", first(14, range(200)))
+@pytest.mark.parametrize("seed", first(14, dict.fromkeys([35, *range(200)])))
 def test_drawn_cases_against_the_plain_model(seed):
     case, plain = drawn(seed)
     if (best := two_stage_optimum(case, **plain)) is None:
