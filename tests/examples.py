@@ -1,7 +1,11 @@
-"""Runs the examples of a page of the manual, in order, in the current folder."""
+"""Runs the examples of a page of the manual, in order, in the current folder.
+
+The folder gets a copy of `examples/`, so a page may use those files as a reader of a clone would.
+"""
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -9,15 +13,15 @@ from typer.testing import CliRunner
 
 from voltway.scripts.cli import app
 
-EXAMPLE = re.compile(r"^```(python|ampl|sh|console)\n(.*?)^```", re.M | re.S)
-# A file's first line is a comment that starts with its name.
+EXAMPLE = re.compile(r'^```(python|ampl|sh|console|\w+ title="[^"]+")\n(.*?)^```', re.M | re.S)
+# A file is named by its block's title, or by a comment on its first line.
 FILE_NAME = re.compile(r"\s*# (\w+\.(?:dat|py))\b")
-# These need the reader's own files or cluster, or take minutes.
-NOT_RUN = re.compile(r"\.tntp|feed\.zip|own-sites\.csv|--scheduler|^voltway reproduce")
+# The first needs the reader's cluster. The others take minutes, and `reproduce` has its own tests.
+NOT_RUN = r"--scheduler|^voltway reproduce|^voltway locate germany-trucks"
 
 
-def save_file(source):
-    Path(FILE_NAME.match(source)[1]).write_text(source.lstrip(), encoding="utf-8")
+def save_file(source, name=None):
+    Path(name or FILE_NAME.match(source)[1]).write_text(source.lstrip(), encoding="utf-8")
 
 
 def output_of(command):
@@ -27,9 +31,9 @@ def output_of(command):
     return result.stdout
 
 
-def run_script(source):
+def run_script(source, not_run):
     for command in re.findall(r"^voltway .*", source, re.M):
-        if not NOT_RUN.search(command):
+        if not re.search(not_run, command):
             output_of(command)
 
 
@@ -42,17 +46,21 @@ def run_transcript(source):
         assert re.fullmatch(pattern, output), f"{command}\n{output}"
 
 
-def run_examples(page):
+def run_examples(page, not_run=NOT_RUN):
+    shutil.copytree(Path(__file__).parents[1] / "examples", "examples")
     plt.switch_backend("agg")
     names, source = {"__name__": "__main__"}, page.read_text(encoding="utf-8")
     run = {
         "python": lambda code: exec(compile(code, page, "exec"), names),
         "ampl": save_file,
-        "sh": run_script,
+        "sh": lambda script: run_script(script, not_run),
         "console": run_transcript,
     }
     for example in EXAMPLE.finditer(source):
         at_its_line = "\n" * source.count("\n", 0, example.start(2)) + example[2]
+        if '"' in example[1]:
+            save_file(example[2], name=example[1].split('"')[1])
+            continue
         run[example[1]](at_its_line)
         if example[1] == "python" and FILE_NAME.match(at_its_line):
             save_file(at_its_line)

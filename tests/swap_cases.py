@@ -1,9 +1,7 @@
 """Small swap cases, and the ways to solve them that the tests share."""
 
-import re
 import warnings
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -82,9 +80,4 @@ def optimum(model, solver="highs"):
 
 
 def buses(**changes):
-    """The tutorial's buses.dat."""
-    page = (Path(__file__).parents[1] / "docs" / "tutorial.md").read_text(encoding="utf-8")
-    with TemporaryDirectory() as folder:
-        file = Path(folder) / "buses.dat"
-        file.write_text(re.search(r"# buses\.dat.*?(?=```)", page, re.DOTALL)[0], encoding="utf-8")
-        return load(file, set=changes)
+    return load(Path(__file__).parents[1] / "examples" / "buses.dat", set=changes)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.examples import EXAMPLE, run_examples
+from tests.examples import EXAMPLE, NOT_RUN, run_examples
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,7 +26,7 @@ def links(page):
 )
 def test_the_examples_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    run_examples(page)
+    run_examples(page, rf"{NOT_RUN}|\.tntp|feed\.zip|own-sites\.csv")
 
 
 def test_every_link_to_a_section_finds_its_heading():

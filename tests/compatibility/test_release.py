@@ -13,7 +13,7 @@ import pytest
 
 import voltway as vw
 from tests.compatibility import cases, observe
-from tests.examples import EXAMPLE, run_examples
+from tests.examples import EXAMPLE, NOT_RUN, run_examples
 
 pytestmark = pytest.mark.filterwarnings("ignore::voltway.VoltwayWarning")
 
@@ -100,7 +100,7 @@ def is_still_in_the_manual(page):
 )
 def test_the_manual_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    run_examples(page)
+    run_examples(page, rf"{NOT_RUN}|\.tntp|feed\.zip|own-sites\.csv")  # the reader's own files
 
 
 @pytest.mark.parametrize("name", cases.INSTANCES)
