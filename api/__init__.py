@@ -21,6 +21,7 @@ __all__ = [
     "ModelResult",
     "NetworkInstance",
     "SolverError",
+    "StoredResult",
     "SwapInstance",
     "SwapResult",
     "SweepResult",
@@ -32,6 +33,7 @@ __all__ = [
     "load",
     "locate",
     "models",
+    "read_result",
     "solve",
     "swap",
     "sweep",
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
     from voltway._assign import Equilibrium, assign
     from voltway._locate import LocationResult, locate
     from voltway._solve import ModelResult, solve
+    from voltway._stored import StoredResult, read_result
     from voltway._swap import SwapResult, swap
     from voltway._sweep import sweep
     from voltway._sweep_result import SweepResult
@@ -61,6 +64,7 @@ else:
         "_assign": ["Equilibrium", "assign"],
         "_locate": ["LocationResult", "locate"],
         "_solve": ["ModelResult", "solve"],
+        "_stored": ["StoredResult", "read_result"],
         "_swap": ["SwapResult", "swap"],
         "_sweep": ["sweep"],
         "_sweep_result": ["SweepResult"],

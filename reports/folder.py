@@ -13,7 +13,8 @@ from pathlib import Path
 from voltway.instances.errors import InputError
 from voltway.reports.replace import Writer, replace_files, sole_writer
 
-SUMMARY = "summary.json"
+SUMMARY, PAGE = "summary.json", "report.html"
+FORMAT = 1
 
 Folder = str | os.PathLike[str]
 
@@ -90,7 +91,11 @@ def _listed_files(folder: Path) -> list[object]:
         summary = json.loads((folder / SUMMARY).read_bytes())
     except (ValueError, RecursionError):
         return []
-    match summary:
-        case {"format": int(), "version": str(), "status": str(), "files": [*names]}:
-            return names
-    return []
+    return summary["files"] if is_summary(summary) else []
+
+
+def is_summary(content: object) -> bool:
+    match content:
+        case {"format": int(), "version": str(), "status": str(), "files": [*_]}:
+            return True
+    return False

@@ -69,17 +69,14 @@ def network_layers(
     return layers
 
 
-def daily_hauls(plan: "SwapResult") -> pd.DataFrame:
+def daily_hauls(hauls: pd.DataFrame, scenarios: pd.DataFrame | None) -> pd.DataFrame:
     """By site and hub, the batteries of a mean day."""
-    assert plan.hauls is not None
-    counts, weights = (
-        plan.hauls[["empty_sent", "full_returned"]].astype(float),
-        np.ones(len(plan.hauls)),
-    )
-    if plan.case.scenarios:
-        weights = plan.case.probability[positions(plan.case.scenarios, plan.hauls["scenario"])]
-    pairs = [plan.hauls["site"], plan.hauls["hub"]]
-    return counts.mul(weights, axis=0).groupby(pairs, sort=False).sum().reset_index()
+    hauls = hauls.reindex(columns=["scenario", "site", "hub", "empty_sent", "full_returned"])
+    counts = hauls[["empty_sent", "full_returned"]].astype(float)
+    if scenarios is not None:
+        weights = dict(zip(scenarios["scenario"], scenarios["probability"], strict=True))
+        counts = counts.mul([weights[name] for name in hauls["scenario"]], axis=0)
+    return counts.groupby([hauls["site"], hauls["hub"]], sort=False).sum().reset_index()
 
 
 def swap_layers(plan: "SwapResult") -> Layers:
@@ -99,7 +96,7 @@ def swap_layers(plan: "SwapResult") -> Layers:
         "allocation": Layer(allocation, Lines.of(np.stack(ends, axis=1), [2] * len(allocation))),
     }
     if plan.hauls is not None:
-        hauls = daily_hauls(plan)
+        hauls = daily_hauls(plan.hauls, plan.scenarios)
         ends = [sites[positions(case.sites, hauls[end])] for end in ("site", "hub")]
         layers["hauls"] = Layer(hauls, Lines.of(np.stack(ends, axis=1), [2] * len(hauls)))
     return layers

@@ -73,10 +73,11 @@ def _cell(value: object) -> str:
 
 def to_json(value: object, indent: int | None = None) -> str:
     """JSON has no NaN or infinity, so those become null."""
-    return json.dumps(_strict(value), indent=indent, allow_nan=False)
+    return json.dumps(strict(value), indent=indent, allow_nan=False)
 
 
-def _strict(value: object) -> object:
+def strict(value: object) -> Any:
+    """As it reads back from JSON."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, float):
@@ -84,7 +85,7 @@ def _strict(value: object) -> object:
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
+        return [strict(item) for item in value]
     if isinstance(value, Mapping):
-        return {str(key): _strict(item) for key, item in value.items()}
+        return {str(key): strict(item) for key, item in value.items()}
     return str(value)

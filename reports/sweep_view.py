@@ -9,6 +9,7 @@ import pandas as pd
 
 from voltway.instances.errors import InputError, counted, shown
 from voltway.reports.layers import Layers
+from voltway.reports.record import Record
 from voltway.reports.text import table
 from voltway.reports.views import View
 
@@ -33,11 +34,26 @@ class SweepView(View):
     """The varied columns, grouped where they move together."""
     seconds: float
     resumed: int
-    most_rows = 500
-    wide_tables = True
+
+    @classmethod
+    def of(cls, record: Record) -> "SweepView":
+        """Varied columns move together if each value of one goes with one of the other."""
+        rows, summary, axes = record.tables["sweep"], record.summary, list[list[str]]()
+        for column in rows.columns[: rows.columns.get_loc("status")]:
+            values = rows[column].nunique(dropna=False)
+            mates = (
+                axis
+                for axis in axes
+                if values
+                == rows[axis[0]].nunique(dropna=False)
+                == len(rows[[axis[0], column]].drop_duplicates())
+            )
+            if (axis := next(mates, None)) is None:
+                axes.append(axis := [])
+            axis.append(column)
+        return cls(summary["job"], rows, axes, summary["seconds"], summary["resumed"])
 
     def __post_init__(self) -> None:
-        self.title = f"Sweep of {self.job}"
         self._varied = [column for axis in self.axes for column in axis]
 
     def counts(self) -> dict[str, int]:

@@ -37,6 +37,11 @@ def figure(value: object) -> str:
     return f"{number:.3g}"
 
 
+def amount(value: float) -> str:
+    """A number for a label, with no more digits than a reader can use."""
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:z.3g}"
+
+
 def listing(values: Mapping[str, object]) -> str:
     """Labels and their values, one a line."""
     numbers = [figure(value) for value in values.values() if _is_number(value)]

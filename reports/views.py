@@ -3,15 +3,18 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from voltway.algorithms.results import Result
-from voltway.instances.swap_days import day_prices
-from voltway.reports.layers import Layers, daily_hauls, network_layers, swap_layers
+from voltway.reports.layers import Layers, network_layers, swap_layers
+from voltway.reports.page.answer import worth_of_scenarios
+from voltway.reports.page.network_scene import Roads, network_scene
+from voltway.reports.page.scene import Scene
+from voltway.reports.page.swap_scene import swap_scene
+from voltway.reports.record import Record
 from voltway.reports.text import figure, listing, table
 from voltway.reports.units import labelled
 
@@ -26,11 +29,7 @@ _IDS = 30
 
 
 class View(ABC):
-    title: str
     result: Result
-    most_rows = 15
-    """Of each table on the page."""
-    wide_tables = False
 
     @abstractmethod
     def facts(self) -> dict[str, object]:
@@ -47,6 +46,10 @@ class View(ABC):
     @abstractmethod
     def layers(self) -> Layers:
         """The map files, of which there are none without geographic coordinates."""
+
+    def scene(self, record: Record) -> Scene | None:
+        """The map of the page."""
+        return None
 
     def headline(self) -> str:
         result = self.result
@@ -78,7 +81,6 @@ class View(ABC):
 @dataclass
 class TrafficView(View):
     result: "Equilibrium"
-    title = "Traffic equilibrium"
 
     def facts(self) -> dict[str, object]:
         result = self.result
@@ -106,16 +108,25 @@ class TrafficView(View):
             ],
             **_busiest_stations(self.result.stations),
             "Busiest chargers": _ranked(self.result.charging, "trips"),
-            "Unserved trips": _ranked(self.result.unserved, "demand"),
         }
 
     def panels(self) -> dict[str, "Panel"]:
-        from voltway.reports.figures.convergence import gap_panel
+        from voltway.reports.figures.charts import charts
         from voltway.reports.figures.network import network_panels
 
         result = self.result
         maps = network_panels(result.case, result.links, result.stations)
-        return maps | {"convergence": gap_panel(result.history, result.settings["tol"])}
+        return maps | charts(
+            result.summary(), {"history": result.history, "stations": result.stations}
+        )
+
+    def scene(self, record: Record) -> Scene:
+        from voltway.algorithms.assignment.feeders import feeders
+        from voltway.algorithms.assignment.result import flows_of
+
+        return network_scene(
+            record, Roads.of_case(self.result.case, feeders(flows_of(self.result)))
+        )
 
     def layers(self) -> Layers:
         return network_layers(self.result.case, self.result.links, self.result.stations)
@@ -124,7 +135,6 @@ class TrafficView(View):
 @dataclass
 class LayoutView(View):
     result: "LocationResult"
-    title = "Charger layout"
 
     def facts(self) -> dict[str, object]:
         from voltway.algorithms.location.objectives.base import by_objective
@@ -165,20 +175,19 @@ class LayoutView(View):
         return {title: traffic[title] for title in first} | traffic
 
     def panels(self) -> dict[str, "Panel"]:
-        from voltway.algorithms.location.objectives.base import MINIMISE, listed_objectives
-        from voltway.reports.figures.convergence import gap_panel, search_panel
+        from voltway.reports.figures.charts import charts
+        from voltway.reports.figures.convergence import gap_panel
         from voltway.reports.figures.network import network_panels
 
         plan, traffic = self.result, self.result.equilibrium
         maps = network_panels(
             traffic.case, traffic.links, plan.stations, plan.chargers, plan.charger_nodes
         )
-        objective = listed_objectives()[plan.settings["objective"]]
-        is_least = objective.sense == MINIMISE
-        return maps | {
-            "search": search_panel(plan.history, objective.name, plan.objective, is_least),
-            "convergence": gap_panel(traffic.history, traffic.settings["tol"]),
-        }
+        own = charts(plan.summary(), {"history": plan.history, "stations": plan.stations})
+        return maps | own | {"convergence": gap_panel(traffic.history, traffic.settings["tol"])}
+
+    def scene(self, record: Record) -> Scene:
+        return TrafficView(self.result.equilibrium).scene(record)
 
     def layers(self) -> Layers:
         plan, traffic = self.result, self.result.equilibrium
@@ -190,7 +199,6 @@ class LayoutView(View):
 @dataclass
 class SwapView(View):
     result: "SwapResult"
-    title = "Battery-swap plan"
 
     def facts(self) -> dict[str, object]:
         plan, total = self.result, math.fsum(self.result.costs.values())
@@ -203,21 +211,8 @@ class SwapView(View):
         }
 
     def advice(self) -> list[str]:
-        if not (usual := self.result.mean_day):
-            return []
-        failed, scenarios = usual["fails_in"], self.result.scenarios
-        assert scenarios is not None
-        days = scenarios["probability"][scenarios["scenario"].isin(failed)].sum()
-        fate = (
-            f"would fail on {days:.0%} of the days ({_some(failed)})"
-            if failed
-            else "would serve every scenario too"
-        )
-        near = f" (within {usual['gap']:.2%} of the best)" * (usual["gap"] > 1e-4)
-        return [
-            f"A plan for the mean day costs {figure(usual['cost'])}{near}, and {fate}. "
-            f"This plan costs {figure(usual['extra_cost'])} more."
-        ]
+        usual = self.result.mean_day
+        return [worth_of_scenarios(usual, self.result.scenarios)] if usual else []
 
     def rankings(self) -> dict[str, pd.DataFrame]:
         stations = _ranked(self.result.stations, "swaps")
@@ -225,39 +220,20 @@ class SwapView(View):
             name for name in stations if name.startswith("chargers_") and stations[name].any()
         ]
         named = ["name"] if (stations["name"] != stations["site"].astype(str)).any() else []
-        shown = {
+        return {
             "Busiest stations": stations[["site", *named, "swaps", "robots", "batteries", *bought]]
         }
-        if self.result.scenarios is not None:
-            shown["Scenarios"] = _ranked(self.result.scenarios, "swaps")
-        return shown | ({} if self.result.hauls is None else {"Hauls": daily_hauls(self.result)})
 
     def panels(self) -> dict[str, "Panel"]:
-        from voltway.reports.figures.convergence import bound_panel
-        from voltway.reports.figures.swap_day import cost_panel, power_panel, stock_panel
+        from voltway.reports.figures.charts import charts
         from voltway.reports.figures.swap_map import map_panel
 
         plan = self.result
-        if not len(plan.stations):
-            return {"convergence": bound_panel(plan.history)}
-        schedule, prices, when = plan.schedule, plan.case.energy_price, ""
-        if plan.scenarios is not None:
-            busiest = int(plan.scenarios["swaps"].argmax())
-            name, prices = plan.case.scenarios[busiest], day_prices(plan.case)[busiest]
-            schedule, when = (
-                schedule[schedule["scenario"] == name],
-                f" The day is that of scenario {name}.",
-            )
-        power = schedule.groupby("slot")["power_kw"].sum()
-        varies = np.ptp(power) > 1e-6 * power.max() or np.ptp(prices)
-        day = {"stock": stock_panel(schedule, plan.hauls)}
-        day |= {"power": power_panel(power, prices)} if varies else {}
-        return {
-            "map": map_panel(plan),
-            "costs": cost_panel(plan.costs),
-            **{name: replace(each, caption=each.caption + when) for name, each in day.items()},
-            "convergence": bound_panel(plan.history),
-        }
+        the_map = {"map": map_panel(plan)} if len(plan.stations) else {}
+        return the_map | charts(plan.summary(), plan.tables())
+
+    def scene(self, record: Record) -> Scene | None:
+        return swap_scene(record, self.layers()) if len(self.result.stations) else None
 
     def layers(self) -> Layers:
         return swap_layers(self.result)

@@ -5,13 +5,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from voltway.reports import grades
 from voltway.reports.figures import panel
 from voltway.reports.figures.panel import Panel
 
 _MEASURES = {
-    "gap": ("gap", panel.BLUE),
-    "own_test": ("the method's own test", panel.GREEN),
-    "battery_violation": ("battery violation", panel.ORANGE),
+    "gap": ("gap", grades.BLUE),
+    "own_test": ("the method's own test", grades.GREEN),
+    "battery_violation": ("battery violation", grades.ORANGE),
 }
 _MOST_MARKED = 60
 _SMALLEST = 1e-16
@@ -28,7 +29,7 @@ def gap_panel(history: pd.DataFrame, tol: float) -> Panel:
                     history["iteration"], exponents, color=colour, marker=marker, ms=4, label=label
                 )
         ax.axhline(
-            np.log10(max(tol, _SMALLEST)), color=panel.GREY, ls="--", lw=1, label="tolerance"
+            np.log10(max(tol, _SMALLEST)), color=grades.GREY, ls="--", lw=1, label="tolerance"
         )
         panel.as_chart(ax, "Iteration", "")
         low, high = ax.get_ylim()
@@ -47,13 +48,13 @@ def search_panel(
     history: pd.DataFrame, objective: str, chosen: float, lower_is_better: bool
 ) -> Panel:
     def draw(ax: Axes) -> None:
-        ax.axhline(chosen, color=panel.PINK, lw=1.2, label="chosen")
+        ax.axhline(chosen, color=grades.PINK, lw=1.2, label="chosen")
         short = history["unserved"] > 0
-        kinds = [("layout", ~short, panel.BLUE), ("leaves trips unserved", short, "white")]
+        kinds = [("layout", ~short, grades.BLUE), ("leaves trips unserved", short, "white")]
         for label, rows, fill in kinds:
             if rows.any():
                 points = history.loc[rows, ["iteration", "objective"]].to_numpy(float)
-                ax.plot(*points.T, "o", color=panel.BLUE, mfc=fill, ms=5, label=label)
+                ax.plot(*points.T, "o", color=grades.BLUE, mfc=fill, ms=5, label=label)
         panel.as_chart(ax, "Step", objective)
         ax.margins(y=0.12)
         _count_along(ax, history)
@@ -67,8 +68,8 @@ def bound_panel(history: pd.DataFrame) -> Panel:
     def draw(ax: Axes) -> None:
         steps = np.arange(len(history))
         for column, label, colour in [
-            ("objective", "best plan", panel.BLUE),
-            ("bound", "bound", panel.ORANGE),
+            ("objective", "best plan", grades.BLUE),
+            ("bound", "bound", grades.ORANGE),
         ]:
             ax.plot(
                 steps, history[column].to_numpy(float), color=colour, marker="o", ms=4, label=label

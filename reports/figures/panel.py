@@ -1,34 +1,26 @@
 """What a figure is, and the look that all of them share."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.collections import Collection
 from matplotlib.ticker import FuncFormatter
 
 from voltway.instances.errors import shown
+from voltway.reports.grades import FAINT, GREY
 
-INK, GREY, FAINT = "#1f2933", "#7b8794", "#d5dbe1"
-BLUE, GREEN, ORANGE, PINK = "#2a6fb0", "#2f9e6e", "#e8923a", "#d6247e"
-PURPLE = "#6a3d9a"
 SMALL = 9
-
-Hints = Mapping[Collection, Sequence[str]]
-"""What the page says about each member of a collection when the pointer rests on it, if any."""
 
 
 @dataclass(frozen=True)
 class Panel:
     title: str
     caption: str
-    draw: Callable[[Axes], Hints | None]
+    draw: Callable[[Axes], object]
     height: float = 3.0
     """In inches, at a width of `WIDTH`."""
-    detailed: bool = False
-    """Whether it needs the whole width of the page."""
 
 
 WIDTH = 6.4
@@ -37,11 +29,6 @@ WIDTH = 6.4
 def literal(text: object, most: int = 24) -> str:
     """Users' text for a label. matplotlib would read what lies between dollar signs as maths."""
     return shown(text, most).replace("$", r"\$")
-
-
-def amount(value: float) -> str:
-    """A number for a label, with no more digits than a reader can use."""
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:z.3g}"
 
 
 def as_chart(ax: Axes, x_label: str, y_label: str) -> None:

@@ -1,7 +1,6 @@
 """A network drawn with its flows, in whatever colours a map gives its links."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -11,35 +10,25 @@ from matplotlib.collections import EllipseCollection, PolyCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from numpy.typing import NDArray
 
 from voltway.instances.base import Flags, Floats, Id
 from voltway.instances.network import NetworkInstance, is_geographic
+from voltway.reports import grades
 from voltway.reports.figures import panel
 from voltway.reports.figures.bands import NODE_RADIUS, extent_of, link_bands
-from voltway.reports.figures.panel import Hints, amount, literal
-from voltway.reports.figures.positions import has_coordinates, node_positions
+from voltway.reports.figures.panel import literal
 from voltway.reports.figures.stations import mark_stations
+from voltway.reports.grades import Colouring
 from voltway.reports.layers import positions
+from voltway.reports.positions import has_coordinates, node_positions
+from voltway.reports.text import amount
 
 _SMALL_NODES, _SMALL_LINKS = 40, 150
-_MOST_LABELLED_LINKS, _MOST_HINTED, _MANY_CHARGERS = 30, 3000, 40
+_MOST_LABELLED_LINKS, _MANY_CHARGERS = 30, 40
 _LABEL: dict[str, Any] = {"ha": "center", "va": "center_baseline", "fontsize": 7.5}
-_DISC: dict[str, Any] = {"units": "xy", "fc": "white", "ec": panel.GREY, "lw": 0.7}
-_PLATE = {"boxstyle": "round,pad=0.5", "fc": "white", "ec": panel.GREY, "lw": 0.7}
+_DISC: dict[str, Any] = {"units": "xy", "fc": "white", "ec": grades.GREY, "lw": 0.7}
+_PLATE = {"boxstyle": "round,pad=0.5", "fc": "white", "ec": grades.GREY, "lw": 0.7}
 _CHARGER: dict[str, Any] = {"marker": "D", "ls": "", "mec": "white", "mew": 0.8, "zorder": 4}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Colouring:
-    """Links sorted into grades, each with its label and colour."""
-
-    title: str
-    labels: Sequence[str]
-    colours: Any
-    grade: NDArray[np.intp]
-    remarks: Sequence[str]
-    """By link, the figure behind its grade in words."""
 
 
 class Roads:
@@ -72,9 +61,9 @@ class Roads:
         found = (case.free_time == 0) | case.is_centroid[case.tail] | case.is_centroid[case.head]
         return np.asarray(found & (not self.is_small and found.mean() < 0.5))
 
-    def draw(self, ax: Axes, colouring: Colouring) -> Hints:
+    def draw(self, ax: Axes, colouring: Colouring) -> None:
         """Draw the links with the busiest on top."""
-        palette = np.concatenate([to_rgba_array(colouring.colours), to_rgba_array(panel.FAINT)])
+        palette = np.concatenate([to_rgba_array(colouring.colours), to_rgba_array(grades.FAINT)])
         placed = np.flatnonzero(np.isfinite(self._bands.middle).all(axis=1))
         order = placed[np.argsort(self._shown_flow[placed], kind="stable")]
         colours = palette[np.where(self._is_coloured, colouring.grade, -1)[order]]
@@ -89,19 +78,11 @@ class Roads:
         key = [Patch(color=c, label=label) for label, c in zip(labels, palette, strict=False)]
         title = f"Widest flow\n{amount(self._shown_flow.max())}\n\n{colouring.title}"
         at_stations = self._beside_nodes[positions(self.case.nodes, self.stations["node"])]
-        station_key, station_hints = mark_stations(ax, self.stations, at_stations)
+        station_key = mark_stations(ax, self.stations, at_stations)
         panel.legend_beside(ax, [*key, *self._mark_chargers(ax), *station_key], title)
         panel.as_map(ax, in_km=self.is_placed and is_geographic(self.case))
         if not self.is_placed:
             panel.mark_as_sketch(ax)
-        hints = [self._hint(link, colouring.remarks[link]) for link in order[-_MOST_HINTED:]]
-        return {bands: [*[""] * (len(order) - len(hints)), *hints], **station_hints}
-
-    def _hint(self, link: int, remark: str) -> str:
-        case = self.case
-        ends = f"{case.nodes[case.tail[link]]} to {case.nodes[case.head[link]]}"
-        state = f"flow {amount(self.flow[link])}, {remark}" if case.is_open[link] else "closed"
-        return f"Link {case.links[link]}, {ends}: {state}"
 
     def _label(self, ax: Axes) -> None:
         case, placed = self.case, np.isfinite(self.points.sum(axis=1))
@@ -112,19 +93,19 @@ class Roads:
         ax.update_datalim([*(points - size / 2), *(points + size / 2)])
         for node, (x, y) in zip(np.flatnonzero(placed), points, strict=True):
             name = literal(case.nodes[node], 14)
-            ax.text(x, y, name, color=panel.INK, bbox=_PLATE if len(name) > 2 else None, **_LABEL)
+            ax.text(x, y, name, color=grades.INK, bbox=_PLATE if len(name) > 2 else None, **_LABEL)
         if len(case.links) <= _MOST_LABELLED_LINKS:
             for link in np.flatnonzero(placed[case.tail] & (case.tail != case.head)):
                 (x, y), name = self._bands.beside[link], literal(case.links[link], 14)
-                ax.text(x, y, name, color=panel.GREY, style="italic", **_LABEL)
+                ax.text(x, y, name, color=grades.GREY, style="italic", **_LABEL)
 
     def _mark_chargers(self, ax: Axes) -> list[Line2D]:
         has_charger = np.concatenate([self.case.link_has_charger, self.case.node_has_charger])
         places = np.concatenate([self._bands.middle, self._beside_nodes])
         size = 7.5 if has_charger.sum() <= _MANY_CHARGERS else 4
         kinds = [
-            ("charger", has_charger & ~self._is_new, panel.INK),
-            ("new charger", has_charger & self._is_new, panel.PINK),
+            ("charger", has_charger & ~self._is_new, grades.INK),
+            ("new charger", has_charger & self._is_new, grades.PINK),
         ]
         return [
             ax.plot(*places[chosen].T, color=colour, ms=size, label=label, **_CHARGER)[0]

@@ -12,11 +12,10 @@ from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 
-from voltway.reports.figures.panel import INK, WIDTH, Hints, Panel
-from voltway.reports.text import printable
+from voltway.reports.figures.panel import WIDTH, Panel
+from voltway.reports.grades import INK
 
 _ONE_AT_A_TIME = threading.Lock()  # matplotlib's settings are global.
-_DETAILED_SCALE = 1.75
 _LINK = "{http://www.w3.org/1999/xlink}href"
 _SPARE_DIGITS = re.compile(r"(?<=\.\d\d)\d+|\s+(?=[A-Za-z])|(?<=[A-Za-z])\s+")
 
@@ -25,36 +24,22 @@ def panel_svg(panel: Panel) -> str:
     """The same whatever the user's matplotlib settings, with its text as text."""
     settings: Any = {key: value for key, value in mpl.rcParamsDefault.items() if key != "backend"}
     settings |= {"svg.fonttype": "none", "svg.hashsalt": panel.title, "text.color": INK}
-    scale, drawing = _DETAILED_SCALE if panel.detailed else 1, io.StringIO()
+    drawing = io.StringIO()
     with _ONE_AT_A_TIME, mpl.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # The browser has fonts.
-        figure = Figure(figsize=(WIDTH * scale, panel.height * scale), dpi=72)
+        figure = Figure(figsize=(WIDTH, panel.height), dpi=72)
         FigureCanvasSVG(figure)
-        hints = _number(panel.draw(figure.add_subplot()) or {})
+        panel.draw(figure.add_subplot())
         # Run by hand, it measures once. As the figure's own, it would draw everything twice.
         TightLayoutEngine(pad=0.5).execute(figure)
         figure.savefig(drawing, format="svg", transparent=True)
-    return _inline(ElementTree.fromstring(drawing.getvalue()), hints, panel.title)
+    return _inline(ElementTree.fromstring(drawing.getvalue()), panel.title)
 
 
-def _number(hints: Hints) -> list[str]:
-    """Give each hinted shape its number as a link, which is all that matplotlib lets it carry."""
-    texts: list[str] = []
-    for shapes, own in hints.items():
-        shapes.set(urls=[str(at) if text else None for at, text in enumerate(own, len(texts))])
-        texts += own
-    return texts
-
-
-def _inline(svg: ElementTree.Element, hints: list[str], title: str) -> str:
+def _inline(svg: ElementTree.Element, title: str) -> str:
     for element in list(svg.iter()):
         element.tag = element.tag.rpartition("}")[2]
-        if element.tag == "a":
-            hint = ElementTree.Element("title")
-            hint.text = printable(hints[int(element.attrib[_LINK])])
-            element.tag, element.attrib = "g", {"class": "hinted"}
-            element.insert(0, hint)
-        elif element.tag == "g":
+        if element.tag == "g":
             element.attrib.pop("id", None)  # Every figure would have the same ones.
         elif element.tag == "path":
             element.set("d", _SPARE_DIGITS.sub("", element.get("d", "")))

@@ -8,8 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from voltway.instances.base import Floats
+from voltway.reports import grades
 from voltway.reports.figures import panel
-from voltway.reports.figures.panel import Panel, amount
+from voltway.reports.figures.panel import Panel
+from voltway.reports.text import amount
 
 _STOCKS = {"full": "#7cc6a2", "charging": "#8fb8de", "waiting": "#f3bd84", "on_the_road": "#c5a8dd"}
 _MOST_DIVIDED = 48
@@ -19,7 +21,7 @@ def cost_panel(costs: Mapping[str, float]) -> Panel:
     def draw(ax: Axes) -> None:
         parts = sorted((part for part in costs if costs[part]), key=costs.__getitem__)
         values, total = [costs[part] for part in parts], sum(costs.values())
-        bars = ax.barh(np.arange(len(parts)), values, height=0.55, color=panel.BLUE)
+        bars = ax.barh(np.arange(len(parts)), values, height=0.55, color=grades.BLUE)
         labels = [f"{amount(value)} ({value / (total or 1):.0%})" for value in values]
         ax.bar_label(bars, labels, padding=4, fontsize=panel.SMALL)
         ax.set_yticks(np.arange(len(parts)), parts, fontsize=panel.SMALL)
@@ -54,7 +56,7 @@ def stock_panel(schedule: pd.DataFrame, hauls: pd.DataFrame | None) -> Panel:
                 label=stock.replace("_", " "),
             )
         ax.stairs(
-            day["swaps"], hours, baseline=None, color=panel.INK, lw=1.5, zorder=2, label="swaps"
+            day["swaps"], hours, baseline=None, color=grades.INK, lw=1.5, zorder=2, label="swaps"
         )
         if hauls is not None and len(hauls):
             own = (
@@ -63,7 +65,7 @@ def stock_panel(schedule: pd.DataFrame, hauls: pd.DataFrame | None) -> Panel:
                 else hauls
             )
             sent = own.groupby("slot")["empty_sent"].sum().reindex(day.index, fill_value=0)
-            look: dict[str, Any] = {"color": panel.PURPLE, "lw": 1.5, "ls": "--", "zorder": 3}
+            look: dict[str, Any] = {"color": grades.PURPLE, "lw": 1.5, "ls": "--", "zorder": 3}
             ax.stairs(sent, hours, baseline=None, label="hauled to hubs", **look)
         _as_day(ax, "Batteries", len(day))
 
@@ -77,10 +79,10 @@ def power_panel(power: pd.Series, price: Floats) -> Panel:
         ax.stairs(power, hours, fill=True, color=_STOCKS["charging"], lw=0, label="power")
         if np.ptp(price):
             tariff = ax.twinx()
-            line = tariff.stairs(price, hours, baseline=None, color=panel.ORANGE, lw=2)
+            line = tariff.stairs(price, hours, baseline=None, color=grades.ORANGE, lw=2)
             tariff.set_ylim(bottom=min(0, 1.05 * price.min()))
             tariff.set_ylabel("Price of a kWh", fontsize=panel.SMALL)
-            tariff.tick_params(color=panel.GREY, labelsize=panel.SMALL)
+            tariff.tick_params(color=grades.GREY, labelsize=panel.SMALL)
             tariff.spines[:].set_visible(False)
             ax.plot([], [], color=line.get_edgecolor(), lw=2, label="price")
         _as_day(ax, "kW", len(price))

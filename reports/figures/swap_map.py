@@ -13,10 +13,11 @@ from matplotlib.lines import Line2D
 from voltway.algorithms.swapping.result import SwapResult
 from voltway.instances.base import Floats, Id
 from voltway.instances.swap_rates import daily_rates
+from voltway.reports import grades
 from voltway.reports.figures import panel
-from voltway.reports.figures.panel import Hints, Panel, amount, literal
-from voltway.reports.figures.positions import flattened
+from voltway.reports.figures.panel import Panel, literal
 from voltway.reports.layers import daily_hauls, positions
+from voltway.reports.positions import flattened
 
 _MOST_LABELLED = 40
 
@@ -60,7 +61,7 @@ class _SwapMap:
             depots[ring] = sites[site] + 0.38 * np.column_stack([np.cos(angle), np.sin(angle)])
         return sites, depots
 
-    def draw(self, ax: Axes) -> Hints:
+    def draw(self, ax: Axes) -> None:
         case, table = self._plan.case, self._plan.stations
         palette = mpl.colormaps["tab10"]([0, 1, 2, 3, 4, 5, 6, 9, 8])  # All but its grey.
         colours = palette[np.arange(len(table)) % len(palette)]
@@ -73,7 +74,7 @@ class _SwapMap:
             LineCollection(list(ends), colors=colours[self._station], linewidths=widths, alpha=0.6)
         )
         daily = daily_rates(case).depot_swaps[served]
-        depots = ax.scatter(
+        ax.scatter(
             self._depots[served, 0],
             self._depots[served, 1],
             s=scale * (18 + 70 * _relative(daily)),
@@ -82,45 +83,36 @@ class _SwapMap:
             linewidths=0.5,
             zorder=3,
         )
-        marks = ax.scatter(
+        ax.scatter(
             stations[:, 0],
             stations[:, 1],
             s=scale * (40 + 80 * _relative(table["swaps"].to_numpy(float))),
             marker="s",
             color=colours,
-            edgecolors=panel.INK,
+            edgecolors=grades.INK,
             zorder=4,
         )
         if len(table) <= _MOST_LABELLED:
-            _label(ax, table["site"], stations, offset=9, color=panel.INK, weight="bold")
+            _label(ax, table["site"], stations, offset=9, color=grades.INK, weight="bold")
         if len(served) <= _MOST_LABELLED / 2:
             names = [case.depots[at] for at in served]
-            _label(ax, names, self._depots[served], offset=-14, color=panel.GREY)
+            _label(ax, names, self._depots[served], offset=-14, color=grades.GREY)
         panel.as_map(ax, in_km=self._to_scale)
         if not self._to_scale:
             panel.mark_as_sketch(ax)
         entries = [_entry("station", "s", 8), _entry("depot", "o", 5)]
         panel.legend_beside(ax, entries + self._mark_hauls(ax) + self._mark_unused(ax))
-        return {
-            depots: [
-                f"Depot {_named(case.depots[at], case.depot_name[at])}: {amount(swaps)} swaps a day"
-                for at, swaps in zip(served, daily, strict=True)
-            ],
-            marks: [
-                f"Station {_named(row.site, row.name)}: {amount(row.swaps)} swaps a day, "
-                f"robots {row.robots}, batteries {row.batteries}"
-                for row in table.itertuples()
-            ],
-        }
 
     def _mark_hauls(self, ax: Axes) -> list[Line2D]:
-        if self._plan.hauls is None or not len(hauls := daily_hauls(self._plan)):
+        if self._plan.hauls is None or not len(
+            hauls := daily_hauls(self._plan.hauls, self._plan.scenarios)
+        ):
             return []
         ends = [self._sites[positions(self._plan.case.sites, hauls[e])] for e in ("site", "hub")]
-        look: dict[str, Any] = {"color": panel.PURPLE, "linestyle": "--"}
+        look: dict[str, Any] = {"color": grades.PURPLE, "linestyle": "--"}
         widths = 1 + 2 * _relative(hauls["empty_sent"].to_numpy(float))
         ax.add_collection(LineCollection([*np.stack(ends, axis=1)], linewidths=widths, **look))
-        ring: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "none", "mec": panel.PURPLE}
+        ring: dict[str, Any] = {"marker": "o", "ls": "", "mfc": "none", "mec": grades.PURPLE}
         hubs = ax.plot(*ends[1].T, ms=17, mew=1.5, zorder=4, label="hub", **ring)
         return [*hubs, Line2D([], [], label="haul", **look)]
 
@@ -132,7 +124,7 @@ class _SwapMap:
         if not np.isfinite(unused).any():
             return []
         ax.add_artist(
-            Line2D(*unused.T, marker="x", ms=3.5, mew=0.7, ls="", color=panel.GREY, zorder=1)
+            Line2D(*unused.T, marker="x", ms=3.5, mew=0.7, ls="", color=grades.GREY, zorder=1)
         )
         return [_entry("unused site", "x", 4)]
 
@@ -153,8 +145,4 @@ def _relative(values: Floats) -> Floats:
 
 
 def _entry(label: str, marker: str, size: float) -> Line2D:
-    return Line2D([], [], marker=marker, markersize=size, ls="", color=panel.GREY, label=label)
-
-
-def _named(identity: object, name: str) -> str:
-    return f"{identity} ({name})" if name and name != str(identity) else str(identity)
+    return Line2D([], [], marker=marker, markersize=size, ls="", color=grades.GREY, label=label)

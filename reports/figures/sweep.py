@@ -11,11 +11,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from voltway.instances.base import Floats
+from voltway.reports import grades
 from voltway.reports.figures import panel
 from voltway.reports.figures.panel import Panel, literal
 
-_COLOURS = [panel.BLUE, panel.ORANGE, panel.GREEN, panel.PINK, "#6b4fbb", "#1aa3b8", "#8a5a2b"]
-_COLOURS += [panel.INK, "#9aa820", panel.GREY]
+_COLOURS = [grades.BLUE, grades.ORANGE, grades.GREEN, grades.PINK, "#6b4fbb", "#1aa3b8", "#8a5a2b"]
+_COLOURS += [grades.INK, "#9aa820", grades.GREY]
 _WITHOUT_VALUE = {"infeasible": ("x", "infeasible"), "error": ("^", "failed")}
 _WITHOUT_VALUE["limit"] = "s", "no result yet"
 _SAMPLES = 6
@@ -61,7 +62,7 @@ def sweep_panel(table: pd.DataFrame, x: str, y: str, lines: Sequence[str]) -> Pa
             ax.set_yticks([])
         for marker, label in [("o", "at a limit")] * bool(hollow.any()) + marks:
             handles.append(
-                Line2D([], [], ls="", marker=marker, ms=5, color=panel.INK, mfc="w", label=label)
+                Line2D([], [], ls="", marker=marker, ms=5, color=grades.INK, mfc="w", label=label)
             )
         if handles:
             panel.legend_beside(ax, handles, ",\n".join(map(literal, lines)))
@@ -101,7 +102,7 @@ def _add_foot(ax: Axes, share: float) -> None:
     low, high = ax.get_ylim()
     ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= high])
     bottom = low - (high - low) * share / (1 - share)
-    ax.axhspan(bottom, low, color=panel.FAINT, alpha=0.4, lw=0)
+    ax.axhspan(bottom, low, color=grades.FAINT, alpha=0.4, lw=0)
     ax.set_ylim(bottom, high)
 
 

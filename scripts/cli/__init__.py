@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import voltway
-from voltway.scripts.cli import export, inputs, reproduce, solving, sweep
+from voltway.scripts.cli import export, inputs, report, reproduce, solving, sweep
 from voltway.scripts.cli.console import Command, say
 
 # Help is plain text: typer's rich help would double the time to the first line.
@@ -25,6 +25,7 @@ for command in (
     solving.locate,
     solving.swap,
     sweep.sweep,
+    report.report,
     inputs.check,
     inputs.convert,
     inputs.examples,

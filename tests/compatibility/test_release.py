@@ -125,7 +125,7 @@ def test_a_pickle_opens_whole(file, again, tmp_path, monkeypatch):
     if again:
         value = pickle.loads(pickle.dumps(value))
         # The figures come from the tables that are compared here, and are drawn as stored.
-        monkeypatch.setattr("voltway.reports.page._figures", lambda view: [])
+        monkeypatch.setattr("voltway.reports.page.writing._charts", lambda record: [])
     assert_kept(stored(f"pickles/{file.stem}"), observe.contents(value, tmp_path))
 
 

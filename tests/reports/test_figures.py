@@ -9,7 +9,7 @@ from matplotlib.path import Path
 
 import voltway as vw
 from voltway.reports.figures.bands import link_bands
-from voltway.reports.figures.positions import node_positions
+from voltway.reports.positions import node_positions
 
 plt.switch_backend("agg")
 

@@ -20,11 +20,11 @@ def has_coordinates(case: NetworkInstance) -> bool:
 def node_positions(case: NetworkInstance) -> Floats:
     """A point for each node, with one scale on both axes. NaN for one that cannot be placed."""
     if not has_coordinates(case):
-        return _laid_out(case)
+        return laid_out(len(case.nodes), case.tail, case.head, case.length)
     points = np.column_stack([case.x, case.y])
     if is_geographic(case):
         points = flattened(points, float(np.nanmean(case.y)))
-    return _beside_neighbours(points, case.tail, case.head)
+    return beside_neighbours(points, case.tail, case.head)
 
 
 def flattened(lon_lat: Floats, latitude: float) -> Floats:
@@ -32,7 +32,7 @@ def flattened(lon_lat: Floats, latitude: float) -> Floats:
     return np.asarray(EARTH_RADIUS_KM * np.radians(lon_lat) * [np.cos(np.radians(latitude)), 1])
 
 
-def _beside_neighbours(points: Floats, tail: Indices, head: Indices) -> Floats:
+def beside_neighbours(points: Floats, tail: Indices, head: Indices) -> Floats:
     """Put each node that has no coordinates amid its neighbours that have."""
     near, far = np.concatenate([tail, head]), np.concatenate([head, tail])
     while True:
@@ -45,22 +45,22 @@ def _beside_neighbours(points: Floats, tail: Indices, head: Indices) -> Floats:
         points[count > 0] = total[count > 0] / count[count > 0, None]
 
 
-def _laid_out(case: NetworkInstance) -> Floats:
+def laid_out(nodes: int, tail: Indices, head: Indices, lengths: Floats) -> Floats:
     """Points whose distances resemble those along the links."""
     from scipy.sparse import csr_array
 
-    used, ends = np.unique(np.concatenate([case.tail, case.head]), return_inverse=True)
-    if len(used) == 1:
-        return np.zeros((len(case.nodes), 2))
+    used, ends = np.unique(np.concatenate([tail, head]), return_inverse=True)
+    if len(used) < 2:
+        return np.zeros((nodes, 2))
     pairs, first = np.unique(ends.reshape(2, -1), axis=1, return_index=True)
-    is_small, length = len(used) <= _MOST_REFINED, case.length[first]
+    is_small, length = len(used) <= _MOST_REFINED, lengths[first]
     if is_small or not length.any():
         length = np.ones(len(first))  # Equal links leave the most room for labels.
     typical = np.median(length[length > 0])
     length = np.clip(length, typical / 4, typical * 20)
     graph = csr_array((length, tuple(pairs.astype(np.int32))), shape=(len(used), len(used)))
     layout = _pivot_layout(graph, len(used))
-    points = np.full((len(case.nodes), 2), np.nan)
+    points = np.full((nodes, 2), np.nan)
     points[used] = _refined(graph, layout) if is_small else layout
     return points
 

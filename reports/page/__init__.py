@@ -1,0 +1,1 @@
+"""`report.html`: one page that works offline, and reads well without its script."""
