@@ -84,7 +84,9 @@ class _Tables(Mapping[str, pd.DataFrame]):
 def _table(path: Path) -> pd.DataFrame:
     ids = [] if path.stem == "sweep" else _IDS
     texts = _TEXTS + ["links", "stops"] * (path.stem == "paths")
-    options: dict[str, Any] = {"keep_default_na": False, "float_precision": "round_trip"}
+    options: dict[str, Any] = {"keep_default_na": False}
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):  # whose default loses a digit
+        options["float_precision"] = "round_trip"
     try:
         numbers = pd.read_csv(path, nrows=0).columns.difference([*ids, *texts])
         types, blanks = dict.fromkeys([*ids, *texts], str), dict.fromkeys(numbers, ("",))

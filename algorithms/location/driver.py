@@ -1,7 +1,5 @@
 """Locates chargers: checks the options, runs the chosen method, and reports its incumbent."""
 
-from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
@@ -30,7 +28,6 @@ from voltway.algorithms.location.upper_level import UpperLevel
 from voltway.algorithms.routes.jit import compiling_off_the_clock
 from voltway.algorithms.run import Run
 from voltway.algorithms.solvers.registry import milp_solver
-from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance
 
 _HEURISTIC = "the method is a heuristic"
@@ -96,18 +93,6 @@ def solve_location(
         equilibrium=equilibrium,
         solved_model=solved_model,
     )
-
-
-def first_model(case: NetworkInstance, options: LocationOptions, run: Run) -> Any:
-    """The extended model, unsolved: the objective's own, or the covering of the lifted flows."""
-    case = checked_case(case, options)
-    if options.method != "alternate":
-        options = replace(options, method="exact")
-    with compiling_off_the_clock(run):
-        upper = UpperLevel(case, options, run, whole=True)
-        if upper.milp is not None and upper.milp.too_large:
-            raise InputError(f"the model {upper.milp.too_large}")
-        return (upper.at(upper.flows.lifted) if upper.is_covering else upper.model).m
 
 
 def _run_method(archive: Archive, upper: UpperLevel) -> Termination:

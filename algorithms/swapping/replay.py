@@ -37,6 +37,10 @@ class Slot:
     """To this site or from it, between it and its hubs."""
 
     @property
+    def held(self) -> float:
+        return self.full + self.waiting + self.charging + self.on_the_road
+
+    @property
     def spare(self) -> float:
         return self.full - self.swaps - self.full_sent
 
@@ -110,10 +114,7 @@ def replay(
 
 def _needed(day: list[Slot]) -> float:
     """The batteries of a station without its spares."""
-    first = day[0]
-    return (
-        first.full + first.waiting + first.charging + first.on_the_road - min(s.spare for s in day)
-    )
+    return day[0].held - min(slot.spare for slot in day)
 
 
 def _with_spares(plan: list[Station], days: list[list[Slot]], *, is_pool: bool) -> list[list[Slot]]:
@@ -135,7 +136,8 @@ def without_surplus(case: SwapInstance, plan: Plan, days: Days) -> Plan:
     batteries = [*map(_enough, needs.max(axis=0), (each.batteries for each in plan[0]))]
     if hubs:
         pool = _enough(needs.sum(axis=1).max(), sum(station.batteries for station in plan[0]))
-        batteries = _apportioned(pool, needs[needs.sum(axis=1).argmax()])
+        busiest = days[needs.sum(axis=1).argmax()]
+        batteries = _apportioned(pool, np.array([sum(s.held for s in day) for day in busiest]))
     in_use = {hub for day in plan for each in day for hub in each.empty_sent | each.full_returned}
     equipment = {}
     for at, station in enumerate(plan[0]):

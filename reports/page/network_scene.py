@@ -156,8 +156,9 @@ def _chargers(record: Record, roads: Roads) -> Marks:
     summary, marks = record.summary, Marks()
     new = {("link", str(each)) for each in summary.get("chargers", ())}
     new |= {("node", str(each)) for each in summary.get("charger_nodes", ())}
+    middles = roads.lines.middles() if roads.is_geographic else np.mean(roads.lines.ends, axis=0)
     places = {
-        "link": dict(zip(record.tables["links"]["link"], roads.lines.middles(), strict=True)),
+        "link": dict(zip(record.tables["links"]["link"], middles, strict=True)),
         "node": dict(zip(roads.nodes, roads.points, strict=True)),
     }
     totals = table.groupby(["kind", "charger"], sort=False)[["trips", "charging_trips"]].sum()

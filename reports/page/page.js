@@ -54,6 +54,7 @@ function showMap(scene, widest) {
     minZoom: scene.is_geographic ? 1 : -4,
     maxZoom: scene.is_geographic ? 19 : 8,
     zoomSnap: 0.1,
+    fadeAnimation: false,
     renderer: L.canvas({ tolerance: 3 }),
   });
   // Longitudes are kept near the first, so that a map across the antimeridian stays whole.
@@ -63,6 +64,7 @@ function showMap(scene, widest) {
     Array.from({ length: flat.length / 2 }, (_, at) => place(flat[2 * at], flat[2 * at + 1])));
   const places = [...courses.flat(), ...scene.marks.map((mark) => place(...mark.at))];
   map.fitBounds(places.length ? places : [[0, 0]], { padding: [24, 24], maxZoom: 16 });
+  map.attributionControl.setPrefix("Leaflet");
   if (scene.is_geographic) L.control.scale({ imperial: false }).addTo(map);
 
   // Each direction of a road lies on its right.
@@ -78,13 +80,19 @@ function showMap(scene, widest) {
   });
   const road = (line, color, share, more) =>
     new Road(courses[line], { color, weight: 0.7 + widest * share, line, smoothFactor: 0.5, ...more });
+  const docked = { autoPan: false, maxWidth: 260 };
   const lines = L.featureGroup().addTo(map);
   const feeding = L.featureGroup().addTo(map);
   lines.on("click", ({ layer, latlng }) => {
     const line = layer.options.line;
     const facts = Object.entries(scene.facts).map(([name, texts]) => [name, texts[line]]);
-    map.openPopup(element("div", "", element("h3", scene.names[line]), factTable(facts)), latlng);
+    const content = element("div", "", element("h3", scene.names[line]), factTable(facts));
+    map.openPopup(content, latlng, docked);
+    feeding.addLayer(road(line, "#f07d00", 0.25 + scene.widths[line], { interactive: false }));
   });
+  // A pop-up stands in a corner, where it hides none of the roads that it speaks of.
+  map.on("popupopen", ({ popup }) => map.getContainer().append(popup.getElement()));
+  map.on("popupclose", () => feeding.clearLayers());
 
   function showView(view) {
     const faint = view.labels.length - 1;
@@ -109,13 +117,15 @@ function showMap(scene, widest) {
     const main = [...mark.feeders].sort((one, other) => other[1] - one[1]).slice(0, 3);
     if (main.length) {
       const round = (flow) => flow.toLocaleString("en", { maximumSignificantDigits: 3 });
-      content.append(element("p", "", element("strong", "Fed by"), " the orange lines, most by"));
+      content.append(element("p", "", element("strong", "Fed by"), " the orange lines. The busiest:"));
       content.append(factTable(main.map(([line, flow]) => [scene.names[line], round(flow)])));
     }
     return content;
   }
 
   function showFeeders(mark) {
+    const ring = { radius: mark.radius + 5, color: "#1f2933", fill: false, interactive: false };
+    feeding.addLayer(L.circleMarker(place(...mark.at), { ...ring, weight: 2, renderer }));
     const most = Math.max(...mark.feeders.map(([, flow]) => flow));
     for (const [line, flow] of mark.feeders) {
       feeding.addLayer(road(line, "#f07d00", 0.25 + flow / most, { interactive: false }));
@@ -128,8 +138,7 @@ function showMap(scene, widest) {
     const look = { radius: mark.radius, fillColor: mark.colour, fillOpacity: 1, color: mark.ring };
     const disc = L.circleMarker(place(...mark.at), { ...look, weight: 1.5, renderer }).addTo(map);
     disc.getElement().ariaLabel = mark.title;
-    disc.bindPopup(() => popup(mark), { maxWidth: 280, offset: [0, -mark.radius] });
-    disc.on("popupopen", () => showFeeders(mark)).on("popupclose", () => feeding.clearLayers());
+    disc.bindPopup(() => popup(mark), docked).on("popupopen", () => showFeeders(mark));
     if (mark.label) {
       const offset = [0, -mark.radius + 5];
       const label = element("span", mark.label.length > 20 ? `${mark.label.slice(0, 19)}…` : mark.label);

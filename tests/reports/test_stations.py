@@ -48,11 +48,11 @@ def test_a_case_without_stations_says_nothing_of_them(city):
 def test_the_page_and_the_map_file_have_each_station(result, traffic, tmp_path, read_json):
     result.write(tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert {"Busiest stations", "Use of the stations"} <= set(re.findall("<h2>(.*?)</h2>", page))
-    assert set(re.findall("<title>(Station .*?)</title>", page)) == {
-        "Station 1: 1 plug, 9 stops, 150% use, overloaded",
-        f"Station 2: 2 plugs, 9 stops, 75% use, wait {WAIT:.1f}",
-    }
+    assert {"Stations", "Use of the stations"} <= set(re.findall("<h2>(.*?)</h2>", page))
+    first, second = re.findall("<title>(Station .*?)</title>", page)
+    assert first.startswith("Station 1, plugs 1, stops 9, use 150%, wait overloaded")
+    assert second.startswith(f"Station 2, plugs 2, stops 9, use 75%, wait {WAIT:.1f}")
+    assert "but 1 station cannot cope: 1." in page
     points = read_json(tmp_path / "stations.geojson")["features"]
     assert [point["properties"] for point in points] == traffic.stations.to_dict("records")
     assert points[1]["geometry"] == {"type": "Point", "coordinates": pytest.approx([9.3, 48.1])}

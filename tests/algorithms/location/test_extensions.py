@@ -15,10 +15,7 @@ from tests.algorithms.location.test_served import ladder
 from tests.layouts import locate, nguyen_dupuis
 from voltway.algorithms.errors import InfeasibleError, LimitError, SolverError
 from voltway.algorithms.location.cover import listing
-from voltway.algorithms.location.driver import first_model
 from voltway.algorithms.location.objectives import served
-from voltway.algorithms.location.options import LocationOptions
-from voltway.algorithms.run import Run
 from voltway.instances.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::voltway.VoltwayWarning")
@@ -308,19 +305,6 @@ def test_capped_paths_do_not_show_that_an_extension_is_infeasible(monkeypatch):
         except LimitError as error:
             outcomes.add("One may still exist: the paths of 1 group were capped" in str(error))
     assert outcomes == {True}
-
-
-@pytest.mark.parametrize("objective", ["link-flow", "served"])
-def test_the_first_model_solves_to_the_first_round(objective):
-    options = LocationOptions(objective=objective, extend=lambda m: m.charger[5].fix(0))
-    m = first_model(CASE, options, Run())
-    pyo.SolverFactory("highs").solve(m)
-    method = "exact" if objective == "served" else "alternate"
-    history = locate(
-        CASE, paths=None, objective=objective, method=method, extend=options.extend
-    ).history
-    first = history.objective.iloc[-1] if objective == "served" else history.covering_objective[0]
-    assert m.objective() == pytest.approx(first)
 
 
 def test_a_builder_takes_an_edit_to_the_data():
