@@ -1,6 +1,7 @@
 """How kernels are compiled, and cached under a digest of all the code that they reach."""
 
 import hashlib
+import inspect
 import os
 import pickle
 import sys
@@ -18,34 +19,48 @@ from numba.core import caching, compiler, serialize
 from numba.extending import is_jitted, register_jitable
 from numpy.typing import NDArray
 
+from voltway.models import linking
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Records = NDArray[Any]
 
-_STEP = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True}
+_KERNEL = {"error_model": "numpy", "no_cfunc_wrapper": True, "nopython": True}
+_STEP = _KERNEL | {"_nrt": False, "no_cpython_wrapper": True}
 # Their versions stand for their code.
 _LIBRARIES = ("numba", "numpy")
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, so threads can share work."""
-    compiled = numba.njit(error_model="numpy", nogil=True)(function)
+    compiled = numba.jit(nogil=True, pipeline_class=linking.KernelCompiler, **_KERNEL)(function)
     compiled._cache = _Cache(compiled)
     return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:
     """Compile a step of a kernel. It cannot allocate, which spares it all reference counting."""
-    return cast(Function, numba.njit(no_cfunc_wrapper=True, **_STEP)(function))
+    return _step(function)
+
+
+def allocating(function: Function) -> Function:
+    """Compile a step of a kernel that makes arrays."""
+    return _step(function, _nrt=True)
 
 
 def inline(function: Function) -> Function:
     """Compile a few lines into each of their callers."""
-    return cast(Function, numba.njit(no_cfunc_wrapper=True, forceinline=True, **_STEP)(function))
+    return _step(function, forceinline=True)
 
 
 def jitable(function: Function) -> Function:
     """Leave a few lines as they are for Python, and compile them into each kernel that calls."""
     return cast(Function, register_jitable(forceinline=True, **_STEP)(function))
+
+
+def _step(function: Function, **options: bool) -> Function:
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(Function, linking.Step(function, {}, _STEP | options, linking.StepCompiler))
 
 
 class _Cache(caching.NullCache):  # type: ignore[misc]
@@ -76,7 +91,8 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
     def _file(self, signature: object, context: Any) -> Path | None:
         versions = sys.implementation.cache_tag, numba.__version__, np.__version__
         target = context.codegen().magic_tuple(), numba.config.OPT, numba.config.BOUNDSCHECK
-        reached = _describe((versions, target, _STEP, signature, self._compiled), set())
+        method = _STEP, inspect.getsource(linking)
+        reached = _describe((versions, target, method, signature, self._compiled), set())
         digest = hashlib.sha256("\n".join(reached).encode()).hexdigest()[:32]
         folder = _cache_folder()
         return folder and folder / f"{self._compiled.__name__}-{digest}.nbc"

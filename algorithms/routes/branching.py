@@ -14,7 +14,7 @@ from voltway.algorithms.routes.heap import HEAP, pop, push
 from voltway.algorithms.routes.labelling import watch_node
 from voltway.algorithms.routes.network import Graph, Vehicle
 from voltway.instances.base import Floats, Offsets
-from voltway.models.jit import Records, inline, inner, kernel
+from voltway.models.jit import Records, allocating, inline, inner
 from voltway.models.route import (
     drive,
     extend,
@@ -82,7 +82,7 @@ class SearchTree(NamedTuple):
     found_cost: Floats
 
 
-@kernel
+@allocating
 def new_tree(graph: Graph, capacity: int, wanted: int, walks: bool) -> SearchTree:
     nodes, state = len(graph.is_centroid), np.zeros(1, STATE)
     state[0].walks = walks

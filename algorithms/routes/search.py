@@ -13,7 +13,7 @@ from voltway.algorithms.routes.network import Graph, Vehicle
 from voltway.algorithms.routes.pair_search import NO_BOUNDS, Effort, search_pair
 from voltway.algorithms.routes.perception import Perception, perceive
 from voltway.instances.base import Flags, Floats, Indices, Offsets
-from voltway.models.jit import inline, inner, kernel
+from voltway.models.jit import allocating, inline, inner, kernel
 from voltway.models.route import drive, first_leg, last_leg, overrun
 
 # What is noted for each step of the trie: how many draws found the path that starts there, and
@@ -96,16 +96,18 @@ def search_pairs(
     return steps, count, notes, 0
 
 
-@kernel
+@allocating
 def _new_space(graph: Graph, query: Query) -> _Workspace:
-    nodes, wanted = len(graph.is_centroid), np.int64(query.wanted.max())
-    tree = new_tree(graph, 3 * query.effort.partials, wanted, query.walks)  # type: ignore[arg-type]
+    nodes, wanted = len(graph.is_centroid), 0
+    for of_pair in query.wanted:
+        wanted = max(wanted, of_pair)
+    tree = new_tree(graph, 3 * query.effort.partials, wanted, query.walks)
     tree.state[0].listing, tree.state[0].banded = query.most_paths > 0, len(query.band) > 0
     completions = new_completions(graph, query.effort.labels), new_completions(graph, nodes)
     return _Workspace(tree, *completions, np.zeros((2, nodes), np.int32))
 
 
-@kernel
+@allocating
 def _doubled(steps: Indices, notes: Indices, count: int) -> tuple[Indices, Indices]:
     size = 2 * steps.shape[1]
     more_steps, more_notes = np.empty((4, size), np.int32), np.zeros((size, 2), np.int32)
