@@ -3,7 +3,8 @@
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import groupby
 from typing import Any, TextIO
 
 import numpy as np
@@ -11,7 +12,7 @@ import orjson
 import pandas as pd
 from numpy.typing import NDArray
 
-_ROWS_AT_ONCE = 50_000
+_ROWS_AT_ONCE = 5_000
 _FORMULA = re.compile(r"['\s]*[=+\-@]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 # Some spreadsheets also split on semicolons and tabs.
@@ -21,29 +22,52 @@ _NEEDS_QUOTES = '",;\t\r\n'
 def write_csv(table: pd.DataFrame, file: TextIO) -> None:
     """Write the columns of `table`, a block of rows at a time so that memory stays flat."""
     file.write(",".join(_cell(name) for name in table.columns) + "\n")
-    for start in range(0, len(table), _ROWS_AT_ONCE):
-        block = table.iloc[start : start + _ROWS_AT_ONCE]
-        columns = [_cells(column) for _, column in block.items()]
-        file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
+    for parts in zip(*_parts_of_rows(table), strict=True):
+        step = 2 * len(parts)
+        pieces = ([","] * (step - 1) + ["\n"]) * len(parts[0])
+        for at, part in enumerate(parts):
+            pieces[2 * at :: step] = part
+        file.write("".join(pieces))
 
 
-def _cells(column: pd.Series) -> Any:
+def _parts_of_rows(table: pd.DataFrame) -> Iterator[Iterator[list[str]]]:
+    """The blocks of each column. Neighbours that hold one kind of number are written as one."""
+    blocks = [slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(table), _ROWS_AT_ONCE)]
+    for kind, columns in groupby((column for _, column in table.items()), _kind_of_number):
+        if kind:
+            yield _numbers([column.to_numpy(f"{kind}8") for column in columns], blocks)
+        else:
+            yield from (_texts(column, blocks) for column in columns)
+
+
+def _kind_of_number(column: pd.Series) -> str:
+    is_number = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu"
+    return str(column.dtype.kind) if is_number else ""
+
+
+def _numbers(columns: list[NDArray[Any]], blocks: list[slice]) -> Iterator[list[str]]:
+    """The shortest digits that read back exactly, ten times quicker than `repr` finds them."""
+    for block in blocks:
+        numbers = np.column_stack([column[block] for column in columns])
+        text = orjson.dumps(np.ascontiguousarray(numbers), option=orjson.OPT_SERIALIZE_NUMPY)
+        # Brackets and the letters of null are in no number, so they go in one quick pass.
+        rows = text.translate(None, b"[nul").decode()[:-2].split("],")
+        for row, column in np.argwhere(np.isinf(numbers)).tolist():
+            cells = rows[row].split(",")
+            cells[column] = str(numbers[row, column])
+            rows[row] = ",".join(cells)
+        yield rows
+
+
+def _texts(column: pd.Series, blocks: list[slice]) -> Iterator[list[str]]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes, distinct = pd.factorize(column, use_na_sentinel=False)
-        return np.array([_cell(value) for value in distinct.tolist()], dtype=object)[codes].tolist()
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiu":
-        return _number_cells(column.to_numpy(float if column.dtype.kind == "f" else None))
-    values = column.tolist()
-    return values if _is_plain_text(values) else [_cell(value) for value in values]
-
-
-def _number_cells(numbers: NDArray[Any]) -> list[str]:
-    """The shortest digits that read back exactly, ten times quicker than `repr` finds them."""
-    array = orjson.dumps(np.ascontiguousarray(numbers), option=orjson.OPT_SERIALIZE_NUMPY)
-    cells = array[1:-1].decode().replace("null", "").split(",")
-    for row in np.flatnonzero(np.isinf(numbers)):
-        cells[row] = str(numbers[row])
-    return cells
+        cells = np.array([_cell(value) for value in distinct.tolist()], dtype=object)
+        yield from (cells[codes[block]].tolist() for block in blocks)
+        return
+    for block in blocks:
+        values = column.iloc[block].tolist()
+        yield values if _is_plain_text(values) else [_cell(value) for value in values]
 
 
 def _is_plain_text(values: list[Any]) -> bool:

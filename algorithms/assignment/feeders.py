@@ -3,11 +3,10 @@
 import numpy as np
 
 from voltway.algorithms.assignment.flows import Flows
+from voltway.algorithms.routes import trie
 from voltway.instances.base import Id
-from voltway.instances.shapes import ranges
 
 _MOST_LINKS, _LEAST_SHARE = 400, 0.005
-_PATHS_AT_ONCE = 200_000
 
 
 def feeders(flows: Flows) -> dict[tuple[str, Id], list[tuple[int, float]]]:
@@ -22,19 +21,16 @@ def feeders(flows: Flows) -> dict[tuple[str, Id], list[tuple[int, float]]]:
     at_head = np.where(case.node_has_charger[case.head], count + case.head, -1)
     site_of = np.where(case.link_has_charger, np.arange(count), at_head)
     site_of = np.append(site_of, count + np.arange(len(case.nodes)))
-    electric = np.flatnonzero(flows.network.is_electric[paths.vehicle_class] & (flows.flow > 0))
-    if not len(electric) or not (case.plugs.any() or (site_of[:count] >= 0).any()):
+    electric = flows.flow * flows.network.is_electric[paths.vehicle_class]
+    if not electric.any() or not (case.plugs.any() or (site_of[:count] >= 0).any()):
         return {}
-    start, resources = paths.links()
     total = csr_array((len(site_of), count))
-    for some in np.array_split(electric, -(-len(electric) // _PATHS_AT_ONCE)):
-        sizes = start[some + 1] - start[some]
-        used, path = resources[ranges(start[some], sizes)], np.repeat(some, sizes)
-        charges = np.flatnonzero(site_of[used] >= 0)
-        onward = np.append(charges, len(used))[np.cumsum(site_of[used] >= 0) - (site_of[used] >= 0)]
-        leads = (np.append(path, -1)[onward] == path) & (used < count)
-        where = site_of[used[onward[leads]]], used[leads]
-        total += csr_array((flows.flow[path[leads]], where), shape=total.shape)
+    for b in paths.blocks:
+        steps = b.trie.steps, b.trie.count
+        site, passing = trie.next_sites(*steps, b.first_step, electric[b.paths], site_of)
+        used = b.trie.steps[trie.LINK, : b.trie.count]
+        leads = (site >= 0) & (passing > 0) & (used < count)
+        total += csr_array((passing[leads], (site[leads], used[leads])), shape=total.shape)
     found = {}
     for site in np.flatnonzero(np.diff(total.indptr)).tolist():
         own = slice(total.indptr[site], total.indptr[site + 1])

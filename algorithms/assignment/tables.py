@@ -13,6 +13,8 @@ from voltway.instances.base import Floats, Id, Indices, Offsets
 from voltway.instances.errors import InputError
 from voltway.models.jit import kernel
 
+_ROWS_AT_ONCE = 5_000
+
 
 class SelectedLink(NamedTuple):
     """The trips that drive one link."""
@@ -61,7 +63,6 @@ def path_table(outcome: Outcome) -> pd.DataFrame:
     flows = outcome.flows
     network, paths, costs = flows.network, flows.paths, flows.costs
     columns = {
-        **_id_lists(flows),
         "flow": flows.flow,
         "cost": costs.path,
         "length": paths.sum(network.case.length),
@@ -79,40 +80,52 @@ def path_table(outcome: Outcome) -> pd.DataFrame:
     order = np.lexsort((costs.path, pair, vehicle_class))
     ordered = {name: values[order] for name, values in columns.items()}
     whose = group_columns(network.case, vehicle_class[order], pair[order])
-    return pd.DataFrame(whose | ordered, copy=False)
+    return pd.DataFrame(whose | _id_lists(flows, order) | ordered, copy=False)
 
 
-def _id_lists(flows: Flows) -> dict[str, NDArray[Any]]:
+def _id_lists(flows: Flows, order: Offsets) -> dict[str, NDArray[Any]]:
     """Each path's link ids as one text, and the nodes at which it stops as another."""
     case, (start, used) = flows.network.case, flows.paths.links()
     if not case.plugs.any():
-        return {"links": _joined(case.links, start, used)}
+        return {"links": _joined(case.links, start, used, order)}
     is_stop = used >= len(case.links)
     stops_before = np.append(0, np.cumsum(is_stop))[start]
     return {
-        "links": _joined(case.links, start - stops_before, used[~is_stop]),
-        "stops": _joined(case.nodes, stops_before, used[is_stop] - len(case.links)),
+        "links": _joined(case.links, start - stops_before, used[~is_stop], order),
+        "stops": _joined(case.nodes, stops_before, used[is_stop] - len(case.links), order),
     }
 
 
-def _joined(ids: Sequence[Id], start: Offsets, members: Indices) -> NDArray[Any]:
-    """The words are copied as bytes, and the whole text is then cut apart."""
+def _joined(ids: Sequence[Id], start: Offsets, members: Indices, order: Offsets) -> NDArray[Any]:
+    """The words of some rows are copied as bytes, and that text is then cut apart."""
     words = [as_word(each).encode("utf-8", "surrogatepass") + b" " for each in ids]
-    spelling, first = np.frombuffer(b"".join(words), np.uint8), np.cumsum([0, *map(len, words)])
-    text = _spell(spelling.copy(), first, start, members.astype(np.int32, copy=False))
-    return np.array(text.tobytes().decode("utf-8", "surrogatepass").split("\0")[:-1], object)
+    first = np.cumsum([0, *map(len, words)], dtype=np.uint64)
+    spelling, members = np.frombuffer(b"".join(words), np.uint8), np.asarray(members, np.int32)
+    joined = np.empty(len(order), object)
+    for at in range(0, len(order), _ROWS_AT_ONCE):
+        rows = order[at : at + _ROWS_AT_ONCE]
+        text = _spell(spelling, first, start, members, rows)
+        joined[at : at + len(rows)] = str(text.data, "utf-8", "surrogatepass").split("\0")[:-1]
+    return joined
 
 
 @kernel
-def _spell(spelling: NDArray[np.uint8], first: Offsets, start: Offsets, members: Indices) -> Any:
-    size = len(start)
-    for member in members:
-        size += first[member + 1] - first[member]
+def _spell(
+    spelling: NDArray[np.uint8],
+    first: NDArray[np.uint64],
+    start: Offsets,
+    members: Indices,
+    rows: Offsets,
+) -> Any:
+    size = len(rows)
+    for row in rows:
+        for at in range(start[row], start[row + 1]):
+            size += np.int64(first[members[at] + 1] - first[members[at]])  # type: ignore[assignment]
     text, size = np.empty(size, np.uint8), 0
-    for row in range(len(start) - 1):
-        for member in members[start[row] : start[row + 1]]:
-            for letter in range(first[member], first[member + 1]):
-                text[size], size = spelling[letter], size + 1
+    for row in rows:
+        for at in range(start[row], start[row + 1]):
+            for letter in range(first[members[at]], first[members[at] + 1]):
+                text[np.uint64(size)], size = spelling[letter], size + 1
         size += start[row] == start[row + 1]
         text[size - 1] = 0
     return text[:size]

@@ -61,6 +61,23 @@ def load_paths(steps: Indices, count: int, paths: Indices, by_path: Floats, out:
 
 
 @kernel
+def next_sites(
+    steps: Indices, count: int, paths: Indices, by_path: Floats, site_of: Offsets
+) -> tuple[Offsets, Floats]:
+    """By step, the first site from its link on (-1 for none), and the flow that takes the step."""
+    site, passing = np.empty(count, np.int64), np.zeros(count)
+    site[0] = -1
+    for step in range(1, count):
+        own = site_of[steps[LINK, step]]
+        site[step] = own if own >= 0 else site[steps[NEXT, step]]
+    for at in range(len(paths)):
+        passing[paths[at]] += by_path[at]
+    for step in range(count - 1, 0, -1):
+        passing[steps[NEXT, step]] += passing[step]
+    return site, passing
+
+
+@kernel
 def list_links(steps: Indices, paths: Indices) -> tuple[Offsets, Indices]:
     """The number of links of each path, and all of their links in driving order."""
     sizes = np.zeros(len(paths), np.int64)

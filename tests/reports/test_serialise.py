@@ -78,3 +78,22 @@ def test_mixed_ids_and_missing_values():
 
 def test_an_empty_table_has_its_header():
     assert written(pd.DataFrame(columns=["class", "origin"])) == "class,origin\n"
+
+
+def test_neighbouring_columns_of_numbers_keep_their_own_cells():
+    table = pd.DataFrame(
+        {
+            "a": [np.nan, -np.inf, 0.5],
+            "b": np.array([np.nan, np.inf, 0.25], np.float32),
+            "c": np.array([1, -2, 3], np.int8),
+            "d": [2**63 - 1, 0, -1],
+            "e": np.array([2**64 - 1, 0, 1], np.uint64),
+            "f": [1.0, 2.0, np.nan],
+        }
+    )
+    assert written(table).splitlines()[1:] == [
+        f",,1,{2**63 - 1},{2**64 - 1},1.0",
+        "-inf,inf,-2,0,0,2.0",
+        "0.5,0.25,3,-1,1,",
+    ]
+    assert written(table[["f"]]) == "f\n1.0\n2.0\n\n"
