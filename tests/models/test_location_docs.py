@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 from tests.layouts import nguyen_dupuis
+from voltway.algorithms.location.objectives.base import listed_objectives
 from voltway.instances.symbols import SYMBOLS
 from voltway.models.location.covering import build_covering
 from voltway.models.location.served import build_served
@@ -25,3 +26,8 @@ def test_the_equations_name_the_components(title, build):
     )
     named, data = set(re.findall(r"`(\w+)`", text)), set(SYMBOLS)
     assert named | data == {c.name for c in m.component_objects()} | data
+
+
+def test_the_objectives_name_their_classes():
+    rows = re.findall(r"^\| `([\w-]+)` \| m.*`(\w+)` \|$", SECTIONS["Objectives"], flags=re.M)
+    assert dict(rows) == {name: kind.__name__ for name, kind in listed_objectives().items()}

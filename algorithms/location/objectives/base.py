@@ -46,7 +46,7 @@ class Objective:
         return 0.0
 
     def screen(self, near: Callable[[], Equilibrium], run: Run) -> Screen | None:
-        """Estimates near an equilibrium, which order the exchanges of a search."""
+        """Estimates near an equilibrium, which order a search's exchanges. Else it shuffles."""
         return None
 
     def bound(self, layout: Layout, bounds: Bounds) -> float | None:

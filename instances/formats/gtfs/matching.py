@@ -89,7 +89,10 @@ def _by_marks(shape: Track, stops: Track) -> Floats | None:
 
 
 def _onward(shape: Track, stops: Track, near_km: float) -> Match:
-    """A shape that begins and ends with the trip is driven whole, unless far less of it fits."""
+    """A shape that begins and ends with the trip is driven whole, unless far less of it fits.
+
+    It may be half as long again as the part that fits, or any length if the trip is a circuit.
+    """
     at = _nearest_in_order(shape, stops, near_km)
     offsets = shape.offsets(stops, at)
     whole = np.array([0, *at[1:-1], shape.along[-1]])

@@ -21,7 +21,7 @@ YARD = {
     "energy_price": [0.1, 0.1, 0.1, 0.3, 0.3, 0.2, 0.2, 0.2, 0.4, 0.4, 0.2, 0.1],
     "grid_limit": 900,
 }
-"""The yard of docs/swapping.md, whose optimum is 6198.78."""
+"""A yard with two peaks and a tariff, whose optimum is 6198.78."""
 
 
 def on(interfaces):
