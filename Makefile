@@ -7,7 +7,7 @@ PYTHON ?= $(shell for name in python3 python python3.14 python3.13 python3.12 py
 DEMO := .venv
 DEV := .venv-dev
 
-.PHONY: demo solvers test lint clean
+.PHONY: demo solvers test lint docs clean
 
 demo: $(DEMO)/installed
 	$(DEMO)/bin/voltway assign sioux-falls --out out/assign
@@ -36,8 +36,12 @@ lint: $(DEV)/installed
 	cp -R instances models algorithms reports scripts build/typed/voltway
 	MYPYPATH=build/typed $(DEV)/bin/mypy -p voltway
 
+docs: $(DEV)/installed
+	$(DEV)/bin/python docs/references.py
+	$(DEV)/bin/python -m mkdocs build
+
 clean:
-	rm -rf $(DEMO) $(DEV) .venv-solvers build dist *.egg-info .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(DEMO) $(DEV) .venv-solvers build dist site *.egg-info .mypy_cache .pytest_cache .ruff_cache
 
 $(DEV)/installed: EXTRAS := [dev]
 $(DEMO)/installed $(DEV)/installed: setup.cfg pyproject.toml

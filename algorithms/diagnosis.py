@@ -24,7 +24,7 @@ _ENDLESS = 1000
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """The report of `voltway check`."""
+    """The result of `check`."""
 
     facts: dict[str, int | float | str] = field(default_factory=dict)
     """Sizes and totals by their label, in the order in which to show them."""
@@ -247,7 +247,7 @@ def _obstacles(case: SwapInstance) -> Iterator[str]:
 
 
 def check(*inputs: Any, set: Overrides | None = None, extend: Any = None) -> Diagnosis:
-    """Read the inputs as `load` does, and report their `facts`, `problems` and `notes`.
+    """Read the inputs as `load` does, and return a `Diagnosis` of their sizes and problems.
 
     Raises:
         InputError: The input cannot be read.

@@ -14,18 +14,23 @@ class Result:
     """The outcome of a solve. Infeasibility raises, so `status` is `solved` or `limit`."""
 
     status: Status
+    """`solved` if the tolerance was met, or `limit` if the run stopped early."""
     objective: float
+    """The value of the objective."""
     gap: float
-    """NaN where no gap is known."""
+    """The relative gap of the equilibrium, or of a plan to its bound. NaN if none is known."""
     solver: str
+    """The name of the solver that ran."""
     seconds: float
+    """The time of the solve, without reading, compiling or writing."""
     settings: Mapping[str, Any]
-    """The options in force, defaults filled in, as JSON values."""
+    """The options that were used, with their defaults filled in."""
     history: pd.DataFrame
+    """A row for each iteration or step of the method."""
     message: str = ""
     """Why the status is `limit`."""
     notes: tuple[str, ...] = ()
-    """Warnings that the user should see beside the result."""
+    """The warnings that belong with this result."""
     solved_model: Callable[[], Any] | None = None
     """Gives `model`, which may take a build and a solve, and so waits until it is asked for."""
 
@@ -54,5 +59,5 @@ class Result:
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Each table by the stem of its file name. All data is in columns, none in the index."""
+        """All tables, by the names of their files. Ids are in columns, and not in the index."""
         return {"history": self.history}

@@ -20,7 +20,7 @@ TABLES = ("history", "links", "paths", "unserved", "pairs", "charging", "station
 
 
 class Equilibrium(PublicResult, plain.Equilibrium):
-    """The traffic on a network: `links`, `paths`, `pairs`, `charging`, `stations` and others."""
+    """The result of `assign`: the traffic on a network at equilibrium."""
 
     case: NetworkInstance
 
@@ -47,26 +47,29 @@ def assign(
     out: Folder | None = None,
     quiet: bool = False,
 ) -> Equilibrium:
-    """Find the traffic equilibrium of a network, given as an instance or as inputs to `load`.
+    """Find the equilibrium of mixed petrol and electric traffic, and return an `Equilibrium`.
 
     Args:
-        choice: "logit", "bounded", "path-size", "weibit", "probit" or "deterministic".
-        paths: How many cheapest feasible paths each round adds for a class and pair, or "all".
-        method: "auto", or the thesis's "msa" or "dual".
-        allow_unserved: Assign the rest when some trips have no feasible path.
-        seed: Seeds probit's draws.
-        draws: Probit's draws in each loading.
-        extend: Called with each newly built Pyomo subproblem, which it may change.
-            A function, one that `extension` has decorated, or a list of them.
-        warm_start: An earlier result on the same network, to start from.
+        inputs: An instance, or any inputs that `load` takes.
+        choice: The route choice model: "deterministic" for a user equilibrium, or "logit",
+            "bounded", "path-size", "weibit" or "probit" for a stochastic one.
+        paths: How many of the cheapest feasible paths each round adds for a class and pair, or
+            "all". The default depends on `choice`, as on the command line.
+        method: "auto" for column generation, or "msa" or "dual" from Jing's thesis.
+        allow_unserved: If some trips have no feasible path, assign the rest.
+        seed: The seed of probit's draws.
+        draws: The number of random draws in each probit loading, 200 by default.
+        extend: A function, or a list of them, that may change each newly built Pyomo model.
+        warm_start: An earlier equilibrium on the same network, to start from.
         solver: "auto", "native", a name such as "highs" or "ipopt", or a Pyomo solver object.
-        solver_options: Options in the solver's own words.
-        tol: The gap at which to stop.
-        time_limit: Seconds after which to return the best result so far.
+        solver_options: Options for the solver, under its own names for them.
+        tol: The relative gap at which to stop. The default is 1e-6, or 1e-3 for probit, or 1e-4
+            on an LP solver.
+        time_limit: The seconds after which to return the best result so far.
         threads: How many threads to use.
         set: Changes to the data, such as `{"driving_range[ev]": 30}`.
-        out: A folder to write the results to.
-        quiet: Show no progress.
+        out: A folder to write the results to, or a `.gpkg` file.
+        quiet: Show no progress line.
 
     Raises:
         InputError: The input or an argument is bad.

@@ -23,9 +23,10 @@ from voltway.reports.views import LayoutView
 
 
 class LocationResult(PublicResult, plain.LocationResult):
-    """A layout of chargers: `chargers`, `charger_nodes`, `proven` and its `equilibrium`."""
+    """The result of `locate`: a plan of chargers and stations, with the traffic that it causes."""
 
     case: NetworkInstance
+    """The network before the plan is built. `equilibrium.case` is the network afterwards."""
     equilibrium: Equilibrium
 
     def _view(self) -> LayoutView:
@@ -67,26 +68,26 @@ def locate(
     out: Folder | None = None,
     quiet: bool = False,
 ) -> LocationResult:
-    """Choose where chargers stand on a network, given as an instance or as inputs to `load`.
+    """Choose sites and plugs for charging, given that drivers react. Return a `LocationResult`.
 
     Args:
-        stations: How many to add. By default, the data's `stations`.
-        budget: The most to invest. By default, the data's `budget`. With one, `stations` may be
-            left out.
-        objective: What the best layout has most or least of, such as "travel-time". The manual
-            defines each, and an unknown name is answered with the list.
-        method: "auto", "alternate", "search" or "exact".
-        seed: Seeds the restarts of "search", and probit's draws.
-        extend: Called with each newly built Pyomo model of the layout, which it may change.
-            A function, one that `extension` has decorated, or a list of them.
-        extend_equilibrium: The same for the subproblem of each equilibrium.
-        solver: The solver of the layout's model, which `solver_options` are for.
-        equilibrium_solver: The solver of each equilibrium. Both take a name or a Pyomo object.
-        tol: The gap of each equilibrium, and the relative gap of the layout's model.
-        gap: End, as solved, once the plan is this close to its bound.
+        stations: The number of new sites. The default is the data's `stations`.
+        budget: The most to invest, which makes `stations` optional. The default is the data's
+            `budget`.
+        objective: What to optimise: "link-flow", "captured", "travel-time", "served", "revenue"
+            or "investment".
+        method: "exact" for branch and bound, "search" for local search, "alternate" for the
+            heuristic of Jing's thesis, or "auto" to choose by the size of the case.
+        seed: The seed of the restarts of "search", and of probit's draws.
+        extend: A function, or a list of them, that may change the model that chooses the sites.
+        extend_equilibrium: The same for the model of each equilibrium.
+        solver: The solver of the model that chooses the sites. It gets the `solver_options`.
+        equilibrium_solver: The solver of each equilibrium, as a name or a Pyomo solver object.
+        tol: The relative gap of each equilibrium, and of the model that chooses the sites.
+        gap: Stop, as solved, once the plan is within this relative gap of its bound.
         evaluations: The most equilibria that the method may solve.
-        workers: Score the layouts on a local Dask cluster of this many processes.
-        scheduler: Score them on your own Dask cluster, given by its address or as a `Client`.
+        workers: Evaluate the plans on a local Dask cluster of this many processes.
+        scheduler: Evaluate them on your own Dask cluster, given by its address or as a `Client`.
 
     The other arguments, and the errors, are those of `assign`.
     """

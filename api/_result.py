@@ -22,6 +22,7 @@ class PublicResult(Result):
     """A result that can show and write itself. The drivers' results know nothing of reports."""
 
     case: Instance
+    """The data that were solved, with any edits that an extension made."""
 
     @classmethod
     def _from_driver(cls, result: Result, **changes: Any) -> Self:

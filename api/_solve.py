@@ -27,22 +27,28 @@ _SECONDS_FOR_DUALS = 5.0
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ModelResult:
-    """What `solve` found. `value` and `dual` read the model, which holds the solution."""
+    """The result of `solve`. `value` and `dual` read the model, which holds the solution."""
 
     status: Status
     """`solved`, or `limit` with the best solution so far."""
     objective: float
+    """The value of the objective."""
     bound: float
     """A bound on the optimum. It is NaN, as is `gap`, where the solver proves none."""
     gap: float
+    """The relative gap between the objective and the bound."""
     solver: str
+    """The name of the solver that ran."""
     seconds: float
+    """The time that the solve took."""
     message: str = ""
     """Why the status is `limit`."""
     integers_fixed: bool = False
     """Whether the duals are those of the model with its integer variables fixed."""
     notes: tuple[str, ...] = ()
+    """Remarks on the duals."""
     model: pyo.ConcreteModel = field(repr=False)
+    """The model that was solved."""
     _why_no_duals: str = field(default="", repr=False)
 
     def value(self, name: str) -> "float | pd.Series":
@@ -50,7 +56,7 @@ class ModelResult:
         return value_of(self.model, name)
 
     def dual(self, name: str) -> "float | pd.Series":
-        """The change in the objective per unit rise of a constraint's bound, shaped as `value`."""
+        """The change in the objective when a constraint's bound rises by one unit."""
         if self._why_no_duals:
             raise SolverError(self._why_no_duals)
         return dual_of(self.model, name)
@@ -65,15 +71,18 @@ def solve(
     time_limit: float | None = None,
     threads: int | None = None,
 ) -> ModelResult:
-    """Solve a builder's model, or your own. The solution and the `dual` Suffix are filled in.
+    """Solve a builder's model, or your own, and return a `ModelResult`.
+
+    The solution is loaded into the model, and the duals into its `dual` Suffix.
 
     Args:
         model: A linear, mixed-integer or smooth nonlinear Pyomo model.
-        solver: A name or a Pyomo solver object. An LP solver takes a convex model by tangents.
-        solver_options: Options in the solver's own words.
+        solver: A name or a Pyomo solver object. "auto" is Ipopt for a continuous nonlinear model,
+            if it is installed, and otherwise HiGHS.
+        solver_options: Options for the solver, under its own names for them.
         tol: The relative gap at which the model is solved, 1e-6 by default.
         time_limit: Seconds, after which the best solution so far is returned.
-        threads: How many the solver may use.
+        threads: How many threads the solver may use.
 
     Raises:
         InfeasibleError: The model has no solution.

@@ -28,6 +28,7 @@ class StoredResult:
     """
 
     folder: Path
+    """The folder that was read."""
     _record: Record
 
     def summary(self) -> dict[str, Any]:
@@ -35,7 +36,7 @@ class StoredResult:
         return dict(self._record.summary)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Each table by the stem of its file name."""
+        """All tables, by the names of their files."""
         return dict(self._record.tables)
 
     def report(self, out: Folder, compared_with: "StoredResult | None" = None) -> None:

@@ -18,7 +18,7 @@ TABLES = ("history", "stations", "allocation", "schedule")
 
 
 class SwapResult(PublicResult, plain.SwapResult):
-    """A plan of swap stations: `stations`, `allocation`, `schedule`, `costs` and `bound`."""
+    """The result of `swap`. With scenarios, its daily costs and swaps are expected values."""
 
     case: SwapInstance
 
@@ -39,14 +39,14 @@ def swap(
     out: Folder | None = None,
     quiet: bool = False,
 ) -> SwapResult:
-    """Plan battery-swap stations at least daily cost, from an instance or inputs to `load`.
+    """Plan battery-swap stations at least daily cost, and return a `SwapResult`.
 
     Args:
-        formulation: "slots", "steady" (for even demand at one price) or "auto".
-        extend: Called with the newly built Pyomo model, which it may change.
-            A function, one that `extension` has decorated, or a list of them.
+        formulation: "slots" models each time slot of the day. "steady" is a smaller model, for
+            even demand at one price. "auto" uses it where it applies.
+        extend: A function, or a list of them, that may change the Pyomo model.
         solver: "auto", the name of a MILP solver such as "glpk", or a Pyomo solver object.
-        tol: The relative gap at which to stop.
+        tol: The relative gap at which to stop, 1e-6 by default.
 
     The other arguments, and the errors, are those of `assign`.
     """

@@ -41,7 +41,7 @@ def sweep(
     quiet: bool = False,
     **options: Any,
 ) -> SweepResult:
-    """Solve a job for every combination of some values, and give one table.
+    """Solve a job for every combination of some values, and return a `SweepResult`.
 
     Args:
         job: "assign", "locate" or "swap", or that function.
@@ -53,7 +53,7 @@ def sweep(
         set: Changes to the data, which the varied values then override.
         out: A folder for the results. A later sweep into it solves only what it lacks.
         quiet: Show no progress.
-        options: The job's own keywords, for every scenario. `time_limit` is for each.
+        options: The job's own keywords, which apply to each scenario, as does `time_limit`.
 
     Raises:
         InputError: The input or a name is bad, or every scenario is refused for one cause.

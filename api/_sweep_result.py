@@ -19,9 +19,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SweepResult:
-    """The outcome of every scenario, as one `table`."""
+    """The result of `sweep`: the outcome of every scenario, as one table."""
 
     job: str
+    """The name of the job that was solved."""
     table: pd.DataFrame
     """A row for each scenario, as in `sweep.csv`."""
     status: str
@@ -29,18 +30,22 @@ class SweepResult:
     message: str
     """Why the status is not `solved`."""
     notes: tuple[str, ...]
+    """The warnings that belong with this result."""
     resumed: int
     """How many rows came from an earlier run."""
     seconds: float
+    """The time that this run took."""
     settings: Mapping[str, Any]
+    """The varied values and the other options."""
     axes: Sequence[Sequence[str]]
     """The varied columns of `table`. Those that move together are in one list."""
     solvers: Sequence[str]
+    """The names of the solvers that ran."""
     case: Instance
     """The data before any value is varied."""
 
     def summary(self) -> dict[str, Any]:
-        """The headline figures, as in `summary.json`. Objectives and gaps are the rows' own."""
+        """The counts of `scenarios` and their `statuses`, as in `summary.json`."""
         return {
             "status": self.status,
             "objective": None,

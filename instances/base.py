@@ -106,11 +106,9 @@ class Instance:
         return array_of(held, symbol.name, shape, symbol.dtype).copy()
 
     def fingerprint(self) -> str:
-        """A SHA-256 of the data alone, which is the same whatever they were read from.
-
-        A symbol that is not original counts only where it is given, so that adding one to the
-        schema changes no stored fingerprint.
-        """
+        """A SHA-256 of the data alone, which is the same whatever they were read from."""
+        # A symbol that is not original counts only where it is given, so that adding one to the
+        # schema changes no stored fingerprint.
         added = sorted(self._added_symbols(), key=lambda symbol: symbol.name)
         left_out = {(self.home_of(symbol), symbol.attribute) for symbol in added}
         left_out |= {(type(self), member.name) for member in fields(Instance)}

@@ -38,10 +38,14 @@ def load(
 ) -> Any:
     """Combine inputs, in order, into a `NetworkInstance` or a `SwapInstance`.
 
-    An input is a file, a folder, a bundled name, an instance, a mapping from symbols to values,
-    a DataFrame or a networkx graph. `set` holds changes that apply last: a mapping such as
-    `{"driving_range[ev]": 30}`, or texts such as `"driving_range[ev]=30"`. `gtfs` holds the
-    options for reading a GTFS feed. The inputs may also give the symbols that `extend` declares.
+    Args:
+        inputs: Files, folders, bundled names, instances, mappings from symbols to values,
+            DataFrames or networkx graphs.
+        set: Changes that apply last, as a mapping such as `{"driving_range[ev]": 30}` or a list
+            of texts such as `"driving_range[ev]=30"`.
+        gtfs: The options for a GTFS feed, which are those of `voltway convert`: `day`,
+            `driving_range`, `merge_km`, `slots` and `scenarios`.
+        extend: Extensions whose declared symbols the inputs may also give.
     """
     unchanged = len(inputs) == 1 and not (set or gtfs or Declarations.of(extend).indices)
     if unchanged and isinstance(inputs[0], Instance) and inputs[0].is_validated:

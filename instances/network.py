@@ -129,7 +129,7 @@ class NetworkInstance(Instance):
 
     @property
     def units(self) -> dict[str, str]:
-        """Those of "length" and "time" that are known: given, or else stated by a source."""
+        """The units of "length" and "time", if they were given or an input states them."""
         given = {"length": self.length_unit, "time": self.time_unit}
         return {**self.as_given.get("units", {}), **{k: u for k, u in given.items() if u}}
 

@@ -42,14 +42,19 @@ def extension(
     sets: Indices = None,
     defaults: Mapping[str, float | None] | None = None,
 ) -> Callable[[Function], Extension]:
-    """Declare the symbols that a function for `extend=` reads from the data.
+    """Decorate a function for `extend=`, to declare the symbols that it reads from the data.
 
     They are given like any other symbol, and are on the model when the function is called.
 
     Args:
-        params: The index of each parameter: None, the name of a set, or a tuple of names.
-        sets: For each set, the sets that it chooses from, or None if it has ids of its own.
-        defaults: The value of a parameter where none is given. None lets a symbol be left out.
+        params: The index sets of each parameter, or None for a single number, as in
+            `{"limit": None, "rate": ("CLASSES", "LINKS")}`. Any set of the input can serve, as
+            can `SLOTS` or a set of your own. `PAIRS` must come last.
+        sets: For each set, the sets from whose members it chooses, or None if it has ids of its
+            own, as in `{"ZONES": None, "CORDON": "LINKS", "IN_ZONE": ("ZONES", "LINKS")}`.
+        defaults: The value of a parameter wherever it is not given, as in `{"rate": 0}`. Without
+            one, a symbol must be given in full. None lets a set or some entries be left out,
+            and `a in m.rate` then tells which entries are given.
     """
     if callable(params):  # `@extension` without brackets
         return extension()(params)

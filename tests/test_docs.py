@@ -1,14 +1,25 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, its links lead somewhere, and its references are current."""
 
 import re
+import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+import typer
+import yaml
 
+import voltway as vw
 from tests.examples import EXAMPLE, NOT_RUN, run_examples
+from voltway.algorithms.assignment.options import EquilibriumOptions, check_options
+from voltway.instances.symbols import SYMBOLS
+from voltway.models.route_choice import CHOICES
+from voltway.scripts.cli import app
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.glob("*.md"))]
 
 
 def text(page):
@@ -46,5 +57,58 @@ def test_every_link_leads_to_a_file():
     assert not [(page.name, str(to)) for page in PAGES for to in links(page) if not to.exists()]
 
 
-def test_the_readme_lists_every_page():
-    assert not set(PAGES[1:]) - links(PAGES[0])
+def test_no_command_escapes_the_tests_by_its_block():
+    def unrun(page):
+        source = re.sub(r"^```text\nvoltway [^\n]*\n```", "", text(page), flags=re.M)  # a synopsis
+        return re.findall(
+            r"^(?: {4}|\$ )?voltway (?:assign|locate|swap) .*", EXAMPLE.sub("", source), re.M
+        )
+
+    assert not [(page.name, line) for page in PAGES for line in unrun(page)]
+
+
+def test_the_nav_lists_every_page_once():
+    listed = re.findall(r"[\w-]+\.md", str(yaml.safe_load(text(ROOT / "mkdocs.yml"))["nav"]))
+    assert sorted(listed) == sorted(page.name for page in DOCS.glob("*.md"))
+
+
+def test_the_site_builds_in_strict_mode_and_loads_nothing_from_elsewhere(tmp_path):
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    for page in DOCS.glob("*.md"):
+        html = text(tmp_path / f"{page.stem}.html")
+        assert not re.findall(r'<(?:script|link|img)[^>]*(?:src|href)="(?:\w+:)?//', html)
+        assert "```mermaid" not in text(page)  # the theme would fetch its script
+        assert "|---" not in html, f"a table of {page.name} needs a blank line before it"
+
+
+@pytest.mark.parametrize("name", ["api.md", "commands.md", "symbols.md"])
+def test_a_generated_reference_is_current(name):
+    page = text(DOCS / name)
+    assert page == runpy.run_path(DOCS / "references.py")["current"](page), "run: make docs"
+    assert not re.findall(r"^\| `[^|]+` \|  \|$", page, re.M), "these need a docstring"
+
+
+def test_the_references_name_everything_public():
+    symbols, api, commands = (text(DOCS / f"{name}.md") for name in ("symbols", "api", "commands"))
+    assert re.findall(r"^\| `(\w+)` \| \S", symbols, re.M) == list(SYMBOLS)
+    described = re.findall(r"^(?:### |\| `)vw\.(?:models\.)?(\w+)", api, re.M)
+    assert {*described, "models"} == {*vw.__all__, *vw.models.__all__}
+    for name, command in typer.main.get_command(app).commands.items():
+        section = commands.split(f"## voltway {name}\n")[1].split("\n## ")[0]
+        parts = getattr(command, "commands", {name: command}).values()
+        flags = {flag for part in parts for p in part.params for flag in p.opts if flag[:2] == "--"}
+        assert flags <= set(re.findall(r"--[\w-]+", section))
+
+
+@pytest.mark.parametrize("choice", CHOICES)
+def test_the_stated_default_of_paths_is_the_real_one(choice):
+    stated = re.search(r"`--paths K` \| ([^|]+)", text(DOCS / "commands.md"))[1].split("; ")
+    real = check_options(vw.load("nine-node"), EquilibriumOptions(choice=choice)).paths
+    assert [part.split()[0] for part in stated if choice in part] == [str(real)]
+
+
+def test_the_citation_has_the_version_of_the_package():
+    version = yaml.safe_load(text(ROOT / "CITATION.cff"))["version"]
+    assert f"\nversion = {version}\n" in text(ROOT / "setup.cfg")

@@ -28,12 +28,15 @@ class Equilibrium(Result):
 
     case: NetworkInstance
     total_travel_time: float
+    """The time of all trips together, including stops and waits at stations."""
     unserved_trips: float
+    """The trips that have no feasible path, and were not assigned."""
     stranded_trips: float
-    """Trips on paths over their limit."""
+    """The trips on paths that exceed their range or battery."""
     cut_short: int
-    """The number of groups whose last path search gave up."""
+    """The number of groups (class and pair) whose last route search gave up."""
     warm_started: bool
+    """Whether the solve started from an earlier result."""
     _outcome: Outcome
 
     @cached_property
@@ -43,7 +46,7 @@ class Equilibrium(Result):
 
     @cached_property
     def paths(self) -> pd.DataFrame:
-        """Every path of the final set."""
+        """Every path that was kept, with its flow and cost."""
         return tables.path_table(self._outcome)
 
     @cached_property

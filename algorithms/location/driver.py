@@ -1,6 +1,5 @@
 """Locates chargers: checks the options, runs the chosen method, and reports its incumbent."""
 
-
 import pandas as pd
 
 from voltway.algorithms.assignment.result import Equilibrium

@@ -23,24 +23,30 @@ class LocationResult(Result):
     case: NetworkInstance
     """With the edits of `extend`, and without the new chargers. `equilibrium.case` has those."""
     chargers: list[Id]
-    """The links of the new chargers."""
+    """The links on which the plan builds."""
     charger_nodes: list[Id]
+    """The nodes at which the plan builds."""
     proven: bool
-    """Whether it is proven that no layout is better."""
+    """Whether the plan is proven optimal."""
     measures: Mapping[str, float]
-    """The layout's value under each objective, by name."""
+    """The plan's value under each objective, by name."""
     layouts_scored: int
+    """The number of plans that were evaluated."""
     equilibrium: Equilibrium
+    """The traffic once the plan is built, as an `Equilibrium`."""
     bound: float | None = None
-    """No plan that ranks as high on unserved trips and overload has a better objective."""
+    """A bound on the objective of any plan that does as well on unserved trips and overload."""
     why_no_bound: str = ""
+    """The reason, if `bound` is None."""
 
     @property
     def investment(self) -> float:
+        """The cost of the new sites and plugs."""
         return self.measures.get("investment", 0.0)
 
     @property
     def revenue(self) -> float:
+        """What drivers pay in a period for their stops at the candidate sites."""
         return self.measures.get("revenue", 0.0)
 
     @cached_property

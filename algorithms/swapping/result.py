@@ -25,7 +25,6 @@ class SwapResult(Result):
     """
 
     case: SwapInstance
-    """With any edits that an extension made to the data."""
     bound: float
     """No plan has a better objective than this. NaN where no bound is known."""
     costs: Mapping[str, float]
@@ -35,14 +34,15 @@ class SwapResult(Result):
     allocation: pd.DataFrame
     """The swaps that each depot sends to each station."""
     schedule: pd.DataFrame
-    """Each station slot by slot."""
+    """The swaps, the stock of batteries and the charging at each station in each slot."""
     scenarios: pd.DataFrame | None = None
-    """The swaps and the cost of each. None for a case without scenarios."""
+    """The swaps and the cost of each scenario. None for a case without scenarios."""
     hauls: pd.DataFrame | None = None
     """The batteries that leave between each site and hub, by slot. None for a case without hubs."""
     mean_day: Mapping[str, Any] | None = None
-    """Of the best plan for the mean day: its `cost` and `gap`, the scenarios that it `fails_in`,
-    and the `extra_cost` of this plan. None without scenarios, or if `notes` says why."""
+    """For comparison, the best plan for the mean day: its `cost` and `gap`, the scenarios that it
+    `fails_in`, and the `extra_cost` of this plan. None without scenarios, or if `notes`
+    says why."""
 
     def summary(self) -> dict[str, Any]:
         return super().summary() | {

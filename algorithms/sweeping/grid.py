@@ -160,7 +160,7 @@ def _factor(name: object, values: list[Any], options: Collection[str]) -> Factor
         remedy = suggestion(word, [*options, *schema()])
         raise InputError(
             f"`vary={shown(name)}`: this is no symbol, and no option of this job."
-            + (remedy or f" Use a symbol from docs/input.md, or one of {', '.join(options)}.")
+            + (remedy or f" Use a symbol from docs/symbols.md, or one of {', '.join(options)}.")
         )
     shown_values = [_number(v) for v in values] if isinstance(symbol.holds, Rule) else values
     target = symbol.name if index is None else f"{symbol.name}[{index}]"

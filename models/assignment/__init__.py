@@ -31,10 +31,11 @@ from voltway.models.route_choice import Deterministic, Logit, RouteChoice
 def build_path_subproblem(
     case: NetworkInstance, paths: FixedPaths, *, entropy: bool = True, extend: Extend = None
 ) -> pyo.ConcreteModel:
-    """The logit equilibrium over `paths`, or the deterministic one without `entropy`.
+    """Build the convex program of the logit SUE, or of the user equilibrium without `entropy`.
 
-    Once it is extended, by `flow_limit` or by `extend`, the paths may be too few to obey it. The
-    heavily priced `unrouted` and `unmet` then take up the shortfall.
+    `paths` comes from an equilibrium's `fixed_paths()`. The main components are `link_flow[link]`,
+    `path_flow[path]` and `penalty[path]`. The paths may be too few to obey a `flow_limit` or an
+    extension. The heavily penalised variables `unrouted` and `unmet` then take up the shortfall.
     """
     require_instance(case, NetworkInstance)
     choice = Logit if entropy else Deterministic

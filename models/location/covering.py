@@ -23,7 +23,11 @@ def build_covering(
     *,
     extend: Extend = None,
 ) -> pyo.ConcreteModel:
-    """Choose `case.stations` candidates, given the electric flow at each. One left out has none."""
+    """Build the MILP that chooses the `case.stations` candidates with the most electric flow.
+
+    `link_flow` and `node_flow` give that flow by id, and a candidate that is left out has none.
+    The binary variables are `charger[link]` and `node_charger[node]`.
+    """
     require_instance(case, NetworkInstance)
     flows = _by_id(link_flow, case.links, "link"), _by_id(node_flow, case.nodes, "node")
     return extend_model(lambda edited: covering_model(edited, *flows, given=case), case, extend).m

@@ -22,9 +22,10 @@ Paths = Mapping[Group, Sequence[Sequence[Id]]]
 def build_served(
     case: NetworkInstance, paths: Paths, *, extend: Extend = None
 ) -> pyo.ConcreteModel:
-    """Choose `case.stations` candidates that let the most trips drive one of their `paths`.
+    """Build the MILP that chooses the `case.stations` candidates that serve the most trips.
 
     `paths` maps (class, origin, destination) to that group's paths, each a list of link ids.
+    The binary variables are `charger[link]` and `node_charger[node]`.
     """
     require_instance(case, NetworkInstance)
     check_paths(case, paths)

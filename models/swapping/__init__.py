@@ -18,7 +18,7 @@ __all__ = ["build_swapping"]
 def build_swapping(
     case: SwapInstance, *, formulation: str = "auto", extend: Extend = None
 ) -> ConcreteModel:
-    """Build the MILP. Its cuts are inactive, so that it stays true whatever is later done to it.
+    """Build the MILP of battery swapping. Its cuts are inactive, so that you can safely edit it.
 
     The public components are `station[site]`, `share[depot, site]`, `chargers[site, type]`,
     `robots[site]`, `batteries[site]`, `cost[part]` and `objective`. Those of each day, such as

@@ -18,18 +18,23 @@ Inputs = Annotated[
 ]
 Overrides = Annotated[
     list[str] | None,
-    Option("--set", metavar="NAME=VALUE", help="Change a symbol, or 'NAME[INDEX]'. Repeatable."),
+    Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Change a symbol of the data, or one entry as 'NAME[INDEX]=VALUE'. Repeatable.",
+    ),
 ]
 Extend = Annotated[
     list[str] | None,
     Option(
         metavar="FILE.py[:FUNCTION]",
-        help="Change the Pyomo model with this function, by default `extend`. Repeatable.",
+        help="Change the Pyomo model with a function from this file, by default the one named "
+        "extend. In locate, it gets the model that chooses the sites. Repeatable.",
     ),
 ]
 ExtendEquilibrium = Annotated[
     list[str] | None,
-    Option(metavar="FILE.py[:FUNCTION]", help="The same for the equilibria of locate."),
+    Option(metavar="FILE.py[:FUNCTION]", help="Change the model of each equilibrium. Repeatable."),
 ]
 Declaring = Annotated[
     list[str] | None,
@@ -43,41 +48,68 @@ Choice = Annotated[
     str,
     Option(
         metavar="MODEL",
-        help="Route choice: logit, bounded, path-size, weibit, probit or deterministic.",
+        help="The route choice model: deterministic for a user equilibrium, or logit, bounded, "
+        "path-size, weibit or probit for a stochastic one.",
     ),
 ]
 Paths = Annotated[
     str | None,
     Option(
         metavar="K|all",
-        help="Cheapest feasible paths added for each pair.  "
-        "[default: 5; 1 for bounded and deterministic; all for probit]",
+        help="How many of the cheapest feasible paths each round adds for a class and pair, or "
+        "all. Bounded and deterministic choice find every path that they need whatever K is. "
+        "The methods msa and dual default to 5, except that probit under msa takes only all.  "
+        "[default: 5 for logit, path-size and weibit; 1 for bounded and deterministic; "
+        "all for probit]",
     ),
 ]
-Seed = Annotated[int | None, Option(metavar="N", help="Seed of the random numbers.")]
+Seed = Annotated[
+    int | None,
+    Option(metavar="N", help="The seed of probit's draws, and of the restarts of locate's search."),
+]
 Draws = Annotated[
-    int | None, Option(metavar="N", help="Probit's draws in each loading.  [default: 200]")
+    int | None,
+    Option(metavar="N", help="The number of random draws in each probit loading.  [default: 200]"),
 ]
 
 Solver = Annotated[
-    str, Option(metavar="NAME", help="A name from `voltway solvers`, or any that Pyomo knows.")
+    str,
+    Option(
+        metavar="NAME", help="A solver that `voltway solvers` lists, or any other that Pyomo knows."
+    ),
 ]
 SolverOptions = Annotated[
     list[str] | None,
     Option(
         "--solver-option",
         metavar="NAME=VALUE",
-        help="An option in the solver's own words. Repeatable.",
+        help="Pass an option to the solver, under the solver's own name for it. Repeatable.",
     ),
 ]
 Tol = Annotated[
     float | None,
-    Option(metavar="X", help="The gap to stop at.  [default: 1e-6 for most models and solvers]"),
+    Option(
+        metavar="X",
+        help="The relative gap at which an equilibrium or a MILP is solved.  "
+        "[default: 1e-6; 1e-3 for probit; 1e-4 for an equilibrium on an LP solver]",
+    ),
 ]
 TimeLimit = Annotated[
-    float | None, Option(metavar="SECONDS", help="Stop then, with the best result so far.")
+    float | None,
+    Option(
+        metavar="SECONDS",
+        help="Stop after this long, with the best result so far. Reading, compiling and writing "
+        "do not count.",
+    ),
 ]
-Threads = Annotated[int | None, Option(metavar="N", help="How many threads to use.")]
+Threads = Annotated[
+    int | None,
+    Option(
+        metavar="N",
+        help="How many threads to use. Without it, the route search uses every core and a solver "
+        "makes its own choice.",
+    ),
+]
 Workers = Annotated[
     int | None, Option(metavar="N", help="Share the work among N processes of a local cluster.")
 ]
@@ -87,7 +119,9 @@ Scheduler = Annotated[
 Out = Annotated[
     str | None,
     Option(
-        metavar="DIR", help="Write the summary, tables and report.html here, or to one FILE.gpkg."
+        metavar="DIR",
+        help="Write the summary, the tables and report.html to this folder, or give FILE.gpkg "
+        "for one GeoPackage.",
     ),
 ]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]

@@ -46,7 +46,7 @@ def convert(
     ] = None,
     merge_km: Annotated[
         float | None,
-        Option(metavar="KM", help="GTFS: merge terminals this close.  [default: 0.3]"),
+        Option(metavar="KM", help="GTFS: terminals this close become one depot.  [default: 0.3]"),
     ] = None,
     slots: Annotated[
         int | None,

@@ -17,11 +17,16 @@ def assign(
     choice: flags.Choice = "logit",
     paths: flags.Paths = None,
     method: Annotated[
-        str, Option(metavar="NAME", help="auto, or the thesis's msa or dual.")
+        str,
+        Option(
+            metavar="NAME",
+            help="auto is column generation. The methods of Jing's thesis are msa (successive "
+            "averages) and dual (for batteries).",
+        ),
     ] = "auto",
     allow_unserved: Annotated[
         bool,
-        Option("--allow-unserved", help="Assign the rest when some trips have no feasible path."),
+        Option("--allow-unserved", help="If some trips have no feasible path, assign the rest."),
     ] = False,
     seed: flags.Seed = None,
     draws: flags.Draws = None,
@@ -35,24 +40,34 @@ def assign(
     out: flags.Out = None,
     quiet: flags.Quiet = False,
 ) -> ExitCode:
-    """Find where mixed petrol and electric traffic goes."""
+    """Find the equilibrium of mixed petrol and electric traffic."""
     return _solve(vw.assign, **locals())
 
 
 def locate(
     inputs: flags.Inputs,
     stations: Annotated[
-        int | None, Option(metavar="N", help="Chargers to add.  [default: the data's `stations`]")
+        int | None,
+        Option(
+            metavar="N",
+            help="The number of new sites, which is optional with a budget.  "
+            "[default: the data's `stations`]",
+        ),
     ] = None,
     budget: Annotated[
         float | None,
         Option(metavar="X", help="The most to invest.  [default: the data's `budget`]"),
     ] = None,
     objective: Annotated[
-        str, Option(metavar="NAME", help=f"One of {', '.join(OBJECTIVES)}.")
+        str, Option(metavar="NAME", help=f"What to optimise: {', '.join(OBJECTIVES)}.")
     ] = "link-flow",
     method: Annotated[
-        str, Option(metavar="NAME", help="auto, alternate, search or exact.")
+        str,
+        Option(
+            metavar="NAME",
+            help="exact is branch and bound, search is local search, and alternate is the "
+            "heuristic of Jing's thesis. auto chooses by the size of the case.",
+        ),
     ] = "auto",
     choice: flags.Choice = "logit",
     paths: flags.Paths = None,
@@ -61,18 +76,27 @@ def locate(
     extend: flags.Extend = None,
     extend_equilibrium: flags.ExtendEquilibrium = None,
     solver: Annotated[
-        str, Option(metavar="NAME", help="The MILP solver of the covering model.")
+        str, Option(metavar="NAME", help="The MILP solver of the model that chooses the sites.")
     ] = "auto",
     solver_options: flags.SolverOptions = None,
     equilibrium_solver: Annotated[
-        str, Option(metavar="NAME", help="The solver of each layout's equilibrium.")
+        str, Option(metavar="NAME", help="The solver of each plan's equilibrium.")
     ] = "auto",
     tol: flags.Tol = None,
     gap: Annotated[
-        float | None, Option(metavar="X", help="End once the plan is this close to its bound.")
+        float | None,
+        Option(
+            metavar="X",
+            help="Stop, as solved, once the plan is within this relative gap of its bound.",
+        ),
     ] = None,
     evaluations: Annotated[
-        int | None, Option(metavar="N", help="The most equilibria that the method may solve.")
+        int | None,
+        Option(
+            metavar="N",
+            help="The most equilibria that the method may solve. Without it, search sets a "
+            "number by the size of the case.",
+        ),
     ] = None,
     time_limit: flags.TimeLimit = None,
     threads: flags.Threads = None,
@@ -89,7 +113,12 @@ def locate(
 def swap(
     inputs: flags.Inputs,
     formulation: Annotated[
-        str, Option(metavar="NAME", help="auto, slots, or steady for even demand at one price.")
+        str,
+        Option(
+            metavar="NAME",
+            help="slots models each time slot of the day. steady is a smaller model, for even "
+            "demand at one price. auto uses it where it applies.",
+        ),
     ] = "auto",
     extend: flags.Extend = None,
     solver: flags.Solver = "auto",

@@ -22,7 +22,7 @@ def _of(jobs: str, metavar: str = "NAME") -> Any:
 
 
 def sweep(
-    job: Annotated[str, Argument(metavar="JOB", help="assign, locate or swap.")],
+    job: Annotated[str, Argument(metavar="JOB", help="The job to solve: assign, locate or swap.")],
     inputs: flags.Inputs,
     vary: Annotated[
         list[str],
@@ -56,7 +56,7 @@ def sweep(
     solver_options: flags.SolverOptions = None,
     tol: flags.Tol = None,
     time_limit: Annotated[
-        float | None, Option(metavar="SECONDS", help="The limit of each scenario.")
+        float | None, Option(metavar="SECONDS", help="The time limit of each scenario.")
     ] = None,
     threads: flags.Threads = None,
     set: flags.Overrides = None,

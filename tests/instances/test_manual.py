@@ -1,25 +1,16 @@
 import re
-import runpy
 from pathlib import Path
 
 from tests.instances.cases import trips
 from voltway.algorithms.routes import finder
 from voltway.instances import limits, load
-from voltway.instances.symbols import SYMBOLS
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 
 
-def test_the_tables_of_symbols_are_current():
-    page = (DOCS / "input.md").read_text("utf-8")
-    written = runpy.run_path(DOCS / "symbol_tables.py")["with_current_tables"](page)
-    assert page == written, "run: python docs/symbol_tables.py"
-    section = page.split("\n## ")[1]
-    assert re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE) == list(SYMBOLS)
-
-
 def test_the_example_of_the_syntax_loads(file):
     text = (DOCS / "input.md").read_text("utf-8").split("## `.dat`")[1].split("```")[1]
+    text = text.partition("\n")[2]
     file("fleet.dat", "param theta := van 2;")
     case = load(file("a.dat", text))
     assert trips(case) == {("A", "B"): 35, ("A", "Köln"): 58, ("B", "Köln"): 20}

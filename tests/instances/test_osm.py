@@ -2,9 +2,7 @@
 
 import math
 import re
-import shlex
 from itertools import pairwise
-from pathlib import Path
 
 import networkx as nx
 import pytest
@@ -206,13 +204,9 @@ def test_the_manuals_command_gives_a_plan(public_data, file, tmp_path, monkeypat
     file("zones.csv", "zone,lat,lon\n" + "".join(rows[4:]))
     file("trips.csv", "origin,destination,demand\nJulia,Pas,100\nPas,Julia,80\n")
     file("andorra.osm.pbf", (public_data / "osm" / "andorra.osm.pbf").read_bytes())
-    manual = (Path(__file__).parents[2] / "docs" / "maps.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
-    assert (
-        CliRunner()
-        .invoke(app, shlex.split(re.search(r"^    voltway (.*)", manual, re.M)[1]))
-        .exit_code
-        == 0
-    )
+    inputs = "andorra.osm.pbf sites.csv zones.csv trips.csv --set driving_range=30"
+    done = CliRunner().invoke(app, f"locate {inputs} --stations 2 --out plan.gpkg")
+    assert done.exit_code == 0
     chargers = pyogrio.read_dataframe("plan.gpkg", layer="chargers")
     assert len(chargers) == 2 and {*chargers["charger"]} < {*TOWNS} and chargers["new"].all()
