@@ -11,7 +11,7 @@ import typer
 import yaml
 
 import voltway as vw
-from tests.examples import EXAMPLE, NOT_RUN, run_examples
+from tests.examples import EXAMPLE, run_examples
 from voltway.algorithms.assignment.options import EquilibriumOptions, check_options
 from voltway.instances.symbols import SYMBOLS
 from voltway.models.route_choice import CHOICES
@@ -37,7 +37,7 @@ def links(page):
 )
 def test_the_examples_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    run_examples(page, rf"{NOT_RUN}|\.tntp|feed\.zip|own-sites\.csv")
+    run_examples(page)
 
 
 def test_every_link_to_a_section_finds_its_heading():
