@@ -10,6 +10,7 @@ theme:
   name: material
   font: false  # the site loads nothing from elsewhere
   features: [navigation.sections, navigation.footer, content.code.copy]
+extra_css: [tables.css]
 
 markdown_extensions:
   - pymdownx.highlight

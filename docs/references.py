@@ -147,7 +147,7 @@ def _signature(function: Any) -> str:
 
 def _function(name: str, function: Any) -> Iterator[str]:
     yield f"### {name}"
-    call = textwrap.fill(name + _signature(function), 88, subsequent_indent="    ")
+    call = textwrap.fill(name + _signature(function), 80, subsequent_indent="    ")
     yield f"```text\n{call}\n```"
     for paragraph in inspect.getdoc(function).split("\n\n"):
         title, _, body = paragraph.partition(":\n")
