@@ -196,7 +196,7 @@ def test_distances_in_andorra_agree_with_a_plain_reading(public_data):
         assert found == pytest.approx(expected, rel=0.01)
 
 
-def test_the_manuals_command_gives_a_plan(public_data, file, tmp_path, monkeypatch):
+def test_one_command_goes_from_a_real_map_to_a_plan(public_data, file, tmp_path, monkeypatch):
     import pyogrio
 
     rows = [f"{town},{lat},{lon}\n" for town, (lat, lon) in TOWNS.items()]
