@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from voltway.algorithms.round_trips import round_trip_warnings
 from voltway.instances import load
 from voltway.instances.base import Flags, Floats, Instance
 from voltway.instances.closures import links_in_reach
@@ -41,6 +42,7 @@ def diagnose(case: Instance) -> Diagnosis:
         _check_links(case, report)
         _check_trips(case, report)
         _check_stations(case, report)
+        report.notes.extend(round_trip_warnings(case, case.stations, case.budget))
     elif isinstance(case, SwapInstance):
         _check_swapping(case, report)
     return report

@@ -8,6 +8,7 @@ from voltway._result import PublicResult
 from voltway.algorithms.assignment import result as plain
 from voltway.algorithms.assignment.driver import solve_equilibrium
 from voltway.algorithms.assignment.options import EquilibriumOptions
+from voltway.algorithms.round_trips import round_trip_warnings
 from voltway.algorithms.run import Run
 from voltway.instances.errors import InputError
 from voltway.instances.network import NetworkInstance
@@ -97,7 +98,9 @@ def assign(
         extend=as_extension(extend),
         solver_options=solver_options or {},
     )
-    job = Job(name="assign", kind=NetworkInstance, tables=TABLES, solve=solve)
+    job = Job(
+        name="assign", kind=NetworkInstance, tables=TABLES, doubts=round_trip_warnings, solve=solve
+    )
     return job.run(
         inputs, options, set=set, out=out, quiet=quiet, time_limit=time_limit, threads=threads
     )

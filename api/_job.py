@@ -44,6 +44,8 @@ class Job(Generic[Case, Outcome]):
     kind: type[Case]
     tables: tuple[str, ...]
     more_tables: Callable[[Case], tuple[str, ...]] = lambda case: ()
+    doubts: Callable[[Case], list[str]] = lambda case: []
+    """What to warn of before the solve."""
     solve: Callable[[Case, Any, Run], Outcome]
 
     def run(
@@ -66,7 +68,7 @@ class Job(Generic[Case, Outcome]):
             report("reading the input")
             case = self._checked_kind(load(*inputs, set=set, extend=extensions))
         common = {**limits, "set": listed_changes(set)}
-        doubts = [*unit_warnings(case), *_lack_of_trips(case)]
+        doubts = [*unit_warnings(case), *_lack_of_trips(case), *self.doubts(case)]
         _warn(*doubts)
         if out is not None:
             own = ("values", "duals") * any(extensions)

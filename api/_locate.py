@@ -14,6 +14,8 @@ from voltway.algorithms.cluster.layouts import layout_mapper
 from voltway.algorithms.location import result as plain
 from voltway.algorithms.location.driver import solve_location
 from voltway.algorithms.location.options import LocationOptions
+from voltway.algorithms.location.requirements import checked_case
+from voltway.algorithms.round_trips import round_trip_warnings
 from voltway.algorithms.run import Run
 from voltway.instances.network import NetworkInstance
 from voltway.instances.overrides import Overrides
@@ -114,10 +116,16 @@ def locate(
         ),
     )
     solve = partial(_solve, workers=workers, scheduler=scheduler)
-    job = Job(name="locate", kind=NetworkInstance, tables=TABLES, solve=solve)
+    doubts = partial(_doubts, options=options)
+    job = Job(name="locate", kind=NetworkInstance, tables=TABLES, doubts=doubts, solve=solve)
     return job.run(
         inputs, options, set=set, out=out, quiet=quiet, time_limit=time_limit, threads=threads
     )
+
+
+def _doubts(case: NetworkInstance, options: LocationOptions) -> list[str]:
+    case = checked_case(case, options)
+    return round_trip_warnings(case, case.stations, case.budget)
 
 
 def _solve(
