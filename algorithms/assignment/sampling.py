@@ -2,12 +2,15 @@
 
 from collections import deque
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from voltway.algorithms.assignment.flows import Flows
 from voltway.algorithms.assignment.generation import PathGenerator
 from voltway.algorithms.assignment.options import EquilibriumOptions
+from voltway.algorithms.routes.drawing import Draws, fits_lanes
+from voltway.algorithms.routes.finder import Search
 from voltway.algorithms.routes.paths import Block
 from voltway.algorithms.routes.perception import Perception, perceive
 from voltway.algorithms.routes.trie import sum_paths
@@ -18,6 +21,10 @@ from voltway.models.route_choice.base import SampledChoice
 LEAST_LOADINGS = 8
 # A prime, so that the stretches that draws read do not coincide when they wrap round.
 _MOST_NUMBERS = 131_071
+# On a smaller network, draws in lanes save less time than their kernel takes to compile.
+_LEAST_LINKS = 50
+# However few its trips, a group takes this share of `draws`, so that its path flows mean something.
+_LEAST_SHARE = 0.1
 
 
 class Sampler:
@@ -29,12 +36,13 @@ class Sampler:
 
     def search(self, flows: Flows) -> tuple[Flows, Floats]:
         """Add each draw's cheapest feasible paths. Also return the loading of all stored ones."""
-        perceptions, searches = self._perceptions(flows), []
+        perceptions, searches = cache(lambda: self._perceptions(flows)), []
         for walks in (False, True):
             groups = flows.sets.walks == walks
             for search in self._generator.searches(flows, groups, 1, flows.load, walks=walks):
                 position = flows.paths.groups.vehicle_class[search.groups.argmax()]
-                searches.append(replace(search, perception=perceptions[position]))
+                drawn = self._in_lanes(flows, search, position) or perceptions()[position]
+                searches.append(replace(search, perception=drawn))
         flows, hits = self._generator.add(flows, searches)
         return flows, _loading(flows, hits)
 
@@ -52,6 +60,19 @@ class Sampler:
 
         paths.each_block(count, passes=self._draws)
         return _loading(flows, hits)
+
+    def _in_lanes(self, flows: Flows, search: Search, position: int) -> Draws | None:
+        """Fresh draws for a class, if many of them can be searched at once."""
+        network, groups, time = flows.network, flows.paths.groups, flows.costs.time
+        fits = fits_lanes(network.fleet[position].graph, search.charge, search.cost - time)
+        if search.walks or not fits or len(network.case.links) < _LEAST_LINKS:
+            return None
+        assert isinstance(network.choice, SampledChoice)
+        # For the same work, the noise in the link flows is least if draws go where the trips are.
+        load = groups.demand * network.pce[groups.vehicle_class]
+        wanted = self._draws * np.maximum(load / load.mean(), _LEAST_SHARE) * search.groups
+        spread = network.choice[position].spread(time)
+        return Draws.of(self._random, spread, time, groups.destination, wanted)
 
     def _perceptions(self, flows: Flows) -> list[Perception]:
         """Fresh random numbers, as each class scales them."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from voltway.algorithms.routes.drawing import Draws
 from voltway.algorithms.routes.network import Graph, Vehicle
 from voltway.algorithms.routes.pair_search import Effort
 from voltway.algorithms.routes.paths import Block, PathSet
@@ -45,7 +46,7 @@ class Search:
     graph: Graph | None = None
     """The links that are open to the class, if they are not all."""
     walks: bool = False
-    perception: Perception = _EXACT
+    perception: Perception | Draws = _EXACT
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +108,15 @@ def _search(
     paths: PathSet, block: Block, search: Search, groups: Indices, run: Run
 ) -> tuple[Indices, Flags, Floats]:
     """The notes on the block's steps, which of the groups were cut short, and their floors."""
+    vehicle = Vehicle(
+        paths.graph.padded(search.cost), paths.graph.padded(search.consumption), search.charge
+    )
+    if isinstance(search.perception, Draws):
+        graph, most = search.graph or paths.graph, _effort(len(vehicle.cost), 1).labels
+        drawn = search.perception.search(
+            block.trie, graph, vehicle, paths.groups, groups, most, run
+        )
+        return *drawn, np.full(len(groups), -math.inf)
     listing = search.wanted is None
     wanted = MOST_PATHS_OF_A_GROUP + 1 if search.wanted is None else search.wanted
     wanted = MOST_IN_A_BAND if search.band else wanted
@@ -132,9 +142,6 @@ def _search(
         np.zeros(len(groups), bool),
         np.full(len(groups), -math.inf),
         np.zeros(1, np.int64),
-    )
-    vehicle = Vehicle(
-        paths.graph.padded(search.cost), paths.graph.padded(search.consumption), search.charge
     )
     fair_share = 2 * MOST_IN_BANDS * len(groups) / len(paths.groups)
     notes, job = np.zeros((block.trie.steps.shape[1], 2), np.int32), 0

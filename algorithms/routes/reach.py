@@ -17,11 +17,12 @@ def distances_to(
 ) -> Floats:
     """By target and node, the least sum of `by_link` over a way that passes no centroid."""
     graph = Graph.of(case, vehicles)
-    return _distances(graph, graph.padded(by_link), np.array(targets, np.int32))
+    return least_sums(graph, graph.padded(by_link), np.array(targets, np.int32))
 
 
 @kernel
-def _distances(graph: Graph, by_link: Floats, targets: Indices) -> Floats:
+def least_sums(graph: Graph, by_link: Floats, targets: Indices) -> Floats:
+    """`distances_to`, on a graph."""
     tree = new_completions(graph, len(graph.is_centroid))
     vehicle = Vehicle(by_link, by_link, _ENDLESS)
     distance = np.empty((len(targets), len(graph.is_centroid)))
@@ -71,8 +72,8 @@ class Legs:
         )
         self.origins, self.destinations = origins, destinations
         """Each pair has a `row` among the origins and a `column` among the destinations."""
-        after = _distances(self._graph.reversed(), self._consumption, origins)
-        before = _distances(self._graph, self._consumption, destinations)
+        after = least_sums(self._graph.reversed(), self._consumption, origins)
+        before = least_sums(self._graph, self._consumption, destinations)
         self.direct = before[:, origins].T
         """By origin and destination."""
         barred = self._only_first & (origins[:, None] != self._entry)
@@ -84,13 +85,13 @@ class Legs:
 
     def after(self, charger: int) -> Floats:
         """From one charger to each."""
-        (way,) = _distances(self._graph.reversed(), self._consumption, self._exit[[charger]])
+        (way,) = least_sums(self._graph.reversed(), self._consumption, self._exit[[charger]])
         legs = self._out_of[charger] + way[self._entry] + self._into
         return np.where(self._only_last[charger] | self._only_first, np.inf, legs)
 
     def before(self, charger: int) -> Floats:
         """From each charger to one."""
-        (way,) = _distances(self._graph, self._consumption, self._entry[[charger]])
+        (way,) = least_sums(self._graph, self._consumption, self._entry[[charger]])
         legs = self._out_of + way[self._exit] + self._into[charger]
         return np.where(self._only_last | self._only_first[charger], np.inf, legs)
 

@@ -4,13 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from scipy.stats import norm
 
 from tests import plain
 from tests.checks import assert_equilibrium, solve
 from tests.networks import network, random_network, two_links
+from voltway.algorithms.assignment import sampling
 from voltway.instances import load
 from voltway.instances.network import VehicleClass
+
+
+@pytest.fixture(autouse=True, params=[True, False], ids=["in lanes", "one by one"])
+def in_lanes(request, monkeypatch):
+    monkeypatch.setattr(sampling, "_LEAST_LINKS", 0 if request.param else np.inf)
+    return request.param
 
 
 def parallel_links(variance=0.5):
@@ -24,6 +32,24 @@ def test_two_links():
     assert (result.status, result.objective) == ("solved", result.total_travel_time)
     assert 0 < first.standard_error <= 0.15
     assert first.flow == pytest.approx(135.56, abs=3 * first.standard_error)
+
+
+@pytest.mark.parametrize("b", [0, 0.15])
+def test_the_standard_error_is_not_too_small_against_the_closed_form(b):
+    """Two classes from a large and a small origin share two links, with or without congestion."""
+    classes = [VehicleClass(name=name, probit_variance=0.5) for name in ("one", "other")]
+    ends, trips = [(0, 1), (0, 1), (2, 0), (3, 0)], {(2, 1): 280, (3, 1): 20}
+    case = network(
+        ends, trips, classes, free_time=[10, 12, 1, 1], capacity=[100, 150, 1e9, 1e9], b=b
+    )
+
+    def surplus(flow):
+        first, second = plain.link_times(case, [flow, 300 - flow, 0, 0])[:2]
+        return 300 * norm.cdf((second - first) / np.sqrt(0.5 * (first + second))) - flow
+
+    results = [solve(case, choice="probit", tol=6e-3, draws=50, seed=seed) for seed in range(25)]
+    flow, error = np.array([r.links.loc[0, ["flow", "standard_error"]] for r in results], float).T
+    assert np.mean((flow - brentq(surplus, 0, 300)) ** 2) < 1.2 * np.mean(error**2)
 
 
 def test_loadings_in_which_all_draws_agree_do_not_pass_for_an_equilibrium():
@@ -54,14 +80,31 @@ def plain_loading(case, groups, draws=4000):
     return flow
 
 
-def test_random_networks_are_fixed_points_of_a_plain_loading():
-    for seed in range(1, 9):
+def test_random_networks_are_fixed_points_of_a_plain_loading(in_lanes):
+    for seed in range(1, 4 if in_lanes else 9):
         case = random_network(seed)
         case = replace(case, free_time=case.free_time + 1)  # no ties between paths
         result = solve(case, choice="probit", tol=4e-3, allow_unserved=True)
         assert result.status == "solved"
         link_flow, groups = assert_equilibrium(case, result.paths, "probit")
         assert np.abs(plain_loading(case, groups) - link_flow).sum() < 0.02 * link_flow.sum()
+
+
+def test_a_ban_a_range_and_car_equivalents_give_the_closed_form():
+    """Of three links, lorries may not drive the first, and the third is too long for them."""
+    classes = [VehicleClass(name="car"), VehicleClass(name="lorry", pce=3, driving_range=15.0)]
+    banned = np.array([[False, False, False], [True, False, False]])
+    columns = {"free_time": [10, 50, 11], "length": [1, 1, 20], "b": 0, "is_banned": banned}
+    links = solve(network([(0, 1)] * 3, {(0, 1): 200}, classes, **columns), choice="probit").links
+    share = norm.cdf(1 / np.sqrt(0.2 * 21))
+    assert list(links.flow_lorry) == pytest.approx([0, 100, 0])
+    assert list(links.flow_car) == pytest.approx([100 * share, 0, 100 * (1 - share)], abs=1)
+
+
+def test_a_closed_link_changes_nothing():
+    roads = {"tail": [1, 1], "head": [2, 2], "free_time": [1, np.inf], "capacity": 9}
+    result = solve(load(roads | {"demand[1,2]": 5}), choice="probit")
+    assert list(result.links.flow) == pytest.approx([5, 0])
 
 
 def test_a_seed_gives_one_result_on_any_number_of_threads():
