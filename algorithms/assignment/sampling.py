@@ -19,6 +19,7 @@ from voltway.models.jit import kernel
 from voltway.models.route_choice.base import SampledChoice
 
 LEAST_LOADINGS = 8
+_LEAST_FREEDOM = 7
 # A prime, so that the stretches that draws read do not coincide when they wrap round.
 _MOST_NUMBERS = 131_071
 # On a smaller network, draws in lanes save less time than their kernel takes to compile.
@@ -138,6 +139,19 @@ class Noise:
         if size < 2:
             return np.full(len(total), np.nan)
         return np.sqrt(np.maximum(0, squares - total**2 / size) / (size - 1) / size)
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the scatter has enough degrees of freedom. A few loadings may agree by chance.
+
+        Each loading but one gives as many as there are ways in which the flows vary markedly.
+        """
+        if self._count < LEAST_LOADINGS or len(self._later) > _LEAST_FREEDOM:
+            return self._count >= LEAST_LOADINGS
+        scatter = np.array(self._later) - np.mean(self._later, axis=0)
+        sizes = np.linalg.svd(scatter, compute_uv=False)
+        ways = np.count_nonzero(sizes >= sizes[0] / 10)
+        return bool((len(scatter) - 1) * ways >= _LEAST_FREEDOM)
 
     def gap(self, link_flow: Floats, fresh: Floats) -> float:
         """The larger of the noise, and the distance to a fresh loading beyond that noise."""

@@ -39,7 +39,7 @@ def simulate(
             | {"total_travel_time": flows.total_travel_time, "seconds": run.seconds}
         )
         run.report(f"loading {len(history)}: gap {gap:.1e}, {len(flows.paths):,} paths")
-        if count >= LEAST_LOADINGS and gap <= tol and violation <= tol:
+        if gap <= tol and violation <= tol and noise.is_known:
             break
         if message := _exhausted(flows, len(history)):
             break

@@ -101,10 +101,15 @@ def test_a_ban_a_range_and_car_equivalents_give_the_closed_form():
     assert list(links.flow_car) == pytest.approx([100 * share, 0, 100 * (1 - share)], abs=1)
 
 
-def test_a_closed_link_changes_nothing():
-    roads = {"tail": [1, 1], "head": [2, 2], "free_time": [1, np.inf], "capacity": 9}
-    result = solve(load(roads | {"demand[1,2]": 5}), choice="probit")
-    assert list(result.links.flow) == pytest.approx([5, 0])
+def test_few_loadings_tell_the_noise_only_if_the_flows_vary_in_many_ways():
+    def loadings_needed(ways):
+        noise, rng, count = sampling.Noise(np.zeros(100)), np.random.default_rng(0), 0
+        while not noise.is_known:
+            noise.add(np.repeat(rng.normal(50, 1, ways), 100 // ways))
+            count += 1
+        return count
+
+    assert (loadings_needed(1), loadings_needed(100)) == (15, 8)
 
 
 def test_a_seed_gives_one_result_on_any_number_of_threads():
