@@ -170,8 +170,8 @@ def _relax(
     here, beyond, ahead = space.cost[tail], space.cost[head], space.ahead[tail]
     cost, spread, time = vehicle.cost[link], errors.spread[link], errors.time[link]
     normal, fallen = errors.normal[start + link * LANES :], 0
-    # With a branch or a flag in place of these sums, the loop may not be vectorised.
-    for lane in range(len(here)):
+    # With a branch, a flag or a length that is no constant, the loop may not be vectorised.
+    for lane in range(LANES):
         reached = beyond[lane] + _seen(cost, normal[lane] * spread, time)
         falls = reached < here[lane]
         ahead[lane] += falls * (link - ahead[lane])
