@@ -46,7 +46,10 @@ class Objective:
         return 0.0
 
     def screen(self, near: Callable[[], Equilibrium], run: Run) -> Screen | None:
-        """Estimates near an equilibrium, which order a search's exchanges. Else it shuffles."""
+        """Estimates near an equilibrium, which order the exchanges of a search.
+
+        Without them, the search may try every exchange, in a shuffled order.
+        """
         return None
 
     def bound(self, layout: Layout, bounds: Bounds) -> float | None:
