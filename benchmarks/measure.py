@@ -3,6 +3,7 @@
 import multiprocessing
 import resource
 import sys
+import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, TypeVar
@@ -14,6 +15,16 @@ def cpu_seconds() -> float:
     """Of this process, and of the executables that it has run."""
     uses = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     return sum(use.ru_utime + use.ru_stime for use in uses)
+
+
+class Stopwatch:
+    """The CPU and the wall-clock seconds of a `with` block."""
+
+    def __enter__(self) -> None:
+        self.cpu, self.wall = cpu_seconds(), time.perf_counter()
+
+    def __exit__(self, *_: object) -> None:
+        self.cpu, self.wall = cpu_seconds() - self.cpu, time.perf_counter() - self.wall
 
 
 def timed(work: Callable[[], Answer], runs: int = 1) -> tuple[float, Answer]:

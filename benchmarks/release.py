@@ -14,7 +14,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -58,24 +58,41 @@ def reply(worker: Worker) -> Any:
     sys.exit("a workload failed, with the error above")
 
 
+@contextmanager
+def both_versions(tntp: Path, release_python: str | None) -> Iterator[tuple[Worker, Worker]]:
+    """A process of the release, and one of the checkout."""
+    python = os.path.abspath(release_python or sys.executable)
+    variables = {} if release_python else {"PYTHONPATH": str(installed_release())}
+    with started(python, tntp, **variables) as release, started(sys.executable, tntp) as checkout:
+        homes = reply(release), reply(checkout)
+        if homes[0] == homes[1]:
+            sys.exit(f"the release and the checkout are the same voltway, in {homes[0]}")
+        print(f"release:  {homes[0]}\ncheckout: {homes[1]}")
+        yield release, checkout
+
+
+def in_turns(sides: Sequence[tuple[Worker, str]], clock: str, seconds: float) -> tuple[Any, ...]:
+    """Each side's quickest run of its workload, once the runs have taken so many seconds."""
+    runs: dict[tuple[Worker, str], list[Any]] = {side: [] for side in sides}
+    for turn in range(_MOST_TURNS):
+        for worker, name in reversed(sides) if turn % 2 else sides:
+            print(name, file=worker.stdin, flush=True)
+            runs[worker, name].append(reply(worker) | {"turns": turn + 1})
+        if sum(run[clock] for side in sides for run in runs[side]) > seconds:
+            break
+    return tuple(own[-1] | {clock: min(run[clock] for run in own)} for own in runs.values())
+
+
 def compare(name: str, release: Worker, checkout: Worker) -> bool:
     """Print a line, and say whether the checkout passed."""
-    times: dict[Worker, list[float]] = {release: [], checkout: []}
-    answers = {}
-    for turn in range(_MOST_TURNS):
-        for worker in (checkout, release) if turn % 2 else (release, checkout):
-            print(name, file=worker.stdin, flush=True)
-            seconds, answers[worker] = reply(worker)
-            times[worker].append(seconds)
-        if sum(map(sum, times.values())) > _SECONDS_EACH:
-            break
-    old, new = min(times[release]), min(times[checkout])
-    pairs = zip(answers[release], answers[checkout], strict=True)
+    before, after = in_turns([(release, name), (checkout, name)], "cpu", _SECONDS_EACH)
+    old, new = before["cpu"], after["cpu"]
+    pairs = zip(before["figures"], after["figures"], strict=True)
     agree = all(math.isclose(*pair, rel_tol=_SAME_WITHIN) for pair in pairs)
     in_time = new <= _ALLOWED_RATIO * old
-    verdict = "agree" if agree else f"DIFFER: {answers[release]} and {answers[checkout]}"
+    verdict = "agree" if agree else f"DIFFER: {before['figures']} and {after['figures']}"
     print(
-        f"{name:24}{old:9.3f}{new:9.3f}{new / old:7.2f}{turn + 1:6}  {verdict}"
+        f"{name:24}{old:9.3f}{new:9.3f}{new / old:7.2f}{after['turns']:6}  {verdict}"
         + ("" if in_time else ", SLOWER"),
         flush=True,
     )
@@ -95,14 +112,7 @@ def main() -> int:
     if not asked.tntp and (cities := list(filter(needs_tntp, names))):
         parser.error(f"give --tntp for {', '.join(cities)}, or name other workloads")
 
-    tntp = asked.tntp or Path()
-    python = os.path.abspath(asked.release_python or sys.executable)
-    variables = {} if asked.release_python else {"PYTHONPATH": str(installed_release())}
-    with started(python, tntp, **variables) as release, started(sys.executable, tntp) as checkout:
-        homes = reply(release), reply(checkout)
-        if homes[0] == homes[1]:
-            sys.exit(f"the release and the checkout are the same voltway, in {homes[0]}")
-        print(f"release:  {homes[0]}\ncheckout: {homes[1]}")
+    with both_versions(asked.tntp or Path(), asked.release_python) as (release, checkout):
         print(f"{'CPU seconds':24}{'release':>9}{'checkout':>9}{'ratio':>7}{'turns':>6}  answers")
         passed = [compare(name, release, checkout) for name in names]
     return int(not all(passed))

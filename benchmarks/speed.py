@@ -4,7 +4,7 @@
 
 The folder holds Anaheim, Barcelona, Chicago-Sketch and Berlin-Center, as in the Transportation
 Networks for Research collection. The peers come with the `bench` extra. Times are CPU seconds on
-one thread, without reading or compiling, except in the part `threads`, which needs an idle machine.
+one thread, without reading or compiling.
 """
 
 import argparse
@@ -12,7 +12,6 @@ import sys
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from timeit import timeit
 from typing import Any
 
 import numpy as np
@@ -24,8 +23,7 @@ from voltway.algorithms.assignment.flows import Flows
 from voltway.algorithms.assignment.generation import PathGenerator
 from voltway.algorithms.assignment.network import Network
 from voltway.algorithms.assignment.options import EquilibriumOptions
-from voltway.algorithms.assignment.result import Equilibrium, flows_of
-from voltway.algorithms.assignment.sampling import Sampler
+from voltway.algorithms.assignment.result import Equilibrium
 from voltway.algorithms.run import Run
 from voltway.instances import load
 from voltway.instances.network import NetworkInstance, VehicleClass
@@ -53,8 +51,8 @@ def _network(folder: Path, name: str, *classes: VehicleClass) -> NetworkInstance
     return replace(case, classes=classes, demand=demand)
 
 
-def _solve(case: NetworkInstance, threads: int = 1, **options: Any) -> Equilibrium:
-    result = solve_equilibrium(case, EquilibriumOptions(**options), Run(threads=threads))
+def _solve(case: NetworkInstance, **options: Any) -> Equilibrium:
+    result = solve_equilibrium(case, EquilibriumOptions(**options), Run(threads=1))
     assert result.status == "solved", result.message
     return result
 
@@ -93,9 +91,9 @@ def deterministic(folder: Path) -> None:
             _report(f"deterministic {tol:g}, {name}", ours, peer, theirs, must, remark)
 
 
-def _five_cheapest(case: NetworkInstance, threads: int = 1) -> Flows:
-    flows = Flows.none(Network(case, CHOICES["logit"]), threads)
-    return PathGenerator(flows, 5, Run(threads=threads)).serve_everyone(flows)
+def _five_cheapest(case: NetworkInstance) -> Flows:
+    flows = Flows.none(Network(case, CHOICES["logit"]), 1)
+    return PathGenerator(flows, 5, Run(threads=1)).serve_everyone(flows)
 
 
 def paths(folder: Path) -> None:
@@ -116,17 +114,11 @@ def paths(folder: Path) -> None:
         _report(f"five cheapest paths, {name}", ours, "scipy yen", theirs, 50, remark)
 
 
-def _logit_gap(result: Equilibrium) -> float:
-    flows = flows_of(result)
-    flow = flows.flow[np.isfinite(flows.penalty)]
-    return speed_gaps.logit_gap(result.case, result.fixed_paths(), flow)
-
-
 def logit(folder: Path) -> None:
     petrol = VehicleClass(name="gv", theta=0.5, length_weight=0.04)
     case = _network(folder, "Chicago-Sketch", petrol, replace(petrol, name="ev", driving_range=161))
     ours, result = _best_of_five(partial(_solve, case, tol=1e-8))
-    remark = f"gap {_logit_gap(result):.1e} on {result.summary()['paths']:,} paths"
+    remark = f"gap {speed_gaps.logit_gap(result):.1e} on {result.summary()['paths']:,} paths"
     theirs, _ = _aequilibrae(folder, "Chicago-Sketch")
     _report("two-class logit, Chicago-Sketch", ours, "AequilibraE", theirs, 1, remark)
 
@@ -135,7 +127,7 @@ def thesis(folder: Path) -> None:
     with_battery = _load("sioux-falls", set={"driving_range[ev]": "."} | _BATTERY)
     for method, case in (("msa", _load("sioux-falls")), ("dual", with_battery)):
         ours, result = _best_of_five(partial(_solve, case, tol=1e-4))
-        remark, own_stop = f"our gap {_logit_gap(result):.1e}", ""
+        remark, own_stop = f"our gap {speed_gaps.logit_gap(result):.1e}", ""
         for step in speed_thesis.iterate(case):
             if step.own_test <= 1e-4 and not own_stop:
                 own_stop = f"; its own test passed at {step.seconds:.3g} s, gap {step.gap:.1e}"
@@ -143,25 +135,6 @@ def thesis(folder: Path) -> None:
                 break
         remark += f", its gap {step.gap:.1e}{own_stop}"
         _report("sioux-falls", ours, f"{method} with networkx", step.seconds, 100, remark)
-
-
-def threads(folder: Path) -> None:
-    chicago, anaheim = _network(folder, "Chicago-Sketch"), _network(folder, "Anaheim")
-
-    def probit_loading(threads: int) -> None:
-        flows = Flows.none(Network(anaheim, CHOICES["probit"]), threads)
-        generator = PathGenerator(flows, 1, Run(threads=threads))
-        sampler = Sampler(generator, EquilibriumOptions(seed=0, draws=200))
-        sampler.search(generator.serve_everyone(flows))
-
-    for name, work in (
-        ("path search, Chicago-Sketch", partial(_five_cheapest, chicago)),
-        ("probit loading, Anaheim", probit_loading),
-    ):
-        # Taking turns keeps a drift in the machine's speed out of the ratio.
-        turns = [[timeit(partial(work, count), number=1) for count in (1, 2)] for _ in range(11)]
-        one, two = np.median(turns, axis=0)
-        _report(f"{name}, two threads", two, "one thread", one, 1.7, "wall-clock time")
 
 
 def _berlin(folder: Path, factor: int) -> str:
@@ -197,12 +170,12 @@ def scale(folder: Path) -> None:
 
 
 def _warm_up() -> None:
-    for choice in ("logit", "deterministic", "probit"):
+    for choice in ("logit", "deterministic"):
         _solve(_load("nine-node"), choice=choice, tol=0.03)
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (deterministic, paths, logit, thesis, threads, scale)}
+    parts = {part.__name__: part for part in (deterministic, paths, logit, thesis, scale)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))

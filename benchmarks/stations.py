@@ -20,7 +20,7 @@ SITES = """100577 100611 100654 107428 107535 107586 107707 107798 107988 108057
 115140 115217 115268 115374 115497 115652 115681 115987 115994 123206 123922 126287
 196873 197219"""
 MOVE = 115132, 115337
-_NEW_SYMBOLS = r"param (max_plugs|session_time|site_cost|plug_cost|max_wait).*\n"
+_NEW_SYMBOLS = r"param (max_plugs|session_time|site_cost|plug_cost|max_wait|detour|\w+_unit).*\n"
 
 
 def report(name, seconds, found):
@@ -31,19 +31,24 @@ def report(name, seconds, found):
     )
 
 
-def with_chargers(file, sites):
+def plain_case(file):
+    """With plain chargers at the sites, and without the symbols that release 917e57f lacks."""
     text = re.sub(_NEW_SYMBOLS, "", Path(file).read_text()).replace(" cost_band", "")
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "plain.dat").write_text(text.replace("0.1 10 ", "0.1 "))
-        case = vw.load(Path(folder, "plain.dat"), set={"CHARGER_NODES": sites})
+        return vw.load(Path(folder, "plain.dat"), set={"CHARGER_NODES": [*map(int, SITES.split())]})
+
+
+def with_chargers(file):
+    case = plain_case(file)
     vw.assign("sioux-falls", quiet=True)
     report("plain chargers, logit", *timed(partial(vw.assign, case, threads=1, quiet=True)))
 
 
-def with_stations(file, sites):
+def with_stations(file):
     assign = partial(vw.assign, choice="bounded", threads=1, quiet=True)
     assign("sioux-falls", set={"plugs[10]": 40, "session_time[10]": 0.01})
-    case = vw.load(file, set={"plugs": dict.fromkeys(sites, 40)})
+    case = vw.load(file, set={"plugs": dict.fromkeys(map(int, SITES.split()), 40)})
     seconds, first = timed(partial(assign, case))
     report("stations, bounded", seconds, first)
     moved = vw.load(case, set={"plugs": dict(zip(MOVE, (0, 40), strict=True))})
@@ -54,4 +59,4 @@ def with_stations(file, sites):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     work = with_chargers if sys.argv[2:] == ["chargers"] else with_stations
-    work(sys.argv[1], [int(node) for node in SITES.split()])
+    work(sys.argv[1])

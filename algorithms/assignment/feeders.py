@@ -27,10 +27,10 @@ def feeders(flows: Flows) -> dict[tuple[str, Id], list[tuple[int, float]]]:
     total = csr_array((len(site_of), count))
     for b in paths.blocks:
         steps = b.trie.steps, b.trie.count
-        site, passing = trie.next_sites(*steps, b.first_step, electric[b.paths], site_of)
+        ahead, passing = trie.next_sites(*steps, b.first_step, electric[b.paths], site_of)
         used = b.trie.steps[trie.LINK, : b.trie.count]
-        leads = (site >= 0) & (passing > 0) & (used < count)
-        total += csr_array((passing[leads], (site[leads], used[leads])), shape=total.shape)
+        leads = (ahead >= 0) & (passing > 0) & (used < count)
+        total += csr_array((passing[leads], (ahead[leads], used[leads])), shape=total.shape)
     found = {}
     for site in np.flatnonzero(np.diff(total.indptr)).tolist():
         own = slice(total.indptr[site], total.indptr[site + 1])

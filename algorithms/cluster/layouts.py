@@ -38,6 +38,10 @@ class _Batches:
     def __call__(
         self, lower: Callable[[Task], Evaluation], tasks: Sequence[Task]
     ) -> Iterator[Evaluation]:
+        if tasks and _starts_here(lower, tasks[0]):
+            # A search most often gains by its first task, and so never asks for the rest.
+            yield lower(tasks[0])
+            tasks = tasks[1:]
         done = 0
         for score in self._from_workers(lower, tasks) if len(tasks) > 1 else ():
             done += 1
@@ -68,6 +72,11 @@ class _Batches:
             sent.append(tasks[start : start + size])
             start += size
             yield sent[-1]
+
+
+def _starts_here(lower: Any, task: Task) -> bool:
+    """Whether this process holds the task's warm start, which a worker would have to solve."""
+    return task.near is not None and lower.at_hand(task.near) is not None
 
 
 def _score(lower: LowerLevel, tasks: Sequence[Task], run: Run) -> tuple[list[Evaluation], float]:

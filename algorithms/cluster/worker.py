@@ -16,7 +16,12 @@ from voltway.algorithms.errors import SolverError
 from voltway.algorithms.run import Run
 
 LOOPBACK = "127.0.0.1"
-NO_PAGES = {f"distributed.{node}.http.routes": () for node in ("scheduler", "worker")}
+# With no pages to show it, a profile would only interrupt the work a hundred times a second.
+NO_PAGES = {
+    "distributed.scheduler.http.routes": (),
+    "distributed.worker.http.routes": (),
+    "distributed.worker.profile.enabled": False,
+}
 
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo and some solvers keep global state.
 _stops: dict[str, threading.Event] = {}
