@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any, Generic, TypeVar
 
 from voltway._result import PublicResult
+from voltway.algorithms.blas import one_blas_thread
 from voltway.algorithms.checks import check_whole
 from voltway.algorithms.errors import InfeasibleError, LimitError
 from voltway.algorithms.run import Run, ctrl_c
@@ -78,7 +79,8 @@ class Job(Generic[Case, Outcome]):
             report("solving")
             run = new_run.get()(**limits, report=report, interrupted=interrupted)
             try:
-                result = self.solve(case, options, run)
+                with one_blas_thread():
+                    result = self.solve(case, options, run)
             except (InfeasibleError, LimitError) as error:
                 if out is not None:
                     _write_failure(out, error, case, {**_settings(options), **common}, run)

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import voltway as vw
 from voltway import _assign, _swap
@@ -220,3 +221,18 @@ def test_a_readers_warning_stays_with_the_result():
     with pytest.warns(vw.VoltwayWarning) as caught:
         result = vw.assign("nine-node", set={"capacity[5]": 0})
     assert result.summary()["notes"] == [str(warning.message) for warning in caught]
+
+
+def test_a_job_keeps_blas_on_one_thread_and_then_restores_the_users_setting():
+    def blas_threads():
+        return {each["num_threads"] for each in threadpool_info() if "numpy" in each["filepath"]}
+
+    def look(m):
+        vw.assign("nine-node")  # a job that ends inside another
+        seen.append(blas_threads())
+
+    seen = []
+    with threadpool_limits(2, user_api="blas"):
+        vw.locate("nguyen-dupuis", method="alternate", extend=look)
+        assert blas_threads() <= {2}
+    assert seen[-1] <= {1}
