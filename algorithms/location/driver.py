@@ -44,7 +44,7 @@ def solve_location(
         archive.most_evaluations = options.evaluations
         end = _run_method(archive, upper)
         if upper.model.extended.count_changed:
-            drop_needless_chargers(archive, upper.relaxation)
+            drop_needless_chargers(archive, upper.relaxation, in_haste=bool(options.gap))
         best = admitted_incumbent(archive, end)
         layout, equilibrium = best.layout, _equilibrium_of(best, archive)
         solved_model, on_the_model = final_model(upper, layout, equilibrium)

@@ -43,3 +43,9 @@ def test_known_plans(objective, budget, max_wait, built, value):
     plan = locate(case_of(max_wait=max_wait), objective=objective, budget=budget)
     assert (plan.objective, plan.proven) == (pytest.approx(value, rel=1e-6), True)
     assert built in (None, plugs(plan))
+
+
+def test_a_wide_gap_ends_the_run_without_trying_to_close_each_station():
+    plan = locate(case_of(max_wait=10), objective="investment", method="search", gap=0.99)
+    assert plan.gap <= 0.99 and plan.equilibrium.stations.stops.min() > 0
+    assert plan.layouts_scored == plan.history.scored.max()
