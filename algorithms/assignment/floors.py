@@ -1,10 +1,12 @@
 """By group, a floor under the cost of every path that it lacks.
 
-A group whose ceiling is below its floor lacks no path that it wants, and needs no search. As the
-costs settle, that holds for nearly all groups.
+Without a band it is a cost below which the group has no more paths than it wants, so that it lacks
+none of them if it has that many below it. A group whose ceiling is below its floor needs no
+search. As the costs settle, that holds for nearly all groups.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from voltway.algorithms.routes.finder import Search
 from voltway.instances.base import Flags, Floats
 
 _QUANTILES = (0.5, 0.9, 0.99, 1.0)
+_SETTLED, _MARGIN = 0.01, 0.01
+"""Once the costs change by less than the first share, searches look the second above a ceiling."""
 
 
 class Floors:
@@ -22,19 +26,23 @@ class Floors:
         self._cost: dict[int, Floats] = {}
         """By class, the links' costs at which its floors hold."""
 
-    def in_doubt(self, position: int, search: Search) -> Flags:
-        """Lower a class's floors to what they are at a search's costs. Return who must search."""
+    def in_doubt(self, position: int, of_class: Flags, search: Search) -> Search:
+        """Lower a class's floors to a search's costs, and leave in it those who must search."""
         assert search.ceiling is not None and search.graph is not None
         links, has_stops = search.graph.first_stop, search.graph.has_stops
         before, now = self._cost.get(position), search.cost[: None if has_stops else links]
-        self._cost[position], floor = now, self._floor[search.groups]
+        self._cost[position] = now
         if before is None or min(before.min(), now.min()) < 0:
-            floor[:] = -math.inf
-        else:
-            known = np.isfinite(floor)
-            floor[known] = _lowered(floor[known], before, now, links if has_stops else 0)
-        self._floor[search.groups] = floor
-        return np.asarray(search.groups & (self._floor < search.ceiling))
+            self._floor[of_class] = -math.inf
+            return search
+        known = of_class & np.isfinite(self._floor)
+        self._floor[known] = _lowered(self._floor[known], before, now, links if has_stops else 0)
+        is_settled = np.abs(now - before).sum() < _SETTLED * now.sum()
+        return replace(
+            search,
+            groups=search.groups & (self._floor < search.ceiling),
+            margin=_MARGIN if is_settled and search.band is None else 0.0,
+        )
 
     def set(self, groups: Flags, floor: Floats) -> None:
         np.copyto(self._floor, floor, where=groups)

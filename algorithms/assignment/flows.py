@@ -4,10 +4,10 @@ None of these ever changes: each step of a method takes `Flows` and returns othe
 derived from them is worked out once.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from voltway.instances.base import Flags, Floats, Indices
 from voltway.instances.fixed_paths import FixedPaths
 from voltway.models.demand import ElasticDemand, called_for, equilibrium_gap
 from voltway.models.route_choice import RouteChoice
-from voltway.models.route_choice.base import FixedPointChoice, SmoothChoice
+from voltway.models.route_choice.base import Alternatives, FixedPointChoice, SmoothChoice
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +51,8 @@ class ChoiceSets:
     def in_equivalents(self, flow: Floats) -> Floats:
         return flow if self.network.counts_vehicles else flow * self._pce
 
-    def in_vehicles(self, equivalents: Floats) -> Floats:
-        return equivalents if self.network.counts_vehicles else equivalents / self._pce
+    def in_vehicles(self, equivalents: Floats, paths: slice = slice(None)) -> Floats:
+        return equivalents if self.network.counts_vehicles else equivalents / self._pce[paths]
 
     def load(self, flow: Floats) -> Floats:
         return self.network.preload + self.paths.load(self.in_equivalents(flow))
@@ -86,15 +86,14 @@ class ChoiceSets:
     @cached_property
     def static_cost(self) -> Floats:
         """The part of each path's cost that congestion never changes."""
-        paths, static = self.paths, np.zeros(len(self.paths))
-        for position, costs in enumerate(self.network.fleet):
-            parts = [paths.sum(costs.link_cost)] if costs.link_cost.any() else []
-            if costs.vehicles.charger_utility:
-                parts.append(self.origin_utility[paths.group])
+        paths, fleet = self.paths, self.network.fleet
+        static = paths.sum_by_class([costs.link_cost for costs in fleet])
+        if self.origin_utility.any():
+            static += self.origin_utility[paths.group]
+        for position, costs in enumerate(fleet):
             if costs.charge.charge_time and not costs.use_per_time:
-                parts.append(self.charging_time(costs, costs.use_by_length))
-            if parts:
-                np.copyto(static, sum(parts), where=paths.vehicle_class == position)
+                charging = self.charging_time(costs, costs.use_by_length)
+                np.add(static, charging, out=static, where=paths.vehicle_class == position)
         return static
 
     def charging_time(self, costs: ClassCosts, consumption: Floats) -> Floats:
@@ -107,6 +106,21 @@ class ChoiceSets:
         return self.choice.flows(
             cost, called_for(self.choice, self.elastic, cost, self.paths.by_group)
         )
+
+    def ceiling(self, cost: Floats, wanted: int) -> Floats:
+        """By group, the cost below which it wants a path that it lacks."""
+        return self._by_block(lambda b, choice, among: choice.ceiling(cost[b.paths], among, wanted))
+
+    def worth_keeping(self, flow: Floats, cost: Floats) -> Flags:
+        return self._by_block(
+            lambda b, choice, among: choice.worth_keeping(flow[b.paths], cost[b.paths], among)
+        )
+
+    def _by_block(self, work: Callable[[Block, RouteChoice, Alternatives], Any]) -> np.ndarray:
+        """Ask the choice model block by block, so that threads share the work."""
+        choice, among = self.choice, self.paths.by_block
+        parts = self.paths.each_block(lambda b: work(b, choice[b.groups], among[b.trie]))
+        return np.concatenate(parts)
 
     def gap(self, flow: Floats, corrected_cost: Floats) -> float:
         return equilibrium_gap(self.choice, self.elastic, flow, corrected_cost, self.paths.by_group)
@@ -140,7 +154,9 @@ class Costs:
     @cached_property
     def path(self) -> Floats:
         """Each path's cost, without penalties or shadow prices."""
-        return self.sets.paths.sum(self.time) + self.fixed
+        cost = self.sets.paths.sum(self.time)
+        cost += self.fixed
+        return cost
 
     @cached_property
     def excess(self) -> Floats:
@@ -246,13 +262,7 @@ class Flows:
     @property
     def link_prices_paid(self) -> Floats | float:
         """Each path's sum of the shadow prices on its links."""
-        if self.prices is None:
-            return 0.0
-        paid = np.zeros(len(self.paths))
-        for position, price in enumerate(self.prices.link):
-            if price.any():
-                np.copyto(paid, self.paths.sum(price), where=self.paths.vehicle_class == position)
-        return paid
+        return 0.0 if self.prices is None else self.paths.sum_by_class(self.prices.link)
 
     @property
     def shadow_price(self) -> Floats | float:
@@ -262,12 +272,15 @@ class Flows:
     @property
     def generalised_cost(self) -> Floats:
         """The cost on which drivers choose."""
-        return self.costs.path + self.penalty + self.shadow_price
+        cost = self.costs.path + self.penalty
+        return cost if self.prices is None else cost + self.shadow_price
 
     @cached_property
     def gap(self) -> float:
         """How far the flows are from equilibrium on these paths."""
-        return self.sets.gap(self.flow, self.generalised_cost + self.sets.correction)
+        cost = self.generalised_cost
+        cost += self.sets.correction
+        return self.sets.gap(self.flow, cost)
 
     @property
     def class_flow(self) -> Floats:
@@ -319,21 +332,22 @@ class Flows:
     def with_paths(self, group: Indices, first_step: Indices) -> tuple["Flows", Indices]:
         """Add paths without flow. Also return the numbers of the old paths, and then of the new."""
         paths, moved_to = self.paths.with_paths(group, first_step)
-        source = np.full(len(paths), len(self.paths))
-        source[moved_to[: len(self.paths)]] = np.arange(len(self.paths))
-        return self._moved(paths, source), moved_to
+        return self._moved(paths, slice(None), moved_to[: len(self.paths)]), moved_to
 
     def only(self, keep: Flags) -> "Flows":
         """Some of the paths. The load stays as it is."""
-        return self._moved(self.paths.only(keep), np.flatnonzero(keep))
+        return self._moved(self.paths.only(keep), keep, slice(None))
 
     def only_groups(self, keep: Flags) -> "Flows":
-        kept = self._moved(self.paths.only_groups(keep), np.flatnonzero(keep[self.paths.group]))
+        kept = self._moved(self.paths.only_groups(keep), keep[self.paths.group], slice(None))
         return kept.with_sets(walks=self.sets.walks[keep])
 
-    def _moved(self, paths: PathSet, source: np.ndarray) -> "Flows":
+    def _moved(self, paths: PathSet, source: Flags | slice, to: Indices | slice) -> "Flows":
         def moved(values: Floats) -> Floats:
-            return np.append(values, 0.0)[source] if values.any() else np.zeros(len(source))
+            placed = np.zeros(len(paths))
+            if values.any():
+                placed[to] = values[source]
+            return placed
 
         prices = self.prices and self.prices._replace(path=moved(self.prices.path))
         costs = Costs(replace(self.sets, paths=paths), self.load)

@@ -11,7 +11,7 @@ from voltway.algorithms.assignment.flows import Costs, Flows
 from voltway.algorithms.assignment.stations import likely_stops
 from voltway.algorithms.assignment.unserved import leave_unserved
 from voltway.algorithms.assignment.wide_band import refuse_band
-from voltway.algorithms.routes.finder import Search, TooManyPathsError, find_paths
+from voltway.algorithms.routes.finder import Finds, Search, TooManyPathsError, find_paths
 from voltway.algorithms.routes.paths import Groups
 from voltway.algorithms.run import Run
 from voltway.instances.base import Flags, Floats, Indices
@@ -41,6 +41,8 @@ class PathGenerator:
         """A generator with other limits, which keeps the same count of failures."""
         other = copy(self)
         other.run, other.wanted = run, wanted
+        if wanted != self.wanted:
+            other._floors = Floors(len(self._failures))
         return other
 
     @property
@@ -64,13 +66,13 @@ class PathGenerator:
 
     def _add_first(self, flows: Flows, groups: Flags, wanted: int | None, walks: bool) -> Flows:
         empty = flows.network.preload
-        flows, _ = self.add(flows, self.searches(flows, groups, wanted, empty, walks=walks))
+        flows = self._with_found(flows, self.searches(flows, groups, wanted, empty, walks=walks))
         # With simple costs the search is quick, and for a walk it cannot fail. It goes on past
         # the time limit, since a result needs one path for each group.
         needed = 1 if wanted is None or self.run.stop_reason else wanted
         again = groups & (self._failures > 0) & (flows.paths.counts < needed)
         plain = map(_simplified, self.searches(flows, again, needed, empty, walks=walks))
-        flows, _ = self.add(flows, list(plain), Run(threads=self.run.threads))
+        flows = self._with_found(flows, list(plain), Run(threads=self.run.threads))
         self._failures[:] = 0
         return flows
 
@@ -107,16 +109,18 @@ class PathGenerator:
         if not groups.any():
             return flows
         costs, by_group = flows.costs, flows.paths.by_group
-        cost = costs.path + flows.link_prices_paid
+        cost = costs.path if flows.prices is None else costs.path + flows.link_prices_paid
         surcharge = np.zeros(len(cost)) if flows.prices is None else flows.prices.path.clip(0)
         if may_strand:
-            cost += costs.stranding
+            cost = cost + costs.stranding
         elif flows.network.may_exceed_limit:
-            cost[costs.excess > 0] = math.inf
+            cost = np.where(costs.excess > 0, math.inf, cost)
             surcharge += np.where(costs.excess > 0, 0.0, flows.penalty)
-        # The search knows no surcharge, so it must look past the paths that bear one.
-        more = by_group.total(surcharge > 0).astype(np.int32) if surcharge.any() else 0
-        ceiling = flows.sets.choice.ceiling(cost + surcharge, by_group, wanted)
+        more: Indices | int = 0
+        if surcharge.any():
+            # The search knows no surcharge, so it must look past the paths that bear one.
+            more, cost = by_group.total(surcharge > 0).astype(np.int32), cost + surcharge
+        ceiling = flows.sets.ceiling(cost, wanted)
         ceiling -= flows.sets.origin_utility
         ceiling *= 1 - _ROUNDING * np.sign(ceiling)
 
@@ -130,25 +134,27 @@ class PathGenerator:
         ]
         if not may_strand:
             hard = [replace(s, charge=s.charge._replace(stranding_cost=math.inf)) for s in searches]
-            return self.add(flows, [self._in_doubt(flows, s) for s in hard])[0]
+            return self._with_found(flows, [self._in_doubt(flows, s) for s in hard])
         before = self._failures.copy()
-        flows, _ = self.add(flows, searches)
+        flows = self._with_found(flows, searches)
         np.maximum(self._failures, before, out=self._failures)
         return flows
 
     def _in_doubt(self, flows: Flows, search: Search) -> Search:
         """The search without the groups whose floor shows that it would find them nothing."""
-        position = int(flows.paths.groups.vehicle_class[search.groups.argmax()])
-        if search.band is None or search.walks or flows.network.may_exceed_limit:
+        # One cheapest path takes only a tree, and a surcharge makes `wanted` vary.
+        counts_paths = isinstance(search.wanted, int) and search.wanted == self.wanted != 1
+        if not (search.band or counts_paths) or search.walks or flows.network.may_exceed_limit:
             return search
-        return replace(search, groups=self._floors.in_doubt(position, search))
+        classes = flows.paths.groups.vehicle_class
+        position = int(classes[search.groups.argmax()])
+        return self._floors.in_doubt(position, classes == position, search)
 
     def without_unused(self, flows: Flows) -> Flows:
         """Drop the paths that are unlikely to be used again, and can be found if they are."""
         if flows.network.choice.band() is None:
             return flows.only(flows.flow > 0)
-        paths = flows.paths
-        keep = flows.sets.choice.worth_keeping(flows.flow, flows.generalised_cost, paths.by_group)
+        keep = flows.sets.worth_keeping(flows.flow, flows.generalised_cost)
         if keep.mean() > 0.9:
             return flows
         self._floors = Floors(len(self._failures))
@@ -183,19 +189,29 @@ class PathGenerator:
         """Run searches and add what they find. Also return how many draws found each path."""
         if not searches:
             return flows, np.zeros(len(flows.paths))
-        try:
-            finds = find_paths(flows.paths, searches, run or self.run)
-        except TooManyPathsError as error:
-            raise refuse_band(flows, error.search, run or self.run) from None
-        for search in searches:
-            np.copyto(self._failures, (self._failures + 1) * finds.cut_short, where=search.groups)
-            if search.band is not None and not search.walks:
-                self._floors.set(search.groups, finds.floor)
+        finds = self._find(flows, searches, run or self.run)
         hits = finds.hits.astype(float)
         if len(finds.group):
             flows, moved_to = flows.with_paths(finds.group, finds.first_step)
             hits[moved_to] = finds.hits
         return flows, hits
+
+    def _with_found(self, flows: Flows, searches: list[Search], run: Run | None = None) -> Flows:
+        if not any(search.groups.any() for search in searches):
+            return flows
+        finds = self._find(flows, searches, run or self.run)
+        return flows.with_paths(finds.group, finds.first_step)[0] if len(finds.group) else flows
+
+    def _find(self, flows: Flows, searches: list[Search], run: Run) -> Finds:
+        try:
+            finds = find_paths(flows.paths, searches, run)
+        except TooManyPathsError as error:
+            raise refuse_band(flows, error.search, run) from None
+        for search in searches:
+            np.copyto(self._failures, (self._failures + 1) * finds.cut_short, where=search.groups)
+            if not search.walks:
+                self._floors.set(search.groups, finds.floor)
+        return finds
 
 
 def _pathless(flows: Flows) -> Flags:

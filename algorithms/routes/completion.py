@@ -49,6 +49,8 @@ class Completions(NamedTuple):
     """How many labels have been examined, which unlike time is the same in every run."""
     least_cost: Floats
     """A link that costs less than this counts as this much in the labels."""
+    needed: Flags
+    """The shortest-path tree grows until it holds these nodes. Others may be left too dear."""
 
 
 @kernel
@@ -66,6 +68,7 @@ def new_completions(graph: Graph, capacity: int) -> Completions:
         np.zeros(1, np.int64),
         np.zeros(1, np.int64),
         np.full(1, -math.inf),
+        np.ones(nodes, np.bool_),
     )
 
 
@@ -81,19 +84,23 @@ def build_shortest_tree(
         label.memory, label.link, label.sibling = 0, -1, -1
         completions.first[node] = node
     labels[destination].cost = 0.0
-    size = push(heap, 0, 0.0, destination)
+    size, needed, awaited = push(heap, 0, 0.0, destination), completions.needed, 0
     while size:
         cost, node, size = pop(heap, size)
-        if cost > labels[node].cost:
+        while not needed[np.uint64(awaited)] or labels[np.uint64(awaited)].cost < cost:
+            awaited += 1
+            if awaited == len(needed):
+                return
+        if cost > labels[np.uint64(node)].cost:
             continue
-        for at in range(graph.in_start[node], graph.in_start[node + 1]):
-            link = graph.in_links[at]
-            tail, reached = graph.tail[link], cost + max(0.0, vehicle.cost[link])
+        for at in range(graph.in_start[np.uint64(node)], graph.in_start[np.uint64(node + 1)]):
+            link = np.uint32(graph.in_links[np.uint64(at)])
+            tail, reached = np.uint32(graph.tail[link]), cost + max(0.0, vehicle.cost[link])
             label = labels[tail]
             if reached < label.cost:
                 label.cost, label.link = reached, link
                 if not (graph.is_centroid[tail] | completions.banned[tail]):
-                    size = push(heap, size, reached, tail)
+                    size = push(heap, size, reached, np.int64(tail))  # type: ignore[arg-type]
             elif reached == label.cost and reached > cost and link < label.link:
                 label.link = link
 

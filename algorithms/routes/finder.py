@@ -12,6 +12,7 @@ from voltway.algorithms.routes.paths import Block, PathSet
 from voltway.algorithms.routes.perception import Perception
 from voltway.algorithms.routes.search import HITS, PAIR, Query, search_pairs
 from voltway.algorithms.routes.threads import map_threads
+from voltway.algorithms.routes.trie import sum_paths
 from voltway.algorithms.run import Run
 from voltway.instances.base import Flags, Floats, Indices
 from voltway.instances.errors import InputError
@@ -22,6 +23,8 @@ MOST_PATHS_OF_A_GROUP = 100_000
 MOST_IN_BANDS = 30_000_000
 MOST_IN_A_BAND = 10_000
 _EXACT = Perception.exact()
+_NOTHING = np.empty((3, 0), np.int32)
+"""Found paths are columns, each with its group, its first step, and how many draws found it."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,6 +46,8 @@ class Search:
 
     Unless delta is 0, the ceiling falls as paths are found.
     """
+    margin: float = 0.0
+    """Without a band, the share by which to look above the ceilings, so as to give floors."""
     graph: Graph | None = None
     """The links that are open to the class, if they are not all."""
     walks: bool = False
@@ -60,7 +65,8 @@ class Finds:
     cut_short: Flags
     """By group. Once the run must stop, that includes those that were not searched."""
     floor: Floats
-    """By group, a cost below which a search under a band has missed no path, or else -inf."""
+    """By group, a cost below which it has no path but those found under a band, and no more paths
+    than it wanted under a margin. Otherwise it is -inf."""
 
 
 class TooManyPathsError(Exception):
@@ -71,26 +77,46 @@ class TooManyPathsError(Exception):
 
 
 def find_paths(paths: PathSet, searches: list[Search], run: Run) -> Finds:
-    """Run searches whose groups do not overlap."""
+    """Run searches whose groups do not overlap.
+
+    Classes with the same costs share one search, wherever no limit on the charge binds.
+    """
     cut_short, old_hits = np.zeros(len(paths.groups), bool), np.zeros(len(paths), np.int32)
     listed, floor = [0], np.full(len(paths.groups), -math.inf)
+    searches = sorted(searches, key=lambda search: search.charge != Charge())
+    leaders = [
+        next((other for other in searches[:at] if _can_lead(other, search)), None)
+        for at, search in enumerate(searches)
+    ]
 
     def search_block(block: Block) -> list[Indices]:
-        rows = []
-        for search in searches:
+        new, found_by = [], dict[Search, Indices]()
+        for search, leader in zip(searches, leaders, strict=True):
             groups = block.groups.start + np.flatnonzero(search.groups[block.groups])
             if not len(groups) or run.stop_reason or listed[0] > MOST_PATHS:
                 cut_short[groups] = True
                 continue
+            found = _NOTHING
+            if leader in found_by:
+                led = block.groups.start + np.flatnonzero(leader.groups[block.groups])
+                twins = _twins(paths, leader, led[~cut_short[led]], search, groups)
+                twins, found = _follow(paths, block, search, twins, found_by[leader])
+                floor[twins[1]], groups = floor[twins[0]], np.setdiff1d(groups, twins[1], True)
+            if len(groups):
+                notes, cut_short[groups], floor[groups] = _search(paths, block, search, groups, run)
+                steps = np.flatnonzero(notes[:, HITS] != 0)
+                own = groups[notes[:, PAIR][steps]], steps, notes[:, HITS][steps]
+                found = np.hstack([found, own], dtype=np.int32)
+            found_by[search] = found
+
             known = block.paths.start + np.flatnonzero(search.groups[paths.group[block.paths]])
-            notes, cut_short[groups], floor[groups] = _search(paths, block, search, groups, run)
-            hits, stored = notes[:, HITS], paths.first_step[known]
+            hits, stored = np.zeros(block.trie.count, np.int32), paths.first_step[known]
+            hits[found[1]] = found[2]
             old_hits[known], hits[stored] = hits[stored], 0
-            found = np.flatnonzero(hits != 0)
-            rows.append(np.stack([groups[notes[found, PAIR]], found, hits[found]]))
+            new.append(np.compress(hits[found[1]] != 0, found, axis=1))
             if search.wanted is None:
-                listed[0] += MOST_PATHS + 1 if cut_short[groups].any() else len(found)
-        return rows
+                listed[0] += MOST_PATHS + 1 if cut_short[groups].any() else new[-1].shape[1]
+        return new
 
     by_block = map_threads(search_block, paths.blocks, run.workers)
     if listed[0] > MOST_PATHS:
@@ -99,9 +125,51 @@ def find_paths(paths: PathSet, searches: list[Search], run: Run) -> Finds:
             f"{MOST_PATHS_OF_A_GROUP:,} for one pair and {MOST_PATHS:,} in all). "
             "Give a number instead, such as `paths=10`."
         )
-    rows = [np.empty((3, 0), np.int32), *(row for rows in by_block for row in rows)]
-    group, first_step, new_hits = np.concatenate(rows, axis=1).astype(np.int32, order="C")
+    rows = [_NOTHING, *(row for rows in by_block for row in rows)]
+    group, first_step, new_hits = np.concatenate(rows, axis=1).astype(np.int32, "C", copy=False)
     return Finds(group, first_step, np.concatenate([old_hits, new_hits]), cut_short, floor)
+
+
+def _can_lead(leader: Search, search: Search) -> bool:
+    """Whether one search is the other without its limit on the charge."""
+    return (
+        leader.charge == Charge()
+        and leader.graph is search.graph
+        and leader.margin == search.margin
+        and (leader.band is None) == (search.band is None)
+        and all(s.perception is _EXACT and not s.walks for s in (leader, search))
+        and all(isinstance(s.wanted, int) for s in (leader, search))
+        and leader.wanted == search.wanted
+        and (leader.ceiling is None) == (search.ceiling is None)
+        and np.array_equal(leader.cost, search.cost)
+    )
+
+
+def _twins(paths: PathSet, leader: Search, led: Indices, search: Search, own: Indices) -> Indices:
+    """In two rows, groups of the leader and of the search that ask the same for the same pair."""
+    pair = paths.groups.pair
+    _, first, second = np.intersect1d(pair[led], pair[own], True, return_indices=True)
+    twins = np.stack([led[first], own[second]])
+    asked = [(s.ceiling, *(s.band or ())) for s in (leader, search)]
+    for theirs, ours in zip(*asked, strict=True):
+        if theirs is not None and ours is not None:
+            twins = twins[:, theirs[twins[0]] == ours[twins[1]]]
+    return twins
+
+
+def _follow(
+    paths: PathSet, block: Block, search: Search, twins: Indices, found: Indices
+) -> tuple[Indices, Indices]:
+    """The twins whose leader found only paths that need no charging, and those paths as theirs."""
+    twin, first = np.full(len(block.group_start), -1, np.int32), block.groups.start
+    twin[twins[0] - first] = twins[1]
+    if search.charge != Charge():
+        used, consumption = np.empty(found.shape[1]), paths.graph.padded(search.consumption)
+        sum_paths(block.trie.steps, block.trie.count, found[1].copy(), consumption, used)
+        spare = search.charge.full - search.charge.missing_at_start - search.charge.left_at_end
+        twin[found[0, used > min(spare, search.charge.free)] - first] = -1
+    taken = np.stack([twin[found[0] - first], found[1], found[2]])
+    return twins[:, twin[twins[0] - first] >= 0], np.compress(taken[0] >= 0, taken, axis=1)
 
 
 def _search(
@@ -131,9 +199,10 @@ def _search(
         destination,
         np.concatenate([[0], turns, [len(groups)]]),
         np.full(len(groups), math.inf) if search.ceiling is None else search.ceiling[groups],
-        by_group.astype(np.int32),
+        (by_group + (search.margin > 0)).astype(np.int32),
         np.zeros(len(groups), np.int32) if search.failures is None else search.failures[groups],
         band,
+        search.margin,
         search.walks,
         _effort(
             len(paths.graph.tail), None if listing else 5 if search.band else int(by_group.max())

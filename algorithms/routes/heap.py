@@ -13,16 +13,22 @@ def _before(key: float, item: int, other_key: float, other_item: int) -> bool:
 
 
 @inline
+def _put(heap: Records, at: int, key: float, item: int) -> None:
+    entry = heap[np.uint64(at)]  # an unsigned index spares the test for a negative one
+    entry.key, entry.item = key, item
+
+
+@inline
 def push(heap: Records, size: int, key: float, item: int) -> int:
     """Add an item and return the new size."""
     at = size
     while at > 0:
-        parent = (at - 1) >> 1
-        if not _before(key, item, heap[parent].key, heap[parent].item):
+        parent = heap[np.uint64((at - 1) >> 1)]
+        if not _before(key, item, parent.key, parent.item):
             break
-        heap[at].key, heap[at].item = heap[parent].key, heap[parent].item
-        at = parent
-    heap[at].key, heap[at].item = key, item
+        _put(heap, at, parent.key, parent.item)
+        at = (at - 1) >> 1
+    _put(heap, at, key, item)
     return size + 1
 
 
@@ -35,11 +41,12 @@ def pop(heap: Records, size: int) -> tuple[float, int, int]:
     at, child = 0, 1
     while child < size:
         # The moved entry still lies at `size`, so looking one place too far does no harm.
-        left, right = heap[child], heap[child + 1]
+        left, right = heap[np.uint64(child)], heap[np.uint64(child + 1)]
         child += _before(right.key, right.item, left.key, left.item)
-        if not _before(heap[child].key, heap[child].item, key, item):
+        lesser = heap[np.uint64(child)]
+        if not _before(lesser.key, lesser.item, key, item):
             break
-        heap[at].key, heap[at].item = heap[child].key, heap[child].item
+        _put(heap, at, lesser.key, lesser.item)
         at, child = child, 2 * child + 1
-    heap[at].key, heap[at].item = key, item
+    _put(heap, at, key, item)
     return least_key, least_item, size

@@ -1,7 +1,7 @@
 """Sets of paths by group, and sums and loads over them. A group is one class on one pair."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -114,6 +114,16 @@ class PathSet:
         return Alternatives(self.group_start, self.group, self.groups.demand)
 
     @cached_property
+    def by_block(self) -> dict[Trie, Alternatives]:
+        """Like `by_group`, for the block of each trie."""
+
+        def of_block(b: Block) -> Alternatives:
+            group = self.group[b.paths] - b.groups.start
+            return Alternatives(b.group_start, group, self.groups.demand[b.groups])
+
+        return dict(zip(self.tries, self.each_block(of_block), strict=True))
+
+    @cached_property
     def vehicle_class(self) -> Indices:
         """By path."""
         return self.groups.vehicle_class[self.group]
@@ -152,7 +162,7 @@ class PathSet:
 
     def only(self, keep: Flags) -> "PathSet":
         group = self.group[keep]
-        start = np.searchsorted(group, np.arange(len(self.groups) + 1))
+        start = np.append(0, np.cumsum(np.bincount(group, minlength=len(self.groups))))
         return replace(self, first_step=self.first_step[keep], group=group, group_start=start)
 
     def only_groups(self, keep: Flags) -> "PathSet":
@@ -178,6 +188,15 @@ class PathSet:
             trie.sum_paths(b.trie.steps, b.trie.count, b.first_step, by_link, total[b.paths])
 
         self.each_block(sum_block)
+        return total
+
+    def sum_by_class(self, by_link: Sequence[Floats] | Floats) -> Floats:
+        """Each path's sum of a quantity that is given by class and link."""
+        total = self.sum(by_link[0]) if by_link[0].any() else np.zeros(len(self))
+        for position, own in enumerate(by_link):
+            if not np.array_equal(own, by_link[0]):
+                of_class = self.sum(own) if own.any() else 0.0
+                np.copyto(total, of_class, where=self.vehicle_class == position)
         return total
 
     def load(self, by_path: Floats) -> Floats:

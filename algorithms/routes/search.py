@@ -38,6 +38,9 @@ class Query(NamedTuple):
     """How many searches in a row gave up on each pair."""
     band: Floats
     """No rows, or theta and delta by pair: then every path below a falling ceiling is wanted."""
+    margin: float
+    """If not 0, the search goes on this share above the ceiling, for the floor. The last of the
+    `wanted` paths then only sets that floor."""
     walks: bool
     effort: Effort
     most_paths: int
@@ -45,7 +48,7 @@ class Query(NamedTuple):
     cut_short: Flags
     """Set for the pairs whose search gives up."""
     floor: Floats
-    """Under a band, set to a cost below which a pair has no path but those found."""
+    """Set under a band or a margin, as in `Finds`."""
     found: Offsets
     """Counts the paths found. It is set to `TOO_MANY` when those of one band do not fit."""
 
@@ -140,6 +143,9 @@ def _search_to(
     tree.returns[:] = 0
     tries_shortest = len(tree.found) == 1 and not negative and not query.walks
     if tries_shortest:
+        space.shortest.needed[:] = False
+        for pair in range(first, end):
+            space.shortest.needed[query.origin[pair]] = True
         build_shortest_tree(space.shortest, graph, vehicle, state.destination)
         space.scratch[0] = 0
     for pair in range(first, end):
@@ -156,7 +162,8 @@ def _search_to(
             )
             notes[path, HITS], notes[path, PAIR] = notes[path, HITS] + 1, pair
             continue
-        state.origin, state.ceiling, state.wanted = origin, query.ceiling[pair], query.wanted[pair]
+        state.origin, state.wanted = origin, query.wanted[pair]
+        state.ceiling = query.ceiling[pair] * (1 + query.margin)
         if state.banded:
             state.theta, state.delta = query.band[0, pair], query.band[1, pair]
         doubt = failures + query.failures[pair]
@@ -176,14 +183,17 @@ def _search_to(
         )
         if not surely_fits and room < _links_found(tree):
             return count, pair, found
-        for rank in range(state.found):
-            if state.banded and tree.found_cost[rank] >= state.ceiling:
+        ceiling = state.ceiling if state.banded else query.ceiling[pair]
+        for rank in range(min(state.found, state.wanted - (query.margin > 0))):
+            if tree.found_cost[rank] >= ceiling:
                 state.floor = min(state.floor, tree.found_cost[rank])
                 continue
             path, count = _store_found(steps, count, tree, tree.found[rank])
             notes[path, HITS], notes[path, PAIR] = notes[path, HITS] + 1, pair
         if state.banded and proven:
             query.floor[pair] = min(state.floor, tree.heap[0].key) if state.queued else state.floor
+        elif query.margin and proven:
+            query.floor[pair] = state.ceiling
         found += state.found
     return count, end, found
 

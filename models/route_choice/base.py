@@ -62,7 +62,9 @@ class RouteChoice(Formula, ABC):
 
     def gap(self, flow: Floats, cost: Floats, among: Alternatives) -> float:
         """How far the flows are from those that the costs call for."""
-        return float(np.abs(flow - self.flows(cost, among)).sum() / (among.demand.sum() or 1.0))
+        error = self.flows(cost, among)
+        error -= flow
+        return float(np.abs(error, out=error).sum() / (among.demand.sum() or 1.0))
 
     def accuracy(self, gap: float, new_share: float) -> float:
         """How closely a round is worth solving, after one that found this share of the paths."""

@@ -7,7 +7,6 @@ unconstrained objective of Sheffi and Powell (1982), whose only stationary point
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from voltway.algorithms.run import Run
 from voltway.instances.base import Floats, Offsets
 from voltway.models.delay import Delays
 from voltway.models.jit import kernel
-from voltway.models.route_choice.base import Alternatives, SmoothChoice
+from voltway.models.route_choice.base import SmoothChoice
 
 _MOST_STEPS = 60
 _MOST_HALVINGS = 40
@@ -62,20 +61,16 @@ class Loading:
         self._weights, self._links = weights, len(sets.paths.graph.tail)
         assert isinstance(sets.choice, SmoothChoice)
         self.choice, self._paths, self._sharpness = sets.choice, sets.paths, sharpness
-        self._sets, group = sets, sets.paths.group
+        self._sets = sets
         self._demand = sets.paths.groups.demand * sets.network.pce[sets.paths.groups.vehicle_class]
         self._elastic = sets.elastic and replace(
             sets.elastic,
             demand=self._demand,
             demand_sensitivity=sharpness * sets.elastic.demand_sensitivity,
         )
+        among = self._paths.by_block
         self._choosers = {
-            b.trie: (
-                self.choice[b.groups],
-                Alternatives(
-                    b.group_start, group[b.paths] - b.groups.start, self._demand[b.groups]
-                ),
-            )
+            b.trie: (self.choice[b.groups], among[b.trie]._replace(demand=self._demand[b.groups]))
             for b in self._paths.blocks
         }
 
@@ -85,19 +80,7 @@ class Loading:
         time, own_cost = self._by_link_and_path(time, own_cost)
 
         def load_block(b: Block, load: Floats) -> None:
-            (choice, among), cost = self._choosers[b.trie], flow[b.paths]
-            sum_paths(b.trie.steps, b.trie.count, b.first_step, time, cost)
-            cost += own_cost[b.paths]
-            if self._sharpness != 1:
-                cost *= self._sharpness
-            flow[b.paths], expected = choice.choose(cost, among)
-            by_group = among.demand * expected / self._sharpness
-            if self._elastic:
-                elastic = self._elastic[b.groups]
-                trips = elastic.trips(expected / self._sharpness)
-                flow[b.paths] *= (trips / among.demand)[among.group]
-                np.divide(-trips, elastic.demand_sensitivity, out=by_group, where=elastic.reacts)
-            spent[b.trie] = by_group.sum()
+            flow[b.paths], spent[b.trie] = self._choose(b, time, own_cost)
             load_paths(b.trie.steps, b.trie.count, b.first_step, flow[b.paths], load)
 
         preload = self._sets.network.preload
@@ -108,31 +91,62 @@ class Loading:
             sum(spent.values()) + (preload * time).sum(),
         )
 
+    def misplaced(self, flow: Floats, time: Floats, own_cost: Floats) -> float:
+        """How far path flows are from the loading at these times, in vehicles."""
+        time, own_cost = self._by_link_and_path(time, own_cost)
+
+        def of_block(b: Block) -> float:
+            chosen = self._sets.in_vehicles(self._choose(b, time, own_cost)[0], b.paths)
+            chosen -= flow[b.paths]
+            return float(np.abs(chosen, out=chosen).sum())
+
+        return sum(self._paths.each_block(of_block))
+
+    def _choose(self, b: Block, time: Floats, own_cost: Floats) -> tuple[Floats, float]:
+        """A block's flows in car equivalents, and what its groups expect to spend."""
+        (choice, among), cost = self._choosers[b.trie], np.empty(len(b.first_step))
+        sum_paths(b.trie.steps, b.trie.count, b.first_step, time, cost)
+        cost += own_cost[b.paths]
+        if self._sharpness != 1:
+            cost *= self._sharpness
+        flow, expected = choice.choose(cost, among)
+        by_group = among.demand * expected / self._sharpness
+        if self._elastic:
+            elastic = self._elastic[b.groups]
+            trips = elastic.trips(expected / self._sharpness)
+            flow *= (trips / among.demand)[among.group]
+            np.divide(-trips, elastic.demand_sensitivity, out=by_group, where=elastic.reacts)
+        return flow, by_group.sum()
+
     def response(self, flow: Floats) -> Callable[..., Floats]:
         """To first order, the load that links lose as they, or paths on their `own`, get dearer."""
-        paths, change, flow = self._paths, np.empty(len(flow)), self._sets.in_equivalents(flow)
+        paths, flow = self._paths, self._sets.in_equivalents(flow)
         trips = paths.by_group.total(flow) if self._elastic else self._demand
-        weight = self._sharpness * self._by_path.sensitivity(flow, trips[paths.group])
         fall = self._elastic.demand_sensitivity / trips if self._elastic else _NO_CHANGE
+        change = _NO_CHANGE if self._weights is None else np.empty(len(flow))
+
+        def weigh(b: Block) -> Floats:
+            choice, among = self._choosers[b.trie]
+            demand = trips[b.groups].take(among.group)
+            return self._sharpness * choice[among.group].sensitivity(flow[b.paths], demand)
+
+        weight = dict(zip(paths.tries, paths.each_block(weigh), strict=True))
 
         def lost(dearer: Floats, own: Floats = _NO_CHANGE) -> Floats:
             dearer, own = self._by_link_and_path(dearer, own)
 
             def respond(b: Block, total: Floats) -> None:
-                steps, by_path = (b.trie.steps, b.trie.count, b.first_step), change[b.paths]
+                steps = b.trie.steps, b.trie.count, b.first_step
+                by_path = change[b.paths] if len(change) else np.empty(len(b.first_step))
                 sum_paths(*steps, dearer, by_path)
                 if len(own):
                     by_path += own[b.paths]
-                _respond(b.group_start, weight[b.paths], flow[b.paths], fall[b.groups], by_path)
+                _respond(b.group_start, weight[b.trie], flow[b.paths], fall[b.groups], by_path)
                 load_paths(*steps, by_path, total)
 
             return self._with_sums(paths.sum_blocks(respond), change)
 
         return lost
-
-    @cached_property
-    def _by_path(self) -> SmoothChoice:
-        return self.choice[self._paths.group]
 
     def _by_link_and_path(self, time: Floats, own: Floats) -> tuple[Floats, Floats]:
         if self._weights is None:
@@ -234,8 +248,8 @@ class _Newton:
         return _Point(load, flow, loaded, merit, 1e-14 * (np.abs(spent).sum() + abs(expected)))
 
     def _gap(self, point: _Point) -> float:
-        chosen, _, _ = self._loading.load(self._delays.time(point.loaded), self._own_cost)
-        return float(np.abs(chosen - point.flow).sum() / self._trips)
+        time = self._delays.time(point.loaded)
+        return float(self._loading.misplaced(point.flow, time, self._own_cost) / self._trips)
 
     def _direction(self, point: _Point, precision: float) -> Floats:
         """Newton's step. Scaled by the root of the slopes, its system is positive definite."""

@@ -9,6 +9,7 @@ from tests import plain
 from tests.checks import assert_equilibrium, assert_has_cheapest, solve, written_paths
 from tests.networks import network, random_network, two_links
 from tests.seeds import first
+from voltway.algorithms.assignment import floors
 from voltway.algorithms.errors import InfeasibleError
 from voltway.instances import load
 from voltway.instances.network import VehicleClass
@@ -20,6 +21,23 @@ def test_nine_node():
     assert result.total_travel_time == pytest.approx(6186.754, abs=1e-3)
     printed = [16, 14, 70, 0, 0, 86, 0, 0, 14, 0, 35, 42, 9, 5, 18, 0, 1, 0]
     assert list(result.links.flow_ev) == pytest.approx(printed, abs=0.7)
+
+
+def test_floors_spare_searches_and_change_no_flow(monkeypatch):
+    case, spared, in_doubt = load("sioux-falls"), [], floors.Floors.in_doubt
+
+    def counting(self, position, of_class, search):
+        fewer = in_doubt(self, position, of_class, search)
+        spared.append(1 - fewer.groups.sum() / search.groups.sum())
+        return fewer
+
+    monkeypatch.setattr(floors.Floors, "in_doubt", counting)
+    quick = solve(case, tol=1e-10)
+    monkeypatch.setattr(floors.Floors, "in_doubt", lambda *arguments: arguments[-1])
+    thorough = solve(case, tol=1e-10)
+    assert spared[-1] > 0.9
+    assert list(quick.paths.links) == list(thorough.paths.links)
+    assert list(quick.paths.flow) == pytest.approx(list(thorough.paths.flow), abs=1e-6)
 
 
 def test_two_links():

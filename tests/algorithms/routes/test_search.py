@@ -81,6 +81,47 @@ def test_the_cheapest_feasible_paths_are_those_of_brute_force(wanted):
         assert_cheapest(random_network(seed), wanted)
 
 
+def same_costs(seed, **electric):
+    case = random_network(seed, toll_weight=0.0, charger_utility=0.0, **electric)
+    return replace(case, classes=(replace(case.classes[0], length_weight=0.0), case.classes[1]))
+
+
+@pytest.mark.parametrize("electric", [{}, {"stranding_cost": 1.5}], ids=["hard", "soft"])
+def test_classes_with_the_same_costs_share_a_search_where_the_range_allows(electric, monkeypatch):
+    searched, searching, groups = [], finder._search, 0
+    monkeypatch.setattr(finder, "_search", lambda *a: searched.extend(a[3]) or searching(*a))
+    for seed, wanted in itertools.product(range(25), (1, 3)):
+        case = same_costs(seed, **electric)
+        assert_cheapest(case, wanted)
+        groups += np.count_nonzero(case.demand)
+    assert 0.55 * groups < len(searched) < 0.95 * groups
+
+
+def test_a_margin_gives_floors_and_the_same_paths():
+    for seed in range(30):
+        case = same_costs(seed)
+        store = PathSet.empty(Graph.of(case), Groups.of(case), 1)
+        ceiling = np.random.default_rng(seed).uniform(2, 14, len(store.groups))
+        asked = Search(
+            groups=store.groups.vehicle_class == 1,
+            cost=case.free_time,
+            consumption=case.length,
+            charge=Charge.of(case.classes[1]),
+            wanted=2,
+            ceiling=ceiling,
+            margin=0.5,
+        )
+        finds = find_paths(store, [asked], Run())
+        groups = each_group(case, store.with_paths(finds.group, finds.first_step)[0])
+        for (vehicles, ends, found), top, floor in zip(groups, ceiling, finds.floor, strict=True):
+            if vehicles.electric:
+                every = plain.feasible_paths(case, vehicles, *ends, case.length)
+                every = costs(case, vehicles, every)
+                below = [cost for cost in every[:2] if cost < top]
+                assert costs(case, vehicles, found) == pytest.approx(below)
+                assert floor == pytest.approx(min([1.5 * top, *every[2:]]))
+
+
 def test_a_soft_limit_is_priced_as_by_brute_force():
     for seed in range(30):
         assert_cheapest(random_network(seed, stranding_cost=1.5), 3)
