@@ -50,12 +50,13 @@ def _numbers(columns: list[NDArray[Any]], blocks: list[slice]) -> Iterator[list[
     for block in blocks:
         numbers = np.column_stack([column[block] for column in columns])
         text = orjson.dumps(np.ascontiguousarray(numbers), option=orjson.OPT_SERIALIZE_NUMPY)
-        # Brackets and the letters of null are in no number, so they go in one quick pass.
-        rows = text.translate(None, b"[nul").decode()[:-2].split("],")
+        if not np.isfinite(numbers).all():
+            text = text.translate(None, b"null")  # No number has these letters.
+        rows = str(memoryview(text)[2:-2], "ascii").split("],[")
         for row, column in np.argwhere(np.isinf(numbers)).tolist():
-            cells = rows[row].split(",")
-            cells[column] = str(numbers[row, column])
-            rows[row] = ",".join(cells)
+            own = rows[row].split(",")
+            own[column] = str(numbers[row, column])
+            rows[row] = ",".join(own)
         yield rows
 
 

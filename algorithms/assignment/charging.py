@@ -57,14 +57,19 @@ def _totals(
     """By link, stop and then node: the trips that pass, those that charge, and their energy."""
     has_charger = np.concatenate((graph.link_has_charger, graph.node_has_charger))
     totals = np.zeros((len(has_charger), 3))
+    most = 1
     for path in range(len(flow)):
-        driven = links[link_start[path] : link_start[path + 1]]
-        sites, consumed = np.empty(2 * len(driven) + 1, np.int64), np.empty(2 * len(driven) + 1)
+        most = max(most, 2 * (link_start[path + 1] - link_start[path]) + 1)
+    sites, consumed, stops = np.empty(most, np.int64), np.empty(most), np.empty(most, np.int64)
+    for path in range(len(flow)):
+        driven, count = links[link_start[path] : link_start[path + 1]], 0
         list_resources(driven, graph.tail, graph.head, consumption, sites, consumed)
-        stops = [at for at, site in enumerate(sites) if has_charger[site]]
-        held, finish = charge.free + charge.left_at_end, consumed[-1] + charge.left_at_end
-        for at, stop in enumerate(stops):
-            site, needed = sites[stop], consumed[stops[at + 1]] if at + 1 < len(stops) else finish
+        for at in range(2 * len(driven) + 1):
+            stops[count], count = at, count + has_charger[sites[at]]
+        held = charge.free + charge.left_at_end
+        finish = consumed[2 * len(driven)] + charge.left_at_end
+        for at, stop in enumerate(stops[:count]):
+            site, needed = sites[stop], consumed[stops[at + 1]] if at + 1 < count else finish
             if graph.first_stop <= site < len(graph.tail):
                 needed = consumed[stop] + charge.full / (1 + ROUNDING)
             taken = max(0.0, needed - held)

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from voltway.algorithms.assignment.flows import Flows, Outcome
 from voltway.algorithms.assignment.ids import as_word, group_columns, id_array
+from voltway.algorithms.routes.paths import PathSet
+from voltway.algorithms.routes.trie import LINK, NEXT
 from voltway.instances.base import Floats, Id, Indices, Offsets
 from voltway.instances.errors import InputError
+from voltway.instances.shapes import ranges
 from voltway.models.jit import kernel
-
-_ROWS_AT_ONCE = 5_000
 
 
 class SelectedLink(NamedTuple):
@@ -77,58 +78,66 @@ def path_table(outcome: Outcome) -> pd.DataFrame:
     if flows.prices is not None:
         columns["shadow_price"] = np.asarray(flows.shadow_price)
     vehicle_class, pair = paths.vehicle_class, paths.groups.pair[paths.group]
-    order = np.lexsort((costs.path, pair, vehicle_class))
+    order = _by_class_pair_and_cost(flows)
     ordered = {name: values[order] for name, values in columns.items()}
     whose = group_columns(network.case, vehicle_class[order], pair[order])
     return pd.DataFrame(whose | _id_lists(flows, order) | ordered, copy=False)
 
 
+def _by_class_pair_and_cost(flows: Flows) -> Offsets:
+    """Complex numbers sort by both their parts, and quickly, as the groups are in order already."""
+    paths, key = flows.paths, flows.paths.group.astype(complex)
+    key.imag = np.nan_to_num(flows.costs.path, nan=np.inf, posinf=np.inf)
+    groups, start = np.lexsort((paths.groups.pair, paths.groups.vehicle_class)), paths.group_start
+    return np.argsort(key, kind="stable")[ranges(start[groups], np.diff(start)[groups])]
+
+
 def _id_lists(flows: Flows, order: Offsets) -> dict[str, NDArray[Any]]:
     """Each path's link ids as one text, and the nodes at which it stops as another."""
-    case, (start, used) = flows.network.case, flows.paths.links()
-    if not case.plugs.any():
-        return {"links": _joined(case.links, start, used, order)}
-    is_stop = used >= len(case.links)
-    stops_before = np.append(0, np.cumsum(is_stop))[start]
-    return {
-        "links": _joined(case.links, start - stops_before, used[~is_stop], order),
-        "stops": _joined(case.nodes, stops_before, used[is_stop] - len(case.links), order),
-    }
+    case = flows.network.case
+    columns = {"links": _joined(flows.paths, case.links, 0)[order]}
+    if case.plugs.any():
+        columns["stops"] = _joined(flows.paths, case.nodes, len(case.links))[order]
+    return columns
 
 
-def _joined(ids: Sequence[Id], start: Offsets, members: Indices, order: Offsets) -> NDArray[Any]:
-    """The words of some rows are copied as bytes, and that text is then cut apart."""
-    words = [as_word(each).encode("utf-8", "surrogatepass") + b" " for each in ids]
-    first = np.cumsum([0, *map(len, words)], dtype=np.uint64)
-    spelling, members = np.frombuffer(b"".join(words), np.uint8), np.asarray(members, np.int32)
-    joined = np.empty(len(order), object)
-    for at in range(0, len(order), _ROWS_AT_ONCE):
-        rows = order[at : at + _ROWS_AT_ONCE]
-        text = _spell(spelling, first, start, members, rows)
-        joined[at : at + len(rows)] = str(text.data, "utf-8", "surrogatepass").split("\0")[:-1]
+def _joined(paths: PathSet, ids: Sequence[Id], first_resource: int) -> NDArray[Any]:
+    """The words are copied as bytes, and the text of each block is then cut apart."""
+    words = [b""] * (first_resource + len(paths.graph.tail))
+    for resource, each in enumerate(ids, first_resource):
+        words[resource] = as_word(each).encode("utf-8", "surrogatepass") + b" "
+    spelling, first = np.frombuffer(b"".join(words), np.uint8), np.cumsum([0, *map(len, words)])
+    joined = np.empty(len(paths), object)
+    for b in paths.blocks:
+        text = _spell(spelling, first, b.trie.steps, b.trie.count, b.first_step)
+        joined[b.paths] = str(text.data, "utf-8", "surrogatepass").split("\0")[:-1]
     return joined
 
 
 @kernel
 def _spell(
-    spelling: NDArray[np.uint8],
-    first: NDArray[np.uint64],
-    start: Offsets,
-    members: Indices,
-    rows: Offsets,
+    spelling: NDArray[np.uint8], first: Offsets, steps: Indices, count: int, paths: Indices
 ) -> Any:
-    size = len(rows)
-    for row in rows:
-        for at in range(start[row], start[row + 1]):
-            size += np.int64(first[members[at] + 1] - first[members[at]])  # type: ignore[assignment]
-    text, size = np.empty(size, np.uint8), 0
-    for row in rows:
-        for at in range(start[row], start[row + 1]):
-            for letter in range(first[members[at]], first[members[at] + 1]):
-                text[np.uint64(size)], size = spelling[letter], size + 1
-        size += start[row] == start[row + 1]
-        text[size - 1] = 0
-    return text[:size]
+    """Each path's words, and a zero. An ending that was spelled before is copied from there."""
+    length, spelled_at, size = np.zeros(count, np.int64), np.zeros(count, np.int64), 1
+    for step in range(1, count):
+        link = steps[LINK, step]
+        length[step] = first[link + 1] - first[link] + length[steps[NEXT, step]]
+    for step in paths:
+        size += max(1, length[step])
+    text, size = np.empty(size, np.uint8), 1  # so that a place of 0 can mean "not yet"
+    for path in paths:
+        step, end = path, size + max(1, length[path])
+        while length[step] and not spelled_at[step]:
+            link, spelled_at[step] = steps[LINK, step], size
+            for letter in range(first[link], first[link + 1]):
+                text[size], size = spelling[letter], size + 1
+            step = steps[NEXT, step]
+        ending, copy = text[spelled_at[step] :], text[size:]
+        for letter in range(length[step]):
+            copy[letter] = ending[letter]
+        text[end - 1], size = 0, end
+    return text[1:]
 
 
 def _worst_leg_energy(flows: Flows) -> Floats:
