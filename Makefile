@@ -11,8 +11,8 @@ DEV := .venv-dev
 
 demo: $(DEMO)/installed
 	$(DEMO)/bin/voltway assign sioux-falls --out out/assign
-	$(DEMO)/bin/voltway locate nguyen-dupuis --out out/locate
 	$(DEMO)/bin/voltway swap melbourne --out out/swap
+	$(DEMO)/bin/voltway locate germany-trucks --objective investment --choice bounded --gap 0.1 --out out/germany
 
 # The tests use the solvers that are there, and end by saying how to get the rest.
 # With bytecode, their many subprocesses need not each parse the source. With worksteal, a worker

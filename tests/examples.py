@@ -16,8 +16,8 @@ from voltway.scripts.cli import app
 EXAMPLE = re.compile(r'^```(python|ampl|sh|console|\w+ title="[^"]+")\n(.*?)^```', re.M | re.S)
 # A file is named by its block's title, or by a comment on its first line.
 FILE_NAME = re.compile(r"\s*# (\w+\.(?:dat|py))\b")
-# The first needs the reader's cluster. The others take minutes, and `reproduce` has its own tests.
-NOT_RUN = r"--scheduler|^voltway reproduce|^voltway locate germany-trucks"
+# The first needs the reader's cluster. `reproduce` takes minutes, and has its own tests.
+NOT_RUN = r"--scheduler|^voltway reproduce"
 
 
 def save_file(source, name=None):
