@@ -49,12 +49,16 @@ def search_panel(
 ) -> Panel:
     def draw(ax: Axes) -> None:
         ax.axhline(chosen, color=grades.PINK, lw=1.2, label="chosen")
-        short = history["unserved"] > 0
-        kinds = [("layout", ~short, grades.BLUE), ("leaves trips unserved", short, "white")]
-        for label, rows, fill in kinds:
+        short, refused = history["unserved"] > 0, history["unserved"] == np.inf
+        kinds = [
+            ("layout", ~short, "o", grades.BLUE),
+            ("leaves trips unserved", short & ~refused, "o", "white"),
+            ("not admitted", refused, "x", "white"),
+        ]
+        for label, rows, marker, fill in kinds:
             if rows.any():
                 points = history.loc[rows, ["iteration", "objective"]].to_numpy(float)
-                ax.plot(*points.T, "o", color=grades.BLUE, mfc=fill, ms=5, label=label)
+                ax.plot(*points.T, marker, color=grades.BLUE, mfc=fill, ms=5, label=label)
         panel.as_chart(ax, "Step", objective)
         ax.margins(y=0.12)
         _count_along(ax, history)

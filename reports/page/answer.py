@@ -40,7 +40,7 @@ def answer_of(record: Record) -> Answer:
 def _traffic(record: Record) -> Answer:
     summary, trips = record.summary, _served(record)
     mean = summary["total_travel_time"] / (trips or 1)
-    sentence = f"{big(trips)} trips take {_time(mean, record)} on average."
+    sentence = f"There are {big(trips)} trips, with a mean travel time of {_time(mean, record)}."
     figures = _trip_figures(record) | {
         record.labelled("total travel time"): _number(summary["total_travel_time"]),
         record.labelled("mean trip time"): _number(mean),

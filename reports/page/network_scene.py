@@ -81,7 +81,7 @@ def network_scene(record: Record, roads: Roads) -> Scene:
     electric = links[columns].to_numpy(float).sum(axis=1)
     is_road = np.ones(len(flow), bool) if roads.is_connector is None else ~roads.is_connector
     shown = np.sort(np.argsort(-flow, kind="stable")[:_MOST_LINKS])
-    caption = "The width of a road is its flow. " + f"{SKETCH} " * roads.is_sketch
+    caption = "The wider a line, the more trips it carries. " + f"{SKETCH} " * roads.is_sketch
     caption += f"Only the {len(shown):,} busiest links are drawn." * (len(shown) < len(flow))
     scene = Scene(roads.is_geographic, caption.strip())
 

@@ -90,8 +90,14 @@ function showMap(scene, widest) {
     map.openPopup(content, latlng, docked);
     feeding.addLayer(road(line, "#f07d00", 0.25 + scene.widths[line], { interactive: false }));
   });
-  // A pop-up stands in a corner, where it hides none of the roads that it speaks of.
-  map.on("popupopen", ({ popup }) => map.getContainer().append(popup.getElement()));
+  // A pop-up stands in a corner, and the map moves if that would hide what was clicked.
+  map.on("popupopen", ({ popup }) => {
+    map.getContainer().append(popup.getElement());
+    const [frame, box] = [map.getContainer(), popup.getElement()].map((e) => e.getBoundingClientRect());
+    const at = map.latLngToContainerPoint(popup.getLatLng()).add([frame.left, frame.top]);
+    if (at.x < box.left - 20 || at.y < box.top - 20 || at.y > box.bottom + 20) return;
+    map.panBy(box.top - frame.top > 60 ? [0, at.y - box.top + 60] : [at.x - box.left + 60, 0]);
+  });
   map.on("popupclose", () => feeding.clearLayers());
 
   function showView(view) {
