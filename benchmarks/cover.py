@@ -1,4 +1,4 @@
-"""`served` and the fewest chargers on a country: python -m benchmarks.cover GERMANY.dat
+"""`served` and the fewest chargers on a country: python -m benchmarks.cover germany-trucks
 
 The station symbols and `max_wait` are left out, so every site is a plain charger.
 """

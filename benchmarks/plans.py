@@ -1,6 +1,6 @@
 """The least investment for the German lorries, with a longest wait of 5 minutes.
 
-python -m benchmarks.plans GERMANY.dat [SECONDS]
+python -m benchmarks.plans germany-trucks [SECONDS]
 """
 
 import sys

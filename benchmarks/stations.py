@@ -1,7 +1,9 @@
 """The German lorries with 50 stations of 40 plugs, from a cold start and after one has moved.
 
-python -m benchmarks.stations GERMANY.dat           # bounded choice with stations
-python -m benchmarks.stations GERMANY.dat chargers  # logit with plain chargers; runs on 0.1.0 too
+python -m benchmarks.stations FILE           # bounded choice with stations
+python -m benchmarks.stations FILE chargers  # logit with plain chargers; runs on 0.1.0 too
+
+FILE is instances/data/germany-trucks.dat.
 """
 
 import re
