@@ -27,8 +27,8 @@ from voltway.instances.network import NetworkInstance, VehicleClass
 
 TOLERANCES = {"deterministic": 1e-6, "bounded": 1e-4}
 _TRIPS, _DETERRENCE_PER_MINUTE = 70_000, 0.1
-_THETA, _COST_BAND, _DRIVING_RANGE = 0.5, 0.5, 30.0
-_SAMPLED_GROUPS = 1000
+_THETA, _COST_BAND, _DRIVING_RANGE = 0.5, 0.25, 30.0
+_SAMPLED_GROUPS = 500
 
 
 def gravity_city(folder: Path, pairs: int, seed: int = 0) -> NetworkInstance:

@@ -15,6 +15,7 @@ from voltway.models.route import Charge, drive, last_leg, overrun
 
 BUILT, FOUND_CYCLE, TOO_LARGE = range(3)
 _MOST_BITS = 63
+_WORK_OF_A_LABEL = 20
 
 
 @inner
@@ -116,6 +117,8 @@ def _dominates(labels: Records, charge: Charge, one: int, other: int) -> bool:
 @inline
 def _admit(completions: Completions, charge: Charge, node: int, new: int) -> bool:
     """Add a label to its node, unless one there dominates it. Drop those that it dominates."""
+    if not (completions.bit_count[0] or charge.charge_time or charge.stranding_cost < math.inf):
+        return _admit_in_order(completions, node, new)
     labels = completions.labels
     other = completions.first[node]
     while other >= 0:
@@ -132,6 +135,32 @@ def _admit(completions: Completions, charge: Charge, node: int, new: int) -> boo
         other = labels[other].sibling
     labels[last].sibling = -1
     completions.first[node] = new
+    return True
+
+
+@inline
+def _admit_in_order(completions: Completions, node: int, new: int) -> bool:
+    """The same where only cost and need count, so that a list by rising need has falling costs.
+
+    Labels are made in order of cost, so a new one's place is near the start of the list.
+    """
+    labels, label = completions.labels, completions.labels[new]
+    last, other = -1, completions.first[node]
+    while other >= 0 and labels[other].need <= label.need:
+        completions.work[0] += 1
+        if labels[other].cost <= label.cost:
+            return False
+        if labels[other].need == label.need:
+            break
+        last, other = other, labels[other].sibling
+    while other >= 0 and labels[other].cost >= label.cost:
+        labels[other].dominated, other = 1, labels[other].sibling
+    label.sibling = other
+    completions.work[0] += _WORK_OF_A_LABEL
+    if last < 0:
+        completions.first[node] = new
+    else:
+        labels[last].sibling = new
     return True
 
 
