@@ -27,7 +27,7 @@ from voltway.instances.network import NetworkInstance, VehicleClass
 
 TOLERANCES = {"deterministic": 1e-6, "bounded": 1e-4}
 _TRIPS, _DETERRENCE_PER_MINUTE = 70_000, 0.1
-_THETA, _COST_BAND, _DRIVING_RANGE = 0.5, 0.25, 30.0
+_THETA, _COST_BAND, _DRIVING_RANGE = 0.5, 0.25, 55.0
 _SAMPLED_GROUPS = 500
 
 
@@ -123,14 +123,14 @@ class _Routes:
                     waiting.append(((*nodes, head), (*route, link), cost + time, driven + length))
 
 
-def measure(folder: Path, choice: str, pairs: int) -> dict[str, Any]:
+def measure(folder: Path, choice: str, pairs: int, time_limit: float | None = None) -> dict[str, Any]:
     """The figures of one solve. The peak memory is taken before the gap is recomputed."""
     warnings.simplefilter("ignore", vw.VoltwayWarning)
     solve = partial(vw.assign, choice=choice, allow_unserved=True, threads=1, quiet=True)
     solve("sioux-falls")
     case = gravity_city(folder, pairs)
     case = half_electric(case) if choice == "bounded" else case
-    seconds, found = timed(partial(solve, case, tol=TOLERANCES[choice]))
+    seconds, found = timed(partial(solve, case, tol=TOLERANCES[choice], time_limit=time_limit))
     peak, flows = peak_bytes(), flows_of(found)
     load = flows.load[: len(case.links)]
     return {
@@ -154,6 +154,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--pairs", type=int, nargs="+", default=[100_000, 1_000_000])
     parser.add_argument("--choice", nargs="+", choices=TOLERANCES, default=[*TOLERANCES])
+    parser.add_argument("--time-limit", type=float, help="in seconds, for each solve")
     asked = parser.parse_args()
     line = (
         "{choice}, {pairs:,} pairs: {status} in {rounds} rounds, {routes:,} routes, "
@@ -162,7 +163,8 @@ def main() -> None:
     )
     for choice in asked.choice:
         for pairs in asked.pairs:
-            print(line.format(**in_fresh_process(measure, asked.folder, choice, pairs)), flush=True)
+            figures = in_fresh_process(measure, asked.folder, choice, pairs, asked.time_limit)
+            print(line.format(**figures), flush=True)
 
 
 if __name__ == "__main__":

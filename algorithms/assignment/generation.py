@@ -35,7 +35,7 @@ class PathGenerator:
         self.wanted, self.run, self._searched = wanted, run, searched
         self._failures: Indices = np.zeros(len(flows.paths.groups), np.int32)
         """By group, how many searches in a row gave up."""
-        self._floors = Floors(len(self._failures))
+        self._floors, self._dropped = Floors(len(self._failures)), 0
 
     def under(self, run: Run, wanted: int | None) -> "PathGenerator":
         """A generator with other limits, which keeps the same count of failures."""
@@ -153,12 +153,21 @@ class PathGenerator:
     def without_unused(self, flows: Flows) -> Flows:
         """Drop the paths that are unlikely to be used again, and can be found if they are."""
         if flows.network.choice.band() is None:
-            return flows.only(flows.flow > 0)
+            return self._only(flows, flows.flow > 0)
         keep = flows.sets.worth_keeping(flows.flow, flows.generalised_cost)
         if keep.mean() > 0.9:
             return flows
         self._floors = Floors(len(self._failures))
-        return flows.only(keep)
+        return self._only(flows, keep)
+
+    def _only(self, flows: Flows, keep: Flags) -> Flows:
+        """Dropped paths leave steps behind, which slow every pass until they are cleared out."""
+        self._dropped += len(keep) - int(np.count_nonzero(keep))
+        flows = flows.only(keep)
+        if self._dropped < len(flows.paths) / 2:
+            return flows
+        self._dropped = 0
+        return flows.with_sets(paths=flows.paths.compacted())
 
     def searches(
         self, flows: Flows, groups: Flags, wanted: int | None, load: Floats, *, walks: bool = False

@@ -165,6 +165,17 @@ class PathSet:
         start = np.append(0, np.cumsum(np.bincount(group, minlength=len(self.groups))))
         return replace(self, first_step=self.first_step[keep], group=group, group_start=start)
 
+    def compacted(self) -> "PathSet":
+        """The same paths in new tries, without the steps of those that were dropped."""
+        first_step = np.empty_like(self.first_step)
+
+        def copied(b: Block) -> Trie:
+            old, steps = (b.trie.steps, b.trie.count, b.first_step), np.empty_like(b.trie.steps)
+            steps[:, 0] = 0
+            return Trie(steps, trie.copy_paths(*old, steps, first_step[b.paths]))
+
+        return replace(self, tries=tuple(self.each_block(copied, passes=4)), first_step=first_step)
+
     def only_groups(self, keep: Flags) -> "PathSet":
         kept_before = np.concatenate([[0], np.cumsum(keep)])
         renumbered = replace(

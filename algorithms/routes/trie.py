@@ -34,9 +34,32 @@ def step_before(steps: Indices, count: int, following: int, link: int) -> tuple[
         if steps[LINK, step] == link:
             return step, count
         step = steps[SIBLING, step]
+    return _add_step(steps, count, following, link)
+
+
+@inline
+def _add_step(steps: Indices, count: int, following: int, link: int) -> tuple[int, int]:
     steps[LINK, count], steps[NEXT, count], steps[CHILD, count] = link, following, 0
     steps[SIBLING, count], steps[CHILD, following] = steps[CHILD, following], count
     return count, count + 1
+
+
+@kernel
+def copy_paths(steps: Indices, count: int, paths: Indices, new: Indices, out: Indices) -> int:
+    """Fill an empty trie with the steps of some paths. Give their new numbers, and its count."""
+    number, kept = np.zeros(count, np.int32), 1
+    for at in range(len(paths)):
+        number[np.uint32(paths[at])] = 1
+    for step in range(count - 1, 0, -1):
+        number[np.uint32(steps[NEXT, step])] |= number[step]
+    number[0] = 0
+    for step in range(1, count):
+        if number[step]:
+            following = number[np.uint32(steps[NEXT, step])]
+            number[step], kept = _add_step(new, kept, following, steps[LINK, step])
+    for at in range(len(paths)):
+        out[at] = number[np.uint32(paths[at])]
+    return kept
 
 
 @kernel

@@ -220,6 +220,18 @@ def test_sums_loads_and_legs_equal_their_plain_versions():
             assert np.isclose(plain.legs(case, path, by_link), length).any()
 
 
+def test_a_compacted_set_has_the_same_paths_and_one_step_for_each_ending():
+    for seed in range(15):
+        store, _ = search(random_network(seed), 6)
+        store = store.only(np.random.default_rng(seed).random(len(store)) < 0.4)
+        compact, paths = store.compacted(), paths_of(store)
+        assert paths_of(compact) == paths
+        endings = {tuple(path[at:]) for path in paths for at in range(len(path))}
+        assert sum(trie.count - 1 for trie in compact.tries) == len(endings)
+        again = compact.with_listed(compact.group, *compact.links())
+        assert set(again.first_step) == set(compact.first_step)
+
+
 def test_negative_cycles_everywhere_end_with_feasible_paths_and_an_admission(monkeypatch):
     monkeypatch.setattr(finder, "_effort", lambda *_: Effort(500, 5000, 5000, 8, 5, 200_000))
     ends, vehicles = grid(7), VehicleClass(name="ev", driving_range=3, charger_utility=-50)
