@@ -29,7 +29,7 @@ def generate_columns(
     while True:
         accuracy = max(progress.finest, choice.accuracy(gap, added / len(flows.paths)))
         flows = battery.equilibrate(flows, solver, accuracy)
-        flows = generator.without_unused(flows) if prune else flows
+        flows = generator.without_unused(flows, gap) if prune else flows
         stored = len(flows.paths)
         if not run.stop_reason:
             flows = battery.price_new_paths(generator.add_cheapest(flows))
@@ -42,7 +42,10 @@ def generate_columns(
             )
         is_complete = not added or (choice.gap_needs_search and not has_band)
         if is_complete and max(gap, violation) <= tol and solver.obeys_extensions:
-            flows = flows.only(flows.flow > 0) if has_band else flows
+            if has_band:
+                flows = flows.only(flows.flow > 0)
+            elif prune:
+                flows = generator.without_unused(flows, 0.0)
             return progress.end(flows, gap, _unproven(generator) if choice.gap_needs_search else "")
         is_fruitless = not added and accuracy == progress.finest
         if is_fruitless:

@@ -34,6 +34,7 @@ from voltway.instances.network import NetworkInstance
 from voltway.models.route_choice import CHOICES
 
 _SAMPLED_TOL = 1e-3
+_ROUGH_TOL, _GROUPS_FOR_A_ROUGH_START = 1e-3, 20_000
 _HISTORY = ["iteration", "gap", "total_travel_time", "seconds"]
 
 
@@ -53,11 +54,13 @@ def solve_equilibrium(
     with compiling_off_the_clock(run):
         plan = None if options.solver == NativeSolver.name else _OnSolver(case, options, run)
         case = plan.extended.case if plan else case
-        flows = _start(Network(case, CHOICES[options.choice]), options, warm_start, run)
+        network = Network(case, CHOICES[options.choice])
+        earlier = warm_start if warm_start is not None else _rough_start(network, options, run)
+        flows = _start(network, options, earlier, run)
         generator = PathGenerator(flows, _first_paths(options), run, searched)
         flows = generator.serve_everyone(flows)
-        if warm_start is not None:
-            flows = _near_equilibrium(flows, generator)
+        if earlier is not None:
+            flows, earlier = _near_equilibrium(flows, generator), None
         if unserved_trips(flows.sets) and not options.allow_unserved:
             raise refuse_unserved(flows.sets)
 
@@ -126,6 +129,28 @@ def _model(solved: Any, flows: Flows, options: EquilibriumOptions) -> Any:
     from voltway.algorithms.assignment.subproblem.solvers import model_holding
 
     return model_holding(flows) if solved is None else solved
+
+
+def _rough_start(network: Network, options: EquilibriumOptions, run: Run) -> Equilibrium | None:
+    """For a large bounded case, a rough deterministic equilibrium, whose rounds are far cheaper.
+
+    The routes in a band at the costs of the first, crowded rounds would soon be dropped again.
+    """
+    case = network.case
+    is_plain = options.method == "auto" and options.paths != "all" and options.extend is None
+    if (
+        not is_plain
+        or network.choice.band() is None
+        or np.count_nonzero(case.demand) < _GROUPS_FOR_A_ROUGH_START
+        or network.may_exceed_limit
+        or case.plugs.any()
+    ):
+        return None
+    run.report("a rough deterministic equilibrium comes first")
+    rough = EquilibriumOptions(
+        choice="deterministic", tol=_ROUGH_TOL, allow_unserved=options.allow_unserved
+    )
+    return solve_equilibrium(case, rough, run)
 
 
 def _start(

@@ -150,10 +150,17 @@ class PathGenerator:
         position = int(classes[search.groups.argmax()])
         return self._floors.in_doubt(position, classes == position, search)
 
-    def without_unused(self, flows: Flows) -> Flows:
-        """Drop the paths that are unlikely to be used again, and can be found if they are."""
+    def without_unused(self, flows: Flows, gap: float) -> Flows:
+        """Drop the paths that are unlikely to be used again, and can be found if they are.
+
+        The `gap` of the last round tells how much costs may still change.
+        """
         if flows.network.choice.band() is None:
-            return self._only(flows, flows.flow > 0)
+            cost, paths = flows.generalised_cost, flows.paths
+            least = paths.by_group.least(cost)[paths.group]
+            # With only its used path a group could shift no trips back, and the rounds would swing.
+            is_near = cost - least <= min(gap, 1.0) * np.abs(least)
+            return self._only(flows, (flows.flow > 0) | is_near)
         keep = flows.sets.worth_keeping(flows.flow, flows.generalised_cost)
         if keep.mean() > 0.9:
             return flows

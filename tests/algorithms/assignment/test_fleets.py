@@ -11,8 +11,11 @@ import voltway as vw
 from tests import brute_force
 from tests.networks import network, random_network, two_links
 from tests.seeds import first
+from voltway.algorithms.assignment import driver
+from voltway.algorithms.assignment.options import EquilibriumOptions
 from voltway.algorithms.assignment.subproblem import solvers
 from voltway.algorithms.routes import finder
+from voltway.algorithms.run import Run
 from voltway.instances.network import VehicleClass
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -188,6 +191,19 @@ def test_the_limits_of_a_wide_and_a_narrow_band(band, limit, error):
     assert list(assign(case, choice="bounded").links.flow) == pytest.approx(
         list(expected), abs=error
     )
+
+
+@pytest.mark.parametrize("data", [{}, MIXED, CURVES, ELASTIC])
+def test_a_rough_deterministic_start_leads_to_the_same_bounded_equilibrium(data, monkeypatch):
+    case, lines = nguyen_dupuis(**data), []
+    cold = assign(case, choice="bounded", tol=1e-10)
+    monkeypatch.setattr(driver, "_GROUPS_FOR_A_ROUGH_START", 1)
+    options = EquilibriumOptions(choice="bounded", tol=1e-10)
+    found = driver.solve_equilibrium(case, options, Run(report=lines.append))
+    assert any("rough" in line for line in lines)
+    assert (found.status, found.warm_started) == ("solved", False)
+    assert list(found.links.flow) == pytest.approx(list(cold.links.flow), abs=1e-5)
+    assert len(found.paths) == len(cold.paths)
 
 
 def test_a_band_too_wide_is_refused_with_one_that_fits(monkeypatch):
