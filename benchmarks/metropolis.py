@@ -123,7 +123,9 @@ class _Routes:
                     waiting.append(((*nodes, head), (*route, link), cost + time, driven + length))
 
 
-def measure(folder: Path, choice: str, pairs: int, time_limit: float | None = None) -> dict[str, Any]:
+def measure(
+    folder: Path, choice: str, pairs: int, time_limit: float | None = None
+) -> dict[str, Any]:
     """The figures of one solve. The peak memory is taken before the gap is recomputed."""
     warnings.simplefilter("ignore", vw.VoltwayWarning)
     solve = partial(vw.assign, choice=choice, allow_unserved=True, threads=1, quiet=True)

@@ -212,7 +212,10 @@ def _search(
         np.full(len(groups), -math.inf),
         np.zeros(1, np.int64),
     )
-    fair_share = 2 * MOST_IN_BANDS * len(groups) / len(paths.groups)
+    # The few groups that are left to search are often those with the most paths.
+    classes = paths.groups.vehicle_class
+    of_class = np.count_nonzero(classes[block.groups] == classes[groups[0]])
+    fair_share = 2 * MOST_IN_BANDS * of_class / len(paths.groups)
     notes, job = np.zeros((block.trie.steps.shape[1], 2), np.int32), 0
     while True:
         block.trie.steps, block.trie.count, notes, job = search_pairs(

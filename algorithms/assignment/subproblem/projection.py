@@ -13,6 +13,8 @@ import numpy as np
 
 from voltway.algorithms.assignment.flows import Flows
 from voltway.algorithms.assignment.subproblem.coupling import Coupling
+from voltway.algorithms.routes.paths import Block, PathSet
+from voltway.algorithms.routes.trie import list_links
 from voltway.algorithms.run import Run
 from voltway.instances.base import Flags, Floats, Indices, Offsets
 from voltway.models.delay import LEAST_RATIO, PowerCurves
@@ -93,7 +95,7 @@ def _project(
         demand["sensitivity"], demand["base_cost"] = elastic.demand_sensitivity, elastic.base_cost
         demand["scale"] = total / flow.sum() or 1.0
     by_path = own_cost[choosing], flow[choosing], *_coupled(coupling, flow, choosing), demand
-    link_start, links = paths.links(choosing)
+    link_start, links = paths.links(choosing) if elastic else _differing_links(paths, choosing)
     choices = _Choices(group_start, link_start, links, *by_path)
     roads = np.zeros(len(flows.load), LINK)
     roads["flow"] = flows.load
@@ -101,8 +103,6 @@ def _project(
         roads[name] = values
     enough, least = max(accuracy, 1e-16) * total, math.inf
 
-    if not elastic:
-        _drop_shared_links(choices, len(roads))
     for _ in range(_MOST_SWEEPS // _SWEEPS_AT_ONCE):
         wasted = _sweep(choices, roads, enough, _SWEEPS_AT_ONCE)
         if wasted <= enough or wasted >= least or run.stop_reason:
@@ -110,6 +110,20 @@ def _project(
         least = wasted
     flow[choosing] = choices.flow
     return flows.with_flow(flows.sets.in_vehicles(flow))
+
+
+def _differing_links(paths: PathSet, choosing: Flags) -> tuple[Offsets, Indices]:
+    """As `paths.links`, less the shared ones, which are most and so are dropped block by block."""
+
+    def of_block(b: Block) -> tuple[Offsets, Indices]:
+        chosen = choosing[b.paths]
+        sizes, links = list_links(b.trie.steps, b.first_step[chosen])
+        start, before = np.append(0, np.cumsum(sizes)), np.append(0, np.cumsum(chosen))
+        _drop_shared_links(before[b.group_start], start, links, len(paths.graph.tail))
+        return np.diff(start), links[: start[-1]].copy()
+
+    sizes, links = zip(*paths.each_block(of_block, passes=4), strict=True)
+    return np.cumsum(np.concatenate([[0], *sizes])), np.concatenate(links)
 
 
 def _towards(flows: Flows, target: Flows, cost_at: Callable[[Flows], Floats]) -> Flows:
@@ -136,13 +150,14 @@ def _towards(flows: Flows, target: Flows, cost_at: Callable[[Flows], Floats]) ->
 
 
 @kernel
-def _drop_shared_links(choices: _Choices, link_count: int) -> None:
+def _drop_shared_links(
+    group_start: Offsets, start: Offsets, links: Indices, link_count: int
+) -> None:
     """Remove the links that every path of a group drives exactly once."""
-    start, links = choices.link_start, choices.links
     users, last_user = np.zeros(link_count, np.int64), np.full(link_count, -1)
     kept = read = 0
-    for group in range(len(choices.group_start) - 1):
-        first, end = choices.group_start[group], choices.group_start[group + 1]
+    for group in range(len(group_start) - 1):
+        first, end = group_start[group], group_start[group + 1]
         at = read
         for path in range(first, end):
             while at < start[path + 1]:

@@ -200,6 +200,21 @@ def test_a_large_dead_end_does_not_trap_the_search():
     assert not cut_short.any()
 
 
+def test_one_group_may_take_the_room_that_others_leave(monkeypatch):
+    case = network(grid(4), {(origin, 15): 1 for origin in range(15)}, free_time=1)
+    store = PathSet.empty(Graph.of(case), Groups.of(case), 1)
+    monkeypatch.setattr(finder, "MOST_IN_BANDS", 60)
+    corner = Search(
+        groups=store.groups.origin == 0,
+        cost=case.free_time,
+        consumption=case.length,
+        charge=Charge(),
+        wanted=1,
+        band=(np.ones(15), np.ones(15)),
+    )
+    assert len(find_paths(store, [corner], Run()).group) == math.comb(6, 3)
+
+
 def test_too_many_paths_to_list_are_refused():
     with pytest.raises(InputError, match="`paths=all`"):
         search(network(grid(9), {(0, 80): 1}), None)
