@@ -170,7 +170,7 @@ def _write_germany(tntp: Path, scratch: Path) -> Work:
 
 def _sweep(workers: int, tntp: Path, scratch: Path) -> Work:
     case = vw.load(tntp / "Chicago-Sketch", set=_TWO_CLASSES)
-    vary = {"driving_range[ev]": [161, 170, 180, 190, 200, 210]}
+    vary = {"demand_scale": [0.9, 0.95, 1, 1.05, 1.1, 1.15]}
     sweep = partial(vw.sweep, "assign", case, vary=vary, tol=1e-8, workers=workers, **_ALONE)
     return _whole(lambda: sweep().table.total_travel_time.tolist())
 
