@@ -159,7 +159,7 @@ class PathGenerator:
             cost, paths = flows.generalised_cost, flows.paths
             least = paths.by_group.least(cost)[paths.group]
             # With only its used path a group could shift no trips back, and the rounds would swing.
-            is_near = cost - least <= min(gap, 1.0) * np.abs(least)
+            is_near = cost - least <= min(gap, 1.0) / 2 * np.abs(least)
             return self._only(flows, (flows.flow > 0) | is_near)
         keep = flows.sets.worth_keeping(flows.flow, flows.generalised_cost)
         if keep.mean() > 0.9:
