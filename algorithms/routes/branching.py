@@ -5,7 +5,7 @@ that it passes by becomes a new partial path.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -177,8 +177,10 @@ def dive(
         best, least = -1, math.inf
         must_stop = graph.is_centroid[node] and node == state.destination
         for at in range(graph.out_start[node], graph.out_start[node + 1]):
-            link, new = graph.out_links[at], state.partials
-            head, is_stop = graph.head[link], link >= graph.first_stop
+            # Unsigned indices spare the tests for negative ones.
+            link: Any = np.uint32(graph.out_links[np.uint64(at)])
+            head: Any = np.uint32(graph.head[link])
+            new, is_stop = state.partials, link >= graph.first_stop
             if is_stop:
                 if not _may_stop(tree, vehicle, partial, link):
                     continue
@@ -204,9 +206,8 @@ def dive(
                     continue
             elif graph.is_centroid[head] and not is_stop:
                 continue
-            bound, partials[new].ahead = completion_bound(
-                completions, vehicle.charge, head, partials[new]
-            )
+            longer = partials[np.uint64(new)]
+            bound, longer.ahead = completion_bound(completions, vehicle.charge, head, longer)
             if bound >= state.ceiling:
                 state.floor = min(state.floor, bound)
                 continue
@@ -268,7 +269,8 @@ def _extend(
     link: int,
     new: int,
 ) -> None:
-    old, partial, head = partials[before], partials[new], graph.head[link]
+    old, partial = partials[np.uint64(before)], partials[np.uint64(new)]
+    head = np.uint32(graph.head[link])
     consumption, refills = (
         vehicle.consumption[link],
         (graph.link_has_charger[link], graph.node_has_charger[head]),

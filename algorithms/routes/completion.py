@@ -113,7 +113,7 @@ def completion_bound(
     least, link = math.inf, -1
     at = completions.first[node]
     while at >= 0:
-        label = completions.labels[at]
+        label = completions.labels[np.uint32(at)]
         completions.work[0] += 1
         if not label.memory & partial.memory:
             excess = max(partial.excess, label.excess, overrun(charge, partial.used + label.need))

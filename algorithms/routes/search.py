@@ -217,10 +217,10 @@ def _links_found(tree: SearchTree) -> int:
 
 @inline
 def _store_found(steps: Indices, count: int, tree: SearchTree, partial: int) -> tuple[int, int]:
-    step = 0
-    while tree.partials[partial].link >= 0:
-        step, count = trie.step_before(steps, count, step, tree.partials[partial].link)
-        partial = tree.partials[partial].before
+    step, last = 0, tree.partials[partial]
+    while last.link >= 0:
+        step, count = trie.step_before(steps, count, step, last.link)
+        last = tree.partials[np.uint32(last.before)]
     return step, count
 
 

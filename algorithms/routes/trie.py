@@ -29,11 +29,11 @@ def new_steps(link_count: int) -> Indices:
 @inline
 def step_before(steps: Indices, count: int, following: int, link: int) -> tuple[int, int]:
     """Find or add the step that drives a link before another step. Also return the new count."""
-    step = steps[CHILD, following]
+    step = steps[CHILD, np.uint64(following)]
     while step:
-        if steps[LINK, step] == link:
+        if steps[LINK, np.uint32(step)] == link:
             return step, count
-        step = steps[SIBLING, step]
+        step = steps[SIBLING, np.uint32(step)]
     return _add_step(steps, count, following, link)
 
 
