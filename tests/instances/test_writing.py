@@ -82,7 +82,8 @@ def test_bundled_files_load_in_pyomo(name):
     if name.startswith("melbourne"):
         assert theirs["land_area" if name == "melbourne" else "land_per_robot"] == 1000
     else:
-        assert theirs["demand"] == trips(load(name))
+        # The classes' shares of a pair add up to its demand only to the last digit.
+        assert theirs["demand"] == pytest.approx(trips(load(name)), rel=1e-15, abs=0)
 
 
 def test_convert_writes_a_whole_case_or_a_part(file, tmp_path):

@@ -38,7 +38,8 @@ def test_reading_the_data_is_no_edit(name):
     case = load(name)
     for each in (case, replace(case, as_given={})):
         m = model_of(each)
-        assert all(list(p.values()) for p in m.component_objects(pyo.Param) if p.is_indexed())
+        for param in m.component_objects(pyo.Param):
+            assert list(param.values()) or not (param.is_indexed() and len(param.index_set()))
         assert edited_case(m.clone(), each) is each
 
 
