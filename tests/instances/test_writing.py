@@ -83,7 +83,8 @@ def test_bundled_files_load_in_pyomo(name):
         assert theirs["land_area" if name == "melbourne" else "land_per_robot"] == 1000
     else:
         # The classes' shares of a pair add up to its demand only to the last digit.
-        assert theirs["demand"] == pytest.approx(trips(load(name)), rel=1e-15, abs=0)
+        demand = {pair: count for pair, count in theirs["demand"].items() if count}
+        assert demand == pytest.approx(trips(load(name)), rel=1e-15, abs=0)
 
 
 def test_convert_writes_a_whole_case_or_a_part(file, tmp_path):
