@@ -131,7 +131,11 @@ def find_paths(paths: PathSet, searches: list[Search], run: Run) -> Finds:
 
 
 def _can_lead(leader: Search, search: Search) -> bool:
-    """Whether one search is the other without its limit on the charge."""
+    """Whether one search is the other without its limit on the charge.
+
+    The first searches, which have no ceiling, are not shared. Many paths tie on empty roads, and
+    a logit equilibrium depends on which of them a class's own search takes.
+    """
     return (
         leader.charge == Charge()
         and leader.graph is search.graph
@@ -140,7 +144,7 @@ def _can_lead(leader: Search, search: Search) -> bool:
         and all(s.perception is _EXACT and not s.walks for s in (leader, search))
         and all(isinstance(s.wanted, int) for s in (leader, search))
         and leader.wanted == search.wanted
-        and (leader.ceiling is None) == (search.ceiling is None)
+        and all(s.ceiling is not None for s in (leader, search))
         and np.array_equal(leader.cost, search.cost)
     )
 
