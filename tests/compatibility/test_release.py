@@ -86,7 +86,7 @@ def test_answers_are_kept(name):
 
 
 def test_tied_paths_of_two_classes_are_chosen_as_in_the_release(public_data):
-    fleet = {"CLASSES": ["gv", "ev"], "share": {"gv": 0.5, "ev": 0.5}, "driving_range[ev]": 60_000}
+    fleet = {"CLASSES": ["gv", "ev"], "share": 0.5, "theta": 0.5, "driving_range[ev]": 60_000}
     case = vw.load(public_data / "tntp" / "Anaheim", set=fleet)
     found = vw.assign(case, tol=1e-8, allow_unserved=True, quiet=True)
     assert found.objective == pytest.approx(1427189.3073395411, rel=1e-9)
