@@ -7,6 +7,7 @@ unconstrained objective of Sheffi and Powell (1982), whose only stationary point
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,21 +35,29 @@ def solve_smooth(
     flows: Flows, own_cost: Floats, accuracy: float, run: Run, coupling: Coupling | None = None
 ) -> Flows:
     """The flows within `accuracy` of the subproblem's optimum, or as near as they get."""
-
-    def solve(softenings: int, start: Floats, accuracy: float) -> tuple[_Point, float]:
-        newton = _Newton(flows.sets, own_cost, _SOFTENING**-softenings, run, coupling)
-        point, gap = newton.solve(start, accuracy)
-        if gap <= max(accuracy, _NEARLY_SOLVED) or run.stop_reason or softenings > _MOST_SOFTENINGS:
-            return point, gap
-        # Under a large theta the merit has sharp ridges, which a smaller one rounds off.
-        softer, _ = solve(softenings + 1, point.load, 1e-4)
-        return min((point, gap), newton.solve(softer.load, accuracy), key=lambda end: end[1])
-
+    newton_at = partial(_Newton, flows.sets, own_cost, run=run, coupling=coupling)
     start = flows.load if flows.answered is None else flows.answered
     start = start if coupling is None else np.append(start, coupling.target)
-    point, _ = solve(0, start, accuracy)
+    point, _ = _solve_softening(newton_at, 0, start, accuracy, run)
     links = slice(len(flows.load))
     return replace(flows.with_flow(point.flow, point.loaded[links]), answered=point.load[links])
+
+
+def _solve_softening(
+    newton_at: Callable[[float], "_Newton"],
+    softenings: int,
+    start: Floats,
+    accuracy: float,
+    run: Run,
+) -> tuple["_Point", float]:
+    """As a closure it would refer to itself, and keep each round's paths until a collection."""
+    newton = newton_at(_SOFTENING**-softenings)
+    point, gap = newton.solve(start, accuracy)
+    if gap <= max(accuracy, _NEARLY_SOLVED) or run.stop_reason or softenings > _MOST_SOFTENINGS:
+        return point, gap
+    # Under a large theta the merit has sharp ridges, which a smaller one rounds off.
+    softer, _ = _solve_softening(newton_at, softenings + 1, point.load, 1e-4, run)
+    return min((point, gap), newton.solve(softer.load, accuracy), key=lambda end: end[1])
 
 
 class Loading:

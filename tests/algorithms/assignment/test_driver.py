@@ -1,14 +1,17 @@
 """Options, limits, threads and warm starts."""
 
+import gc
 import pickle
 from dataclasses import replace
 
 import pandas as pd
 import pytest
 
+import voltway as vw
 from tests.checks import assert_equilibrium, assert_has_cheapest, solve
 from tests.networks import network, nine_node_battery, random_network
 from voltway.algorithms.assignment.driver import solve_equilibrium
+from voltway.algorithms.assignment.flows import Flows
 from voltway.algorithms.assignment.options import EquilibriumOptions
 from voltway.algorithms.assignment.result import flows_of
 from voltway.algorithms.routes import paths as path_sets
@@ -121,3 +124,19 @@ def test_a_warm_start_on_a_changed_network_takes_over_the_link_flows():
     assert list(wider.links.flow) == pytest.approx([100] * 3)
     with pytest.raises(InputError, match="another network"):
         solve(replace(wider.case, links=("a", "b", "c")), warm_start=earlier)
+
+
+@pytest.mark.parametrize("choice", ["logit", "bounded", "deterministic"])
+def test_the_paths_of_earlier_rounds_are_freed_without_a_collection(choice):
+    def alive():
+        return sum(type(each) is Flows for each in gc.get_objects())
+
+    vw.assign("sioux-falls", choice=choice, quiet=True)  # compiling leaves garbage of its own
+    gc.collect()
+    gc.disable()
+    try:
+        before = alive()
+        vw.assign("sioux-falls", choice=choice, quiet=True)
+        assert alive() == before
+    finally:
+        gc.enable()
