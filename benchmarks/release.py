@@ -24,6 +24,7 @@ from benchmarks.workloads import MARK, WORKLOADS, needs_tntp
 RELEASE = "917e57f"
 ROOT = Path(__file__).resolve().parents[1]
 _ALLOWED_RATIO, _SAME_WITHIN = 1.1, 1e-6
+_NOISE_OF_PROBIT = 5e-3  # the two versions make other draws from one seed
 _MOST_TURNS, _SECONDS_EACH = 15, 8
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -88,7 +89,8 @@ def compare(name: str, release: Worker, checkout: Worker) -> bool:
     before, after = in_turns([(release, name), (checkout, name)], "cpu", _SECONDS_EACH)
     old, new = before["cpu"], after["cpu"]
     pairs = zip(before["figures"], after["figures"], strict=True)
-    agree = all(math.isclose(*pair, rel_tol=_SAME_WITHIN) for pair in pairs)
+    within = _NOISE_OF_PROBIT if name == "probit" else _SAME_WITHIN
+    agree = all(math.isclose(*pair, rel_tol=within) for pair in pairs)
     in_time = new <= _ALLOWED_RATIO * old
     verdict = "agree" if agree else f"DIFFER: {before['figures']} and {after['figures']}"
     print(
