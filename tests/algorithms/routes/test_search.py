@@ -22,7 +22,7 @@ from voltway.instances.network import VehicleClass
 from voltway.models.route import Charge
 
 
-def search(case, wanted, walks=False):
+def search(case, wanted, walks=False, ceiling=None):
     """The store after one search at free-flow times, and which groups were cut short."""
     store = PathSet.empty(Graph.of(case), Groups.of(case), 1)
     searches = [
@@ -36,6 +36,7 @@ def search(case, wanted, walks=False):
             charge=Charge.of(vehicles),
             wanted=wanted,
             walks=walks,
+            ceiling=ceiling and np.full(len(store.groups), ceiling),
         )
         for position, vehicles in enumerate(case.classes)
     ]
@@ -64,8 +65,8 @@ def costs(case, vehicles, paths):
     return sorted(map(cost, paths))
 
 
-def assert_cheapest(case, wanted):
-    store, cut_short = search(case, wanted)
+def assert_cheapest(case, wanted, ceiling=None):
+    store, cut_short = search(case, wanted, ceiling=ceiling)
     assert not cut_short.any()
     for vehicles, ends, found in each_group(case, store):
         every = plain.simple_paths(case, *ends)
@@ -92,7 +93,7 @@ def test_classes_with_the_same_costs_share_a_search_where_the_range_allows(elect
     monkeypatch.setattr(finder, "_search", lambda *a: searched.extend(a[3]) or searching(*a))
     for seed, wanted in itertools.product(range(25), (1, 3)):
         case = same_costs(seed, **electric)
-        assert_cheapest(case, wanted)
+        assert_cheapest(case, wanted, ceiling=math.inf)  # first searches are not shared
         groups += np.count_nonzero(case.demand)
     assert 0.55 * groups < len(searched) < 0.95 * groups
 
