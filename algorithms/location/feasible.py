@@ -1,8 +1,6 @@
 """Which layouts are feasible in a model that the user may have extended."""
 
 import math
-from collections.abc import Iterator
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -63,13 +61,6 @@ class FeasibleLayouts:
         of_forced = math.prod(choices[site] for site in self.forced)
         by_size = enumerate(ways, len(self.forced))
         return int(of_forced * sum(count for size, count in by_size if size in self.sizes))
-
-    def sizings(self, sites: Layout) -> Iterator[Layout]:
-        """Every layout on just these sites, admitted or not."""
-        for units in product(*(range(self.most[s], self.least[s] - 1, -1) for s in sites)):
-            yield tuple(
-                site for site, count in zip(sites, units, strict=True) for _ in range(count)
-            )
 
     def admits(self, layout: Layout) -> bool:
         if self._model.options.extend is None:
