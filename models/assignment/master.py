@@ -59,6 +59,10 @@ class _WithoutRoutes(Model):
                 return getattr(self, name_or_object, None)
         return super().component(name_or_object)
 
+    def component_map(self, *args: Any, **kwargs: Any) -> Any:
+        self._require(None)
+        return super().component_map(*args, **kwargs)
+
     def component_objects(self, *args: Any, **kwargs: Any) -> Any:
         self._require(None)
         return super().component_objects(*args, **kwargs)

@@ -300,3 +300,15 @@ def test_the_example_of_a_wider_road():
     wider = {"capacity[6]": 1.5 * vw.load("nine-node").capacity[5]}
     expected = assign("nine-node", set=wider, paths="all")
     assert found.total_travel_time == pytest.approx(expected.total_travel_time, rel=1e-5)
+
+
+def test_a_cap_on_variables_that_were_found_by_component_map_holds(form):
+    top = 0.8 * vw.assign("nine-node", quiet=True).paths.flow.max()
+
+    def cap_every_path(m):
+        found = [v for v in m.component_map(pyo.Var).values() if v.name == "path_flow"]
+        m.cap = pyo.ConstraintList(rule=[flow <= top for v in found for flow in v.values()])
+        m.loose = pyo.Constraint(expr=m.link_flow[m.LINKS.first()] <= 1e6)
+
+    capped = vw.assign("nine-node", solver="highs", paths="all", extend=cap_every_path, quiet=True)
+    assert capped.paths.flow.max() == pytest.approx(top, rel=1e-4)
